@@ -1,0 +1,1 @@
+"""The engines that follow individuals: Mesa agents, and the same process on arrays."""

@@ -1,0 +1,1 @@
+"""Ensembles, the verdict, and convergence in scale and in mesh."""

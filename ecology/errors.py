@@ -1,0 +1,38 @@
+"""Errors that a user can put right, and the wording they share."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and what would be right; commands exit with status 2."""
+
+
+class RuleError(InputError):
+    """A model's rule returned something impossible."""
+
+
+def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    folded = str(name).casefold()
+    nearest = [key for key in by_folded if key.endswith("." + folded)]
+    nearest = nearest or difflib.get_close_matches(folded, by_folded, n=1)
+    if nearest:
+        hint = "Did you mean " + " or ".join(repr(by_folded[key]) for key in nearest) + "?"
+    else:
+        hint = "Choose from: " + ", ".join(by_folded.values()) + "." if by_folded else "There are none."
+    return InputError(f"Unknown {kind} {name!r}. {hint}")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the '{extra}' extra ({error}). "
+            f'In your ipmtwin checkout, run: python -m pip install ".[{extra}]"'
+        ) from error

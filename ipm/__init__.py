@@ -1,0 +1,1 @@
+"""The deterministic engine: grids, quadrature, projection and analysis."""

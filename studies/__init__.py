@@ -1,0 +1,1 @@
+"""Sweeps, calibration, viability, census fits and published results."""

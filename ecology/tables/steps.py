@@ -1,0 +1,48 @@
+"""Tables with one row for each step of a run, such as weather."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .table import Table
+from .text import FilePath
+
+
+@dataclass(frozen=True, eq=False)
+class StepTable:
+    """Each column's values in step order, the file's line for each step, and what the reader did."""
+
+    values: dict[str, np.ndarray]
+    rows: tuple[int, ...]
+    notes: tuple[str, ...]
+
+
+def read_steps(
+    path: FilePath,
+    columns: Sequence[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> StepTable:
+    """Read `columns` from a table whose `step` column holds 0, 1, 2 and so on, in any order."""
+    table = Table(path, ["step", *columns], sheet, encoding, decimal)
+    found = {name: table.find(name) for name in ["step", *columns]}
+    steps = table.numbers(found["step"], required=True)
+    order = np.argsort(steps, kind="stable")
+    rows = tuple(table.lines[at] for at in order)
+    for due, (step, line) in enumerate(zip(steps[order], rows, strict=True)):
+        if step == due:
+            continue
+        if step < 0 or step % 1:
+            problem = f"{step:.15g} is not a step"
+        elif step < due:
+            problem = f"step {step:.0f} is also on line {rows[due - 1]}"
+        else:
+            problem = f"step {due} is missing before step {step:.0f}"
+        raise InputError(f"{table.where(line)}: {problem}. Steps run 0, 1, 2 and so on, each once.")
+    values = {name: table.numbers(found[name], required=True, truth=True)[order] for name in columns}
+    table.note_columns({name: [column] for name, column in found.items()})
+    return StepTable(values, rows, tuple(table.notes))

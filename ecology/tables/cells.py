@@ -8,7 +8,8 @@ from collections.abc import Sequence
 Cell = str | float
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "nd", "n.d.", "-", "--", "—", ".", "?"}
-_DASHES = str.maketrans("−–‐’", "---'")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN = str.maketrans("−–‐’", "---'", "\ufeff\u200b") | _FULL_WIDTH
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -37,9 +38,7 @@ _YEAR_FORMS = [
 def tidy(text: str) -> str:
     """Text with ordinary spaces, digits and dashes, and none around it."""
     if not text.isascii():
-        text = (
-            unicodedata.normalize("NFKC", text).translate(_DASHES).replace("\ufeff", "").replace("\u200b", "")
-        )
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
     return " ".join(text.split())
 
 

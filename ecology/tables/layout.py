@@ -8,6 +8,11 @@ from .cells import is_missing, is_value, key, show, year_columns, year_of
 from .rows import SAMPLE_ROWS, Row, Sheet
 
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
+_REMARK = re.compile(r"#(?!\d|[A-Z/0]+[!?]|N/A)|(?i:sources?|notes?):")
+# A failed attempt at a number still marks a row as data, so that it is reported and not taken for a title.
+_ATTEMPT = re.compile(
+    r"#[A-Z/0]+[!?]|[+-]?inf(inity)?|(\W*|about |approx\.? ?|ca?\.? ?)\d[\d\W]*", re.IGNORECASE
+)
 
 
 def split_table(sheet: Sheet, expected: Collection[str]) -> tuple[Row, list[Row]]:
@@ -23,7 +28,7 @@ def split_table(sheet: Sheet, expected: Collection[str]) -> tuple[Row, list[Row]
         first = next((at for at, row in enumerate(rows) if _is_data(row)), None)
         if first is None:
             raise InputError(
-                f"{sheet.source} has no rows of data: it needs a header and two or more columns."
+                f"{sheet.source} has no rows of data: it needs a header, then numbers, in two or more columns."
             )
         header = Row(rows[first].line, [""] * len(rows[first].cells))
         above, below = rows[:first], rows[first:]
@@ -47,8 +52,8 @@ def name_lines(lines: Iterable[int]) -> str:
 
 def _is_data(row: Row) -> bool:
     cells = row.filled
-    has_value = any(is_value(cell) or year_of(cell) is not None for cell in cells)
-    return len(cells) > 1 and has_value and not show(cells[0]).startswith("#")
+    values = (is_value(cell) or year_of(cell) is not None or _ATTEMPT.fullmatch(show(cell)) for cell in cells)
+    return len(cells) > 1 and any(values) and not _REMARK.match(show(cells[0]))
 
 
 def _find_header(rows: list[Row], expected: Collection[str]) -> int | None:
@@ -68,7 +73,10 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int | None:
         labels = len(cells) > 1 and not any(map(is_value, cells)) and not any(map(is_missing, cells[1:]))
         # R leaves the first name empty, which leaves one label over two columns.
         lone = at == 0 and len(cells) == 1 and row.cells[0] == "" and not is_value(cells[0])
+        joined = row.line == rows[at - 1].line + 1 and len(row.cells) == len(rows[at - 1].cells)
         repeated = current is not None and cells == rows[current].filled
+        # Under a recognised header, a row without numbers is a faulty record.
+        labels &= bool(known(at)) or current is None or not (known(current) and blocks[current] and joined)
         if (across or lone or (labels and (known(at) or not _is_data(row)))) and not repeated:
             current = at
             blocks[at] = []
@@ -90,7 +98,7 @@ def _data_rows(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
         first = show(row.filled[0])
         outside = not valued or not valued[0] <= at <= valued[-1]
         blank_record = len(row.filled) > 1 and not is_missing(first) and is_missing(row.filled[-1])
-        if first.startswith("#") and not re.match(r"#(\d|[A-Z/0]+[!?]|N/A)", first):
+        if _REMARK.match(first):
             _note_skipped(sheet, row, "a comment")
         elif row.filled == header.filled:
             _note_skipped(sheet, row, "the header again")
@@ -118,7 +126,7 @@ def _aligned(sheet: Sheet, header: Row, body: list[Row]) -> tuple[Row, list[Row]
             if any(row.cells[width:]) or (split_number and is_value(row.cells[named - 1]) and _cut(row)):
                 raise InputError(
                     f"{sheet.where(row.line)} has {len(row.cells)} cells, but the header has {width}. "
-                    f'Put a cell that contains {sheet.delimiter!r} in quotes, as in "1,234", or name every column.'
+                    f'Put a cell that contains {sheet.delimiter!r} in quotes ("1,234"), or name every column.'
                 )
     width = max(len(row.cells) for row in [header, *body])
     header, *body = (Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in [header, *body])

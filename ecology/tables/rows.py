@@ -81,7 +81,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows the delimiter cuts into equally many cells, then how many values it frees."""
+    """How many of the first rows the delimiter cuts into equally many cells, then how many it cuts."""
     rows: list[Row] = []
     try:
         rows.extend(islice(_split(text[:1_000_000], delimiter), SAMPLE_ROWS))

@@ -1,0 +1,256 @@
+import datetime
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ipmtwin.ecology.errors import InputError
+from ipmtwin.ecology.tables import read_counts, read_covariates, read_steps, read_text
+
+CENSUS = Path(__file__).parents[2] / "shared" / "census"
+CLEAN = [(1994, 988), (1995, 1562), (1996, 1204)]
+quick = settings(max_examples=120, deadline=None, derandomize=True, database=None)
+
+
+@pytest.fixture(scope="module")
+def write(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table.csv"
+
+    def write(content, encoding="utf-8"):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+def pairs(counts):
+    return list(zip(counts.table["year"], counts.table["count"], strict=True))
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        page = book.create_sheet(name)
+        for row in rows:
+            page.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_text_in_any_encoding(write, encoding):
+    assert read_text(write('name = "Rhön"\r\na = 1 # Snøhetta\rb = 2\n', encoding)) == (
+        'name = "Rhön"\na = 1 # Snøhetta\nb = 2\n'
+    )
+
+
+def test_unreadable_files(write, tmp_path):
+    large = tmp_path / "large.csv"
+    with large.open("wb") as stream:
+        stream.truncate(50_000_001)
+    for path, cause in (large, "50 MB"), (tmp_path, "folder"), (tmp_path / "x", "no such file"):
+        with pytest.raises(InputError, match=cause):
+            read_text(path)
+    with pytest.raises(InputError, match="not a text file"):
+        read_text(write(bytes(range(256))))
+    with pytest.raises(InputError, match="Unknown encoding"):
+        read_text(write("a"), encoding="nonsense")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'year,elk\n1994,988\n1995,"1,562"\n1996,"1,204"',
+        "YEAR;Elk\n1994;988,0\n1995;1.562,0\n1996;1 204\n",
+        "sep=;\nyear;elk\n1994;988\n1995;1'562\n1996;1204\n",
+        "Elk survey, north range\nExported,2024\n\nyear,elk\n1996,1204\n,\n1995,1562\n1994,988\nTotal,3754\n",
+        "Site,North\nObserver,Li\nyear,elk\n,(head)\n1994,988\n1995,1562\n1996,1204\nSource: Li, 2010\n",
+        "winter,elk\n1994-95,988\n1995/96,1562\nWinter 1996–1997,1204\n",
+        "date,elk\n01/02/1994,988\n1995-02-01,1562\n3 March 1996,1204\n",
+        '"","year","elk"\n"1",1994,988\n"2",1995,1562\n"3",1996,1204\n',
+        '"year" "elk"\n"1" 1994 988\n"2" 1995 1562\n"3" 1996 1204\n',
+        "year  elk\n1994   988\n1995  1562\n1996  1204\n",
+        "1994,988\n1995,1562\n1996,1204\n",
+        "herd,1994,1995,1996\nelk,988,1562,1204\n",
+        "year,count,SE,removed\n1994,988,1,2\n1995,1562,,3\n1996,1204,2,4\n",
+        "year,population\n1994,988\nyear,population\n1995,1562\n# recount\n1996,1204\n",
+    ],
+)
+def test_layouts_give_the_same_counts(write, text):
+    assert pairs(read_counts(write(text))) == CLEAN
+
+
+def test_notes_name_what_was_taken_and_skipped(write):
+    notes = " ".join(
+        read_counts(write("Survey\nyear,elk,SE\n1994,9,1\n\n1995,NA,\n1996,7,1\nTotal,16,\n")).notes
+    )
+    for fact in "line 1", "empty line 4", "missing on line 5", "line 7", "counts from 'elk'", "not use 'SE'":
+        assert fact in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("year,n\n1994,5\n1995,0\n", "line 3.*zero"),
+        ("year,n\n1994,5\n1995,-2\n", "line 3.*negative"),
+        ("year,n\n1994,5\n1995,6\n1994,7\n", "line 4.*also on line 2"),
+        ("year,n\n1994,5\n1995,about 6\n", "line 3.*'about 6'"),
+        ("year,n\n1994,5\n,6\n1996,7\n", "line 3.*no year"),
+        ("year,n\n1994,5\n1995,6\n19x6,seven\n", "line 4.*no year"),
+        ("year,n\n98,5\n99,6\n00,7\n", "jump"),
+        ("date,n\n01/02/94,5\n", "line 2.*four-digit"),
+        ("year,n\n1994,988\n1995,1,562\n", "line 3 has 3 cells"),
+        ("year,n,notes\n1994,988,\n1995,1,562,\n", "line 3 has 4 cells"),
+        ('year,n,notes\n1994,9,"odd\n1995,8,\n', "line 2.*quotation"),
+        ("year;n\n1994;988\n1995;1.562\n", "line 3.*1.562.*--decimal point.*1562.*--decimal comma"),
+        ("year,n\n1994,988\n1995,1.562\n", "line 3.*--decimal"),
+        ("year;n\n1994;1,5\n1995;2,5\n1996;3.5\n", "line 4.*decimal mark"),
+        ("year,elk,bison\n1994,5,6\n", "'elk', 'bison' with --count"),
+        ("year,n\n1994,5\n1995,6\n\nyear,bison\n1994,1\n1995,2\n1996,3\n", "line 5"),
+        ("year,n\n", "no rows of data"),
+        ("", "empty"),
+    ],
+)
+def test_bad_counts_name_the_cause(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(write(text))
+
+
+def test_options_settle_ambiguity(write):
+    path = write("year;n\n1994;988\n1995;1.562\n")
+    assert pairs(read_counts(path, decimal="comma"))[1] == (1995, 1562)
+    assert pairs(read_counts(path, decimal="."))[1] == (1995, 1.562)
+    path = write("site,year,n\nПарк,1994,5\nПарк,1995,6\nЛес,1994,7\nЛес,1995,8\n", "cp1251")
+    with pytest.raises(InputError, match=r"line 2.*'Парк' \(cp1251\).*--encoding"):
+        read_counts(path)
+    assert set(read_counts(path, encoding="cp1251").table["population"]) == {"Парк", "Лес"}
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("year,A,B\n1994,1,4\n1995,2,5\n1996,3,6\n", {"count": ["a", "B"]}),
+        ("year,A,B,A se\n1994,1,4,1\n1995,2,5,1\n1996,3,6,1\n", {"count": "all"}),
+        ("n,where,year\n1,A,1994\n4,B,1994\n2,A,1995\n5,B,1995\n3,A,1996\n6,B,1996\n", {}),
+        ("site,year,n\nA,1994,1\na,1995,2\nA,1996,3\nB,1994,4\nB,1995,5\nB,1996,6\n", {}),
+        (",X1994,X1995,X1996\nA,1,2,3\nB,4,5,6\n", {}),
+    ],
+)
+def test_several_populations(write, text, options):
+    table = read_counts(write(text), **options).table
+    assert table.to_dict("list") == {
+        "population": list("AAABBB"),
+        "year": [1994, 1995, 1996] * 2,
+        "count": [1, 2, 3, 4, 5, 6],
+    }
+
+
+def test_workbooks(tmp_path):
+    rows = [["Survey"], [], [None, "Date", "Elk"], *([None, datetime.date(y, 2, 1), n] for y, n in CLEAN)]
+    path = workbook(tmp_path / "a.xlsx", About=[["Read me"]], Counts=rows)
+    assert pairs(read_counts(path)) == CLEAN
+    path = workbook(path, Elk=rows, Index=[["year", "n"], [1994, 1.234], [1995, 988]])
+    with pytest.raises(InputError, match=r"'Elk', 'Index'.*--sheet"):
+        read_counts(path)
+    assert pairs(read_counts(path, sheet="index")) == [(1994, 1.234), (1995, 988)]
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(InputError, match="workbook"):
+        read_counts(path)
+
+
+def test_steps(write):
+    table = read_steps(write("Step;Regrowth A;SNOW\n1;0,5;yes\n\n0;1,250;FALSE\n"), ["regrowth_a", "snow"])
+    assert {name: list(values) for name, values in table.values.items()} == {
+        "regrowth_a": [1.25, 0.5],
+        "snow": [0, 1],
+    }
+    assert table.rows == (4, 2)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("0,1\n2,1", "line 3: step 1 is missing"),
+        ("1,1\n2,1", "line 2: step 0 is missing"),
+        ("0,1\n0,1", "line 3: step 0 is also on line 2"),
+        ("0,1\n0.5,1", "line 3: 0.5 is not a step"),
+        ("0,1\n1,", "line 3.*no value"),
+    ],
+)
+def test_bad_steps(write, rows, message):
+    with pytest.raises(InputError, match=message):
+        read_steps(write("step,snow\n" + rows), ["snow"])
+
+
+def test_covariates(write):
+    path = write("Herd,cv,ndvi\nNorth,0.3,1\nSouth,-0.5,2\nEast,1,3\n")
+    with pytest.raises(InputError, match="'cv', 'ndvi' with --covariate"):
+        read_covariates(path)
+    found = read_covariates(path, covariate="CV", populations=["south", "North"])
+    assert found.values == {"south": -0.5, "North": 0.3}
+    assert "'East'" in found.notes[-1]
+    with pytest.raises(InputError, match="no row for 'West'"):
+        read_covariates(path, covariate="cv", populations=["West"])
+
+
+@pytest.mark.parametrize("at", range(4))
+@pytest.mark.parametrize("bad", ["(1.25)", "#DIV/0!", "inf", "NA", "high", ""])
+def test_a_faulty_covariate_is_never_taken_for_a_header(write, at, bad):
+    rows = [f"{name},{bad if row == at else row}" for row, name in enumerate("ABCD")]
+    with pytest.raises(InputError, match=f"line {at + 2}|no row for"):
+        read_covariates(write("\n".join(["site,cv", *rows])), populations="ABCD")
+
+
+@quick
+@given(
+    tenths=st.lists(st.none() | st.integers(1, 10**8), min_size=3, max_size=12).filter(any),
+    delimiter=st.sampled_from(",;\t"),
+    marks=st.sampled_from([("", "."), (",", "."), ("", ","), (".", ","), ("\u00a0", ",")]),
+    missing=st.sampled_from(["", "NA", "N/A", "-"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    title=st.sampled_from([[], ["Zählung, 2024 edition", ""]]),
+    direction=st.sampled_from([1, -1]),
+)
+def test_any_spelling_reads_back(write, tenths, delimiter, marks, missing, end, encoding, title, direction):
+    def spell(value):
+        text = f"{value / 10:,.1f}".translate({ord(","): marks[0], ord("."): marks[1]}) if value else missing
+        return f'"{text}"' if delimiter in text else text
+
+    rows = [f"{1990 + at}{delimiter}{spell(value)}" for at, value in enumerate(tenths)][::direction]
+    table = read_counts(write(end.join([*title, f"Year{delimiter}Elk", *rows]), encoding)).table
+    assert list(table["year"]) == list(range(1990, 1990 + len(tenths)))
+    np.testing.assert_array_equal(table["count"], [value / 10 if value else np.nan for value in tenths])
+
+
+PIECES = ["year", "step", "site", "n", "1994", "1995", "1996", "0", "1.5", "NA", "1e999", "é", '"', "#", " "]
+SOUP = st.lists(st.lists(st.sampled_from([*PIECES, ""]), max_size=4).map(",".join), max_size=6).map("\n".join)
+
+
+@quick
+@given(SOUP | st.binary(max_size=60) | st.text(max_size=60))
+def test_any_file_is_read_or_refused_by_name(write, content):
+    path = write(content)
+    for read in read_counts, read_covariates, lambda path: read_steps(path, ["n"]):
+        try:
+            assert read(path).notes
+        except InputError as error:
+            assert path.name in str(error)
+
+
+@pytest.mark.skipif(not CENSUS.exists(), reason="the real count files are not distributed")
+@pytest.mark.parametrize(
+    ("name", "count", "first", "last"),
+    [
+        ("AmericanRedstart2.csv", None, (1966, 18), (1995, 6)),
+        ("RMNP elk time series.csv", None, (1965, 510), (1999, 1036)),
+        ("YNP_bison_population_size.csv", None, (1970, 342.5), (2017, 4816)),
+        ("wolf_data.csv", "wolves", (1995, 21), (2017, 97)),
+    ],
+)
+def test_real_files(name, count, first, last):
+    found = pairs(read_counts(CENSUS / name, count=count))
+    assert (found[0], found[-1], len(found)) == (first, last, last[0] - first[0] + 1)

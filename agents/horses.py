@@ -23,6 +23,7 @@ class Horse(mesa.Agent):
         self.reserve = reserve
         self.female = female
         self.frailty = frailty  # it dies when the survival curve falls to this
+        self.mother = 0  # her unique_id
         self.alive = True
         self.pregnant = False
         self.fetus = 0.0
@@ -104,6 +105,7 @@ class Horse(mesa.Agent):
         self.pregnant, self.fetus = False, 0.0
         female = model.rng.random() < model.p.horse.female_share
         self.foal = type(self)(model, 0, gift, female, frailty=model.rng.random())
+        self.foal.mother = self.unique_id
         model.days["births"][model.day] += 1
 
     def remove(self) -> None:

@@ -1,6 +1,6 @@
 """The statistics of De Roos et al. (2009), from one run's rows and its `Recorder` tables.
 
-A `series` has the rows that `play_year` returns, indexed by year, with the transient already dropped.
+A `series` has the rows that `play_year` returns, indexed by consecutive years, without the transient.
 The paper averages each statistic over ten runs. A ratio with nothing to divide by is 0.
 """
 
@@ -16,8 +16,6 @@ from ..ecology.konik import rules
 from ..ecology.konik.parameters import YEAR
 
 COLLAPSE_TOLL = 0.2
-# Table 3's least population is too high, given its largest die-off, for a count before foaling.
-_TABLE_3 = {"population": "horse_after_foaling", "births": "horse_births", "deaths": "horse_deaths"}
 
 
 def _ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
@@ -25,11 +23,25 @@ def _ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
 
 
+def foaling_years(series: pd.DataFrame) -> pd.DataFrame:
+    """Population just after foaling, births, and deaths until the next foaling; so the last year is left out.
+
+    A die-off runs from late winter into April, and a year that ended on 31 March would cut it in two.
+    """
+    if len(series) < 3:
+        raise InputError(f"These statistics need at least 3 years; there are {len(series)}.")
+    spring = series["horse_deaths_before_foaling"]
+    counts = {
+        "population": series["horse_after_foaling"],
+        "births": series["horse_births"],
+        "deaths": series["horse_deaths"] - spring + spring.shift(-1),
+    }
+    return pd.DataFrame(counts).iloc[:-1]
+
+
 def table_3(series: pd.DataFrame) -> pd.DataFrame:
     """Rows population, births and deaths; columns mean, cv_percent, min and max."""
-    if len(series) < 2:
-        raise InputError(f"Table 3 needs at least 2 years; there are {len(series)}.")
-    counts = pd.DataFrame({name: series[column] for name, column in _TABLE_3.items()})
+    counts = foaling_years(series)
     variation = 100 * _ratio(counts.std(), counts.mean())
     return pd.DataFrame(
         {"mean": counts.mean(), "cv_percent": variation, "min": counts.min(), "max": counts.max()}
@@ -37,8 +49,9 @@ def table_3(series: pd.DataFrame) -> pd.DataFrame:
 
 
 def death_toll(series: pd.DataFrame) -> pd.Series:
-    """Each year's deaths as a share of the population, counted as in Table 3: with that year's foals."""
-    return pd.Series(_ratio(series["horse_deaths"], series["horse_after_foaling"]), series.index)
+    """The share of the population that dies between one foaling and the next."""
+    counts = foaling_years(series)
+    return pd.Series(_ratio(counts["deaths"], counts["population"]), counts.index)
 
 
 def collapse_years(series: pd.DataFrame) -> pd.Series:
@@ -48,8 +61,8 @@ def collapse_years(series: pd.DataFrame) -> pd.Series:
 
 def toll_distribution(series: pd.DataFrame) -> pd.Series:
     """Fig. 3: the share of years in each 5-point class of death toll."""
-    names = [f"{low}-{low + 5}%" for low in range(0, 30, 5)] + [">30%"]
-    classes = pd.cut(death_toll(series), [-np.inf, *np.arange(5, 31, 5) / 100, np.inf], labels=names)
+    names = [f"{low}-{low + 5}%" for low in range(0, 40, 5)] + [">40%"]
+    classes = pd.cut(death_toll(series), [-np.inf, *np.arange(5, 41, 5) / 100, np.inf], labels=names)
     return classes.value_counts(normalize=True, sort=False)
 
 
@@ -72,8 +85,9 @@ def mortality_by_age(series: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
 
     `ages` is `Recorder.ages()`. Years are pooled, and a class that never met a kind of year is missing (NA).
     """
-    ages = ages[ages["year"].isin(series.index)]
-    kind = ages["year"].map(collapse_years(series)).map({True: "collapse", False: "other"})
+    collapses = collapse_years(series)
+    ages = ages[ages["year"].isin(collapses.index)]
+    kind = ages["year"].map(collapses).map({True: "collapse", False: "other"})
     totals = ages.groupby(["age_class", kind.rename(None)])[["deaths", "horses"]].sum()
     return (
         (totals["deaths"] / totals["horses"])
@@ -83,9 +97,9 @@ def mortality_by_age(series: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def deaths_so_far(daily: pd.DataFrame) -> pd.Series:
-    """The lower line of Figs. 2, 6B and 7: deaths since 1 April, for each row of `Recorder.daily()`."""
-    return daily.groupby("year")["deaths"].cumsum()
+def deaths_so_far(daily: pd.DataFrame, p: Any) -> pd.Series:
+    """The lower line of Figs. 2, 6B and 7: deaths since the last foaling, for each row of `Recorder.daily()`."""
+    return daily["deaths"].groupby((np.arange(len(daily)) - rules.foaling_day(p) - 1) // YEAR).cumsum()
 
 
 def energy_demands(ages_in_years: ArrayLike, p: Any) -> pd.DataFrame:

@@ -127,7 +127,7 @@ _play = _compile(hashlib.sha256(inspect.getsource(rules).encode()).hexdigest())
 
 
 class CompiledHerd(Herd):
-    """The fast path. `scale` multiplies the area and the starting number; `seed` drives demographic chance."""
+    """`scale` multiplies the area and the starting number; `seed` drives demographic chance."""
 
     def __init__(
         self, parameters: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0
@@ -186,6 +186,7 @@ class CompiledHerd(Herd):
         horses["foal"][mares] = len(horses) + np.arange(len(mares))
         sex, frailty = self.rng.random((len(mares), 2)).T
         self._release(0, gift, sex < self.p.horse.female_share, frailty)
+        self._horses["mother"][len(horses) :] = horses["id"][mares]
         self.days["births"][self.day] = len(mares)
 
     def _release(self, age: int, reserve: Any, female: np.ndarray, frailty: np.ndarray) -> None:

@@ -14,9 +14,11 @@ from .parameters import YEAR, resolve
 if TYPE_CHECKING:
     from .recorder import Recorder
 
-# What `Herd.horses` tells of each horse. Age is in days; mass includes a fetus.
+# What `Herd.horses` tells of each horse. Age is in days, mass includes a fetus, and a released
+# horse has mother 0.
 HORSE_FIELDS = [
     ("id", "i8"),
+    ("mother", "i8"),
     ("age", "i8"),
     ("structure", "f8"),
     ("reserve", "f8"),
@@ -118,7 +120,7 @@ class Herd:
             if recorder and day in looks:
                 recorder.look(self)
         if recorder:
-            recorder.close_year(self, opening)
+            recorder.close_year(self, opening, foaled)
         row = self._row(self.days, foaled)
         self._new_year()
         return row
@@ -142,6 +144,7 @@ class Herd:
             "horse_mares": rules.can_conceive(foaled["female"], foaled["age"], self.p).sum(),
             "horse_births": days["births"].sum(),
             "horse_deaths": days["deaths"].sum(),
+            "horse_deaths_before_foaling": days["deaths"][: rules.foaling_day(self.p) + 1].sum(),
             "horse_starved": days["starved"].sum(),
             "horse_mean_structure_kg": horses["structure"].sum() / living,
             "horse_mean_reserve_kg": horses["reserve"].sum() / living,

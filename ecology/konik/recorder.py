@@ -6,7 +6,6 @@ import pandas as pd
 from ..parameters import Parameter
 from .herd import DAY, HORSE_FIELDS, Herd
 from .parameters import YEAR
-from .rules import age_class
 
 
 class Recorder:
@@ -23,21 +22,24 @@ class Recorder:
             self.days = set(range(YEAR, 0, -int(horses_every)))
         self._daily: dict[int, np.ndarray] = {}
         self._ages: list[tuple[int, int, int, int]] = []
+        self._unfinished: tuple[int, np.ndarray, np.ndarray] | None = None
         self._horses: dict[tuple[int, int], np.ndarray] = {}
 
     def look(self, herd: Herd) -> None:
         self._horses[herd.year + 1, herd.day] = herd.horses()
 
-    def close_year(self, herd: Herd, opening: np.ndarray) -> None:
-        """`opening` holds the horses that began the year."""
+    def close_year(self, herd: Herd, opening: np.ndarray, foaled: np.ndarray) -> None:
+        """`opening` and `foaled` hold the horses of 1 April and of the evening of the foaling day."""
         year = herd.year + 1
         self._daily[year] = herd.days
-        began = np.bincount(age_class(opening["age"], 0), minlength=1)
-        began[0] += herd.days["births"].sum()
-        ended = np.bincount(age_class(herd.horses()["age"], YEAR), minlength=len(began))
-        self._ages += [
-            (year, age, began[age], began[age] - ended[age]) for age in np.flatnonzero(began).tolist()
-        ]
+        if self._unfinished is not None and self._unfinished[0] == year - 1:
+            _, present, died = self._unfinished
+            spring = _lost(opening, foaled, len(present))
+            self._ages += [
+                (year - 1, age, present[age], died[age] + spring[age]) for age in np.flatnonzero(present)
+            ]
+        present = np.bincount(foaled["age"] // YEAR)
+        self._unfinished = year, present, _lost(foaled, herd.horses(), len(present))
 
     def daily(self) -> pd.DataFrame:
         """The end of each day: year, day, time, horse, births, deaths, starved, vegetation_kg_per_ha."""
@@ -47,7 +49,10 @@ class Recorder:
         return _dated(table, years, days).rename(columns={"vegetation": "vegetation_kg_per_ha"})
 
     def ages(self) -> pd.DataFrame:
-        """Each year's age classes (0 foals, 1 yearlings): year, age_class, horses that began it, deaths."""
+        """Year, age_class (0 foals, 1 yearlings), horses after foaling, and deaths until the next foaling.
+
+        The last recorded year is left out, since its next foaling has not come.
+        """
         return pd.DataFrame(self._ages, columns=["year", "age_class", "horses", "deaths"], dtype=int)
 
     def horses(self) -> pd.DataFrame:
@@ -61,3 +66,8 @@ class Recorder:
 def _dated(table: pd.DataFrame, years: np.ndarray, days: np.ndarray) -> pd.DataFrame:
     dates = pd.DataFrame({"year": years, "day": days, "time": years - 1 + days / YEAR})
     return pd.concat([dates, table], axis=1)
+
+
+def _lost(before: np.ndarray, after: np.ndarray, classes: int) -> np.ndarray:
+    """How many of each age in whole years are in `before` and not in `after`."""
+    return np.bincount(before["age"][~np.isin(before["id"], after["id"])] // YEAR, minlength=classes)

@@ -106,11 +106,6 @@ def pregnancy_cost(day: float, p: Any) -> float:
     return 3 * p.horse.growth_cost * p.horse.birth_structure * progress**2 / p.horse.gestation
 
 
-def age_class(age: Any, day: int) -> Any:
-    """The birthday that falls in this year, for a horse of `age` on `day`: 0 for foals, 1 for yearlings."""
-    return (age - day + YEAR - 1) // YEAR
-
-
 def can_conceive(female: Any, age: Any, p: Any) -> Any:
     """For one horse or an array of them."""
     return female & (age >= p.horse.breeding_age * YEAR)

@@ -1,0 +1,185 @@
+"""The three Gompertz state-space models of one population, and their average."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from .kalman import ResidualChecks, check_residuals, smooth
+from .likelihood import coefficients, concentrated, nested_point
+from .search import Confidence, Interval, b_confidence, estimate, mix, share_confidence
+from .series import by_population, log_series
+
+MODELS = ("random_walk", "ar1", "ar2")
+_FEW_COUNTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFit:
+    """X[t] = a + (1 + b) X[t-1] + c X[t-2] + process noise, log count = X[t] + observation error (Eqs. 1-2).
+
+    Variances are on the log scale and intervals are 95%. `states` has a row for each year: year, count,
+    smoothed, low, high (all in animals) and the standardised one-step residual.
+    """
+
+    name: str
+    a: float
+    b: float
+    c: float
+    process_variance: float
+    observation_variance: float
+    log_likelihood: float
+    conditional_log_likelihood: float  # given the first count; AICc uses this one
+    aicc: float
+    weight: float
+    b_interval: Interval
+    observation_share_interval: Interval  # of observation / (process + observation) variance
+    other_maxima: tuple[float, ...]  # log-likelihoods of the other peaks
+    checks: ResidualChecks
+    states: pd.DataFrame = field(repr=False)
+
+    @property
+    def separates_errors(self) -> bool:
+        """Whether the counts pin the observation share down to half of its range."""
+        low, high = self.observation_share_interval
+        return high - low <= 0.5
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the states, as plain values."""
+        values = {name: value for name, value in vars(self).items() if name not in {"name", "states"}}
+        return values | {"checks": asdict(self.checks), "separates_errors": self.separates_errors}
+
+
+@dataclass(frozen=True, eq=False)
+class CensusFit:
+    """One population's models by name, and b averaged over them by AICc weight."""
+
+    population: str
+    counted_years: int
+    missing_years: int
+    models: dict[str, ModelFit]
+    b: float
+    b_interval: Interval
+    warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> ModelFit:
+        """The model with the lowest AICc."""
+        return _best(self.models)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each model."""
+        rows = []
+        for name, model in self.models.items():
+            numbers = {key: value for key, value in vars(model).items() if isinstance(value, float)}
+            bounds = dict(zip(("b_low", "b_high"), model.b_interval, strict=True))
+            rows.append(
+                {"population": self.population, "model": name} | numbers | bounds | asdict(model.checks)
+            )
+        return pd.DataFrame(rows)
+
+    def summary(self) -> dict[str, Any]:
+        """The fit as plain values, ready for JSON."""
+        models = {name: model.summary() for name, model in self.models.items()}
+        return vars(self) | {"models": models, "best": self.best.name}
+
+
+def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "population") -> CensusFit:
+    """Fit the three models by maximum likelihood. A missing year is absent or has a NaN count."""
+    span, logs = log_series(years, counts, population)
+    walk, ar1 = _fit_model(span, logs, 0, []), _fit_model(span, logs, 1, [])
+    ar2 = _fit_model(span, logs, 2, [nested_point(ar1[2])])
+    fits, confidences, _ = zip(walk, ar1, ar2, strict=True)
+    weights = softmax([-model.aicc / 2 for model in fits]).tolist()
+    models = {model.name: replace(model, weight=weight) for model, weight in zip(fits, weights, strict=True)}
+    b = sum(model.weight * model.b for model in models.values())
+    counted = int(np.isfinite(logs).sum())
+    return CensusFit(
+        population=population,
+        counted_years=counted,
+        missing_years=len(logs) - counted,
+        models=models,
+        b=b,
+        b_interval=mix(confidences, weights).interval(b),
+        warnings=tuple(_warnings(models, logs)),
+    )
+
+
+def fit_populations(table: pd.DataFrame) -> dict[str, CensusFit]:
+    """Fit each population of a tidy table with the columns population, year and count."""
+    return {name: fit_census(years, counts, name) for name, (years, counts) in by_population(table).items()}
+
+
+def aicc_penalty(parameters: int, observations: int) -> float:
+    """What AICc adds to -2 log-likelihood."""
+    return 2 * parameters * observations / (observations - parameters - 1)
+
+
+def _fit_model(
+    years: np.ndarray, logs: np.ndarray, order: int, starts: list[np.ndarray]
+) -> tuple[ModelFit, Confidence, np.ndarray]:
+    centre = float(np.nanmean(logs))
+    centred = logs - centre
+    point, others = estimate(centred, order, starts)
+    direct, c, share = coefficients(point, order)
+    share = round(share, 12)
+    _, mean, total = concentrated(centred, order, point, False)
+    a = (mean + centre) * (1 - direct - c) if order else mean
+    estimates = (a, direct - 1, c, total * (1 - share), total * share)
+    log_likelihood, conditional, states = smooth(years, logs, order, *estimates)
+    confidence = b_confidence(centred, order, point)
+    model = ModelFit(
+        MODELS[order],
+        *estimates,
+        log_likelihood=log_likelihood,
+        conditional_log_likelihood=conditional,
+        aicc=-2 * conditional + aicc_penalty(3 + order, int(np.isfinite(logs).sum()) - 1),
+        weight=1.0,
+        b_interval=confidence.interval(direct - 1),
+        observation_share_interval=share_confidence(centred, order, point).interval(share),
+        other_maxima=tuple(others),
+        checks=check_residuals(states["residual"].to_numpy(), order),
+        states=states,
+    )
+    return model, confidence, point
+
+
+def _best(models: dict[str, ModelFit]) -> ModelFit:
+    return min(models.values(), key=lambda model: model.aicc)
+
+
+def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[str]:
+    best = _best(models)
+    if vague := next((model for model in (best, models["ar1"]) if not model.separates_errors), None):
+        low, high = vague.observation_share_interval
+        yield (
+            f"These counts cannot separate process from observation error: in {vague.name}, observation error "
+            f"could be anything from {low:.0%} to {high:.0%} of the variance. Trust b's interval, not its estimate."
+        )
+    total = best.process_variance + best.observation_variance
+    for kind, variance in ("process", best.process_variance), ("observation", best.observation_variance):
+        if variance < 1e-3 * total:
+            yield f"The {kind} variance of {best.name} is estimated at about zero, the edge of its range."
+    for model in models.values():
+        if (peak := max(model.other_maxima, default=-np.inf)) > model.log_likelihood:
+            yield (
+                f"{model.name} has a higher peak (log-likelihood {peak:.2f}) that is a fixed wave with no process "
+                "noise. It was set aside, because such a wave often fits by chance."
+            )
+    seen = np.flatnonzero(np.isfinite(logs))
+    if len(seen) < _FEW_COUNTS:
+        yield f"With only {len(seen)} counts, the estimates say little; 30 or more are usual."
+    if np.corrcoef(seen, logs[seen])[0, 1] ** 2 > 0.6:
+        yield (
+            "The counts have a strong trend. ar1 and ar2 assume fluctuation around an equilibrium from the "
+            "first year on, so they can miss density dependence in a population that is still growing or falling."
+        )
+    if best.checks.ljung_box_p < 0.05:
+        yield f"The residuals of {best.name} are autocorrelated (Ljung-Box p = {best.checks.ljung_box_p:.2g})."
+    if best.checks.shapiro_p < 0.05:
+        yield f"The residuals of {best.name} are not normal (Shapiro-Wilk p = {best.checks.shapiro_p:.2g})."

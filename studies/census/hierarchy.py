@@ -1,0 +1,160 @@
+"""The Bayesian hierarchical model: 1 + b of each population is normal around α + β × covariate.
+
+Each population's own parameters are integrated out on a grid, so the sampler explores three
+dimensions however many populations there are.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, ndtr, softmax
+
+from ...ecology.errors import InputError, import_extra
+from .chains import effective_size, r_hat
+from .likelihood import heights
+from .search import LEVEL, Interval, lattice
+from .series import by_population, covariate_values, log_series
+
+_EDGES = np.linspace(-1, 1, 161)  # cells of 1 + b
+_CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
+_WALKERS = 16
+# Normal priors, with the covariate standardised: the line's height, its slope and (folded) the spread.
+_PRIOR_MEAN = np.array([0.5, 0.0, 0.0])
+_PRIOR_SD = np.array([1.0, 1.0, 0.5])
+_QUANTILES = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """The posterior. The slope is that of 1 + b: a negative one means stronger density dependence.
+
+    `parameters` has a row each for intercept, slope and spread, with low, median, high, r_hat and
+    effective_size. `populations` has population, covariate, b_low, b and b_high. `draws` has every kept draw.
+    """
+
+    slope: float
+    slope_interval: Interval
+    probability_negative: float
+    warnings: tuple[str, ...]
+    parameters: pd.DataFrame
+    populations: pd.DataFrame = field(repr=False)
+    draws: pd.DataFrame = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The main results as plain values."""
+        values = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
+        return values | {"parameters": self.parameters.to_dict("index")}
+
+
+def fit_hierarchy(
+    table: pd.DataFrame,
+    covariate: Mapping[str, float],
+    *,
+    seed: int = 0,
+    steps: int = 1000,
+    ensembles: int = 4,
+    progress: Callable[[int, int], None] | None = None,
+) -> Hierarchy:
+    """Sample the model for a tidy table (population, year, count). The first quarter of `steps` is burn-in.
+
+    `progress` is called with the steps done and the steps in all.
+    """
+    emcee = import_extra("emcee", "bayes")
+    if ensembles < 2 or steps < 20 or seed < 0:
+        raise InputError("Sampling needs at least 2 ensembles, at least 20 steps and a seed of 0 or more.")
+    series = by_population(table)
+    values = covariate_values(list(series), covariate)
+    scaled = (values - values.mean()) / values.std()
+    evidence = np.array([_evidence(log_series(*pair, name)[1]) for name, pair in series.items()])
+
+    def log_posterior(walkers: np.ndarray) -> np.ndarray:
+        likelihood = np.einsum("wpc,pc->wp", _cell_probabilities(walkers, scaled), evidence)
+        prior = -(((walkers - _PRIOR_MEAN) / _PRIOR_SD) ** 2).sum(axis=1) / 2
+        return np.where(walkers[:, 2] > 0, prior + np.log(likelihood.clip(1e-300)).sum(axis=1), -np.inf)
+
+    chains = []
+    *streams, last_stream = np.random.SeedSequence(seed).spawn(ensembles + 1)
+    for number, stream in enumerate(streams):
+        rng = np.random.RandomState(np.random.MT19937(stream))
+        start = rng.uniform([0, -0.4, 0.1], [1, 0.4, 0.6], (_WALKERS, 3))
+        sampler = emcee.EnsembleSampler(
+            _WALKERS, 3, log_posterior, moves=emcee.moves.DEMove(), vectorize=True
+        )
+        state = emcee.State(start, random_state=rng.get_state())
+        for step, _ in enumerate(sampler.sample(state, iterations=steps), 1):
+            if progress:
+                progress(number * steps + step, ensembles * steps)
+        chains.append(sampler.get_chain(discard=steps // 4))
+    raw = np.array(chains)
+
+    slope = raw[..., 1] / values.std()
+    draws = {"intercept": raw[..., 0] - slope * values.mean(), "slope": slope, "spread": raw[..., 2]}
+    parameters = pd.DataFrame(
+        [[*np.quantile(draw, _QUANTILES), r_hat(draw), effective_size(draw)] for draw in draws.values()],
+        index=list(draws),
+        columns=["low", "median", "high", "r_hat", "effective_size"],
+    )
+    thinned = np.random.default_rng(last_stream).choice(raw.reshape(-1, 3), 500)
+    populations = pd.DataFrame(_b_quantiles(thinned, scaled, evidence), columns=["b_low", "b", "b_high"])
+    populations.insert(0, "population", list(series))
+    populations.insert(1, "covariate", values)
+    low, median, high = np.quantile(slope, _QUANTILES).tolist()
+    return Hierarchy(
+        slope=median,
+        slope_interval=(low, high),
+        probability_negative=float((slope < 0).mean()),
+        warnings=_warnings(parameters, populations),
+        parameters=parameters,
+        populations=populations,
+        draws=pd.DataFrame({name: draw.ravel() for name, draw in draws.items()}),
+    )
+
+
+def _evidence(logs: np.ndarray) -> np.ndarray:
+    """The likelihood of each cell of 1 + b, up to a factor, with the mean and both variances integrated out.
+
+    With a flat prior on the mean and on the log of the total variance, their integral is the restricted
+    likelihood. The observation share has a uniform prior.
+    """
+    shares = (np.arange(60) + 0.5) / 60
+    points = lattice((_CENTRES + 1) / 2, np.zeros(1), shares).reshape(-1, 3)
+    values = heights(logs - np.nanmean(logs), 1, True, points).reshape(len(_CENTRES), -1)
+    return softmax(logsumexp(values, axis=1, b=np.sin(np.pi * shares)))
+
+
+def _cell_probabilities(walkers: np.ndarray, scaled: np.ndarray) -> np.ndarray:
+    """By walker, population and cell. The end cells take the tails beyond ±1."""
+    height, slope, spread = walkers.T[:, :, None, None]
+    below = ndtr((_EDGES - height - slope * scaled[:, None]) / np.abs(spread))
+    below[..., 0], below[..., -1] = 0, 1
+    return np.diff(below)
+
+
+def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, evidence: np.ndarray) -> list[np.ndarray]:
+    quantiles = []
+    for at, likelihood in enumerate(evidence):
+        joint = (_cell_probabilities(walkers, scaled[at : at + 1])[:, 0] * likelihood).clip(1e-300)
+        posterior = (joint / joint.sum(axis=1, keepdims=True)).mean(axis=0)
+        quantiles.append(np.interp(_QUANTILES, np.append(0, posterior.cumsum()), _EDGES) - 1)
+    return quantiles
+
+
+def _warnings(parameters: pd.DataFrame, populations: pd.DataFrame) -> tuple[str, ...]:
+    found = []
+    worst, fewest = parameters["r_hat"].max(), parameters["effective_size"].min()
+    if worst > 1.01 or fewest < 400:
+        found.append(
+            f"The sampler has not converged: R-hat is up to {worst:.3f} (should be below 1.01) and the effective "
+            f"sample size down to {fewest:.0f} (should be above 400). Run more steps."
+        )
+    if drifting := list(populations.loc[populations["b"] > _EDGES[-2] - 1, "population"]):
+        found.append(
+            f"{', '.join(map(repr, drifting))}: b is at its limit of 0, as for a trend or a random walk, "
+            "which says little about the slope."
+        )
+    if len(populations) < 5:
+        found.append(f"With {len(populations)} populations, the slope's interval depends much on the priors.")
+    return tuple(found)

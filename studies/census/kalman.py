@@ -1,0 +1,77 @@
+"""A fitted model in statsmodels' Kalman filter: its likelihood, smoothed states and residual checks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .search import LEVEL
+
+
+@dataclass(frozen=True)
+class ResidualChecks:
+    """P-values of the standardised one-step errors; one below 0.05 speaks against the model."""
+
+    ljung_box_lags: int
+    ljung_box_p: float
+    shapiro_p: float
+
+
+def smooth(
+    years: np.ndarray,
+    logs: np.ndarray,
+    order: int,
+    a: float,
+    b: float,
+    c: float,
+    process: float,
+    observation: float,
+) -> tuple[float, float, pd.DataFrame]:
+    """Run Eqs. 3-8: the log-likelihood, the same given the first count, and a table of states by year."""
+    from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+    model = KalmanSmoother(k_endog=1, k_states=2, k_posdef=1, tolerance=0)
+    # statsmodels treats variances below 1e-12 as zero, so work in units of the noise.
+    unit = np.sqrt(process + observation)
+    model.bind((logs - logs[0]) / unit)
+    model["design"] = [[1.0, 0.0]]
+    model["obs_cov"] = [[observation / unit**2]]
+    model["transition"] = [[1 + b, c], [1.0, 0.0]]
+    model["state_intercept"] = [(a + (b + c) * logs[0]) / unit, 0.0]
+    model["selection"] = [[1.0], [0.0]]
+    model["state_cov"] = [[process / unit**2]]
+    if order:
+        model.initialize_stationary()
+    else:
+        model.initialize_diffuse()
+    result = model.smooth()
+    terms = np.where(np.isnan(logs), 0, result.llf_obs - np.log(unit))
+    state = logs[0] + unit * result.smoothed_state[0]
+    margin = unit * stats.norm.ppf((1 + LEVEL) / 2) * np.sqrt(result.smoothed_state_cov[0, 0].clip(0))
+    residual = np.full(len(logs), np.nan)
+    later = np.flatnonzero(~np.isnan(logs))[1:]
+    residual[later] = result.forecasts_error[0, later] / np.sqrt(result.forecasts_error_cov[0, 0, later])
+    states = pd.DataFrame(
+        {
+            "year": years,
+            "count": np.exp(logs),
+            "smoothed": np.exp(state),
+            "low": np.exp(state - margin),
+            "high": np.exp(state + margin),
+            "residual": residual,
+        }
+    )
+    return float(terms[0 if order else 1 :].sum()), float(terms[1:].sum()), states
+
+
+def check_residuals(residuals: np.ndarray, order: int) -> ResidualChecks:
+    """Ljung-Box for autocorrelation, less one degree of freedom for each shape parameter; Shapiro-Wilk."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    residuals = residuals[~np.isnan(residuals)]
+    lags = max(order + 2, min(10, len(residuals) // 4))
+    box = acorr_ljungbox(residuals, lags=[lags], model_df=order + 1)
+    return ResidualChecks(
+        lags, float(box["lb_pvalue"].iloc[0]), float(stats.shapiro(residuals[:5000]).pvalue)
+    )

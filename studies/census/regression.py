@@ -1,0 +1,63 @@
+"""The strength of density dependence against a covariate, by least squares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import expit
+
+from ...ecology.errors import InputError
+from .fit import CensusFit, aicc_penalty
+from .search import LEVEL, Interval
+from .series import covariate_values
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """|b| = intercept + slope × covariate. A positive slope means stronger density dependence.
+
+    `weight` is the AICc weight of this line against a constant |b|; it needs five populations.
+    `table` has population, covariate, b, b_low, b_high, strength (|b|) and fitted.
+    """
+
+    intercept: float
+    slope: float
+    slope_interval: Interval
+    p_value: float
+    r_squared: float
+    weight: float | None
+    table: pd.DataFrame = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the table, as plain values."""
+        return {name: value for name, value in vars(self).items() if name != "table"}
+
+
+def regress_strength(fits: Mapping[str, CensusFit], covariate: Mapping[str, float]) -> Regression:
+    """Regress each population's model-averaged |b| on its value of the covariate."""
+    values = covariate_values(list(fits), covariate)
+    table = pd.DataFrame(
+        [
+            (name, value, fit.b, *fit.b_interval)
+            for (name, fit), value in zip(fits.items(), values, strict=True)
+        ],
+        columns=["population", "covariate", "b", "b_low", "b_high"],
+    )
+    table["strength"] = table["b"].abs()
+    if np.ptp(table["strength"].to_numpy()) == 0:
+        raise InputError("Every population has the same |b|. Check that their counts are not copies.")
+    line = stats.linregress(values, table["strength"])
+    table["fitted"] = line.intercept + line.slope * values
+    size, explained = len(values), float(line.rvalue**2)
+    margin = stats.t.ppf((1 + LEVEL) / 2, size - 2) * line.stderr
+    weight = None
+    if size >= 5:
+        penalty = aicc_penalty(3, size) - aicc_penalty(2, size)
+        weight = float(expit(-(size * np.log(max(1 - explained, 1e-300)) + penalty) / 2))
+    interval = float(line.slope - margin), float(line.slope + margin)
+    return Regression(
+        float(line.intercept), float(line.slope), interval, float(line.pvalue), explained, weight, table
+    )

@@ -1,0 +1,136 @@
+"""Maxima and profiles of the likelihood, and the intervals that profiles give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+from scipy.special import ndtr
+
+from .likelihood import DELAYED, DIRECT, NO_AXIS, SHARE, climb, coefficients, concentrated, heights
+
+LEVEL = 0.95
+_STARTS = 12
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Confidence:
+    """A confidence distribution: the one-sided confidence that the parameter lies below each value."""
+
+    values: np.ndarray
+    below: np.ndarray
+
+    def interval(self, centre: float) -> Interval:
+        """The central interval, stretched if need be to reach the estimate `centre`."""
+        low, high = np.interp([(1 - LEVEL) / 2, (1 + LEVEL) / 2], self.below, self.values)
+        return min(round(float(low), 4) + 0.0, centre), max(round(float(high), 4) + 0.0, centre)
+
+
+def mix(parts: Sequence[Confidence], weights: Sequence[float]) -> Confidence:
+    """Model-averaged tail areas."""
+    knots = np.unique(np.concatenate([part.values for part in parts]))
+    values = np.sort(np.concatenate([knots - 1e-9, knots + 1e-9]))  # both sides of a jump
+    below = [np.interp(values, part.values, part.below, left=0, right=1) for part in parts]
+    return Confidence(values, np.average(below, axis=0, weights=weights))
+
+
+def lattice(direct: np.ndarray, delayed: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Every combination, as an array of points with one array axis for each axis of the cube."""
+    return np.stack(np.meshgrid(direct, delayed, share, indexing="ij"), axis=-1)
+
+
+def _maxima(
+    logs: np.ndarray, order: int, starts: Sequence[np.ndarray] = ()
+) -> list[tuple[float, np.ndarray]]:
+    """Distinct local maxima as (log-likelihood, point), best first, from `starts` and a lattice's peaks."""
+    points, values = _survey(logs, order, False, _axes(order, 41, 17, 13))
+    peaks = values >= maximum_filter(values, size=3, mode="nearest")
+    peaks[1:, :, -1] = False  # with no process noise the whole face is one model
+    best = points[peaks][np.argsort(-values[peaks])[:_STARTS]]
+    climbed = [
+        (climb(logs, order, False, point, NO_AXIS, 1e-7), point) for point in [*best, *map(np.copy, starts)]
+    ]
+    distinct: list[tuple[float, np.ndarray]] = []
+    for height, point in sorted(climbed, key=lambda pair: -pair[0]):
+        if not distinct or distinct[-1][0] - height > 1e-4:
+            distinct.append((height, point))
+    return distinct
+
+
+def estimate(
+    logs: np.ndarray, order: int, starts: Sequence[np.ndarray] = ()
+) -> tuple[np.ndarray, list[float]]:
+    """The point to report, and the log-likelihoods of the other maxima.
+
+    With no process noise and roots on the unit circle, a model is a fixed wave, and some wave fits any
+    short series by chance. Such a peak must win by more than trying every frequency would at the 5% level.
+    """
+    found = _maxima(logs, order, starts)
+    handicap = np.log(np.isfinite(logs).sum() / 0.05) if order else 0.0
+    fallbacks = [(concentrated(logs, order, start, False)[0] - 1e-4, start) for start in starts]
+    height, point = max(
+        found + fallbacks, key=lambda peak: peak[0] - handicap * (coefficients(peak[1], order)[2] > 0.999)
+    )
+    return point, [other for other, _ in found if abs(other - height) > 1e-3]
+
+
+def b_confidence(logs: np.ndarray, order: int, best: np.ndarray, restricted: bool = True) -> Confidence:
+    """From the profile of the restricted likelihood, which removes most of the small-sample bias in b."""
+    if order == 0:
+        return Confidence(np.zeros(1), np.ones(1))
+    points, below = _profile(logs, order, restricted, DIRECT, best, 21)
+    return Confidence(np.array([coefficients(point, order)[0] - 1 for point in points]), below)
+
+
+def share_confidence(logs: np.ndarray, order: int, best: np.ndarray) -> Confidence:
+    """For the share of the variance that is observation error."""
+    points, below = _profile(logs, order, False, SHARE, best, 9)
+    return Confidence(np.array([coefficients(point, order)[2] for point in points]), below)
+
+
+def _axes(order: int, direct: int, delayed: int, share: int) -> list[np.ndarray]:
+    axes = [np.linspace(0, 1, size) for size in (direct if order else 1, delayed if order > 1 else 1, share)]
+    if order:
+        axes[DIRECT] = (1 - np.cos(np.pi * np.linspace(0.02, 0.98, direct))) / 2  # finest near a unit root
+    if order > 1:
+        axes[DELAYED] = 0.02 + 0.96 * axes[DELAYED]
+    return axes
+
+
+def _survey(
+    logs: np.ndarray, order: int, restricted: bool, axes: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    points = lattice(*axes)
+    return points, heights(logs, order, restricted, points.reshape(-1, 3)).reshape(points.shape[:-1])
+
+
+def _profile(
+    logs: np.ndarray, order: int, restricted: bool, axis: int, best: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points along one axis, each maximised over the others, and the confidence below each."""
+    found: dict[float, tuple[float, np.ndarray]] = {}
+
+    def visit(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        axes = _axes(order, 11, 7, 7)
+        axes[axis] = positions
+        points, values = (np.moveaxis(array, axis, 0) for array in _survey(logs, order, restricted, axes))
+        for position, slab, slab_values in zip(positions, points, values, strict=True):
+            starts = [slab.reshape(-1, 3)[slab_values.argmax()].copy(), best.copy()]
+            starts[1][axis] = position
+            climbed = [(climb(logs, order, restricted, start, axis, 1e-3), start) for start in starts]
+            found[position] = max(climbed, key=lambda pair: pair[0])
+        ordered = [found[position] for position in sorted(found)]
+        return np.array([pair[0] for pair in ordered]), np.array([pair[1] for pair in ordered])
+
+    profile, points = visit(np.append(np.linspace(0, 1, size), best[axis]))
+    near = np.flatnonzero(profile > profile.max() - 5)
+    low, high = points[max(near[0] - 1, 0), axis], points[min(near[-1] + 1, len(points) - 1), axis]
+    profile, points = visit(np.linspace(low, high, size + 3)[1:-1])
+
+    # The running minimum from each end bridges dips, so that an interval spans every mode that fits.
+    deviance, top = 2 * (profile.max() - profile), int(profile.argmax())
+    left = np.minimum.accumulate(deviance[:top])
+    right = np.minimum.accumulate(deviance[top:][::-1])[::-1]
+    return points, ndtr(np.concatenate([-np.sqrt(left), np.sqrt(right)]))

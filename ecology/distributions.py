@@ -1,0 +1,228 @@
+"""Where a trait goes next: the distributions that `growth`, `offspring` and `start` return."""
+
+import math
+import sys
+from collections.abc import Iterator
+from statistics import NormalDist
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import ndtr
+
+from .maths import Number
+from .quantiles import draw_normal, draw_normals
+
+LARGEST = sys.float_info.max
+Limits = tuple[float, float, str]
+FINITE: Limits = (-LARGEST, LARGEST, "a finite number")
+POSITIVE: Limits = (sys.float_info.min, LARGEST, "above 0")
+NOT_NEGATIVE: Limits = (0.0, LARGEST, "0 or more")
+PROBABILITY: Limits = (0.0, 1.0, "between 0 and 1")
+
+_standard_quantile = NormalDist().inv_cdf
+
+
+def per_animal(value: Number, count: int) -> np.ndarray:
+    """One contiguous float for each animal, from a rule's number or array."""
+    if type(value) is np.ndarray and value.shape == (count,):
+        return np.ascontiguousarray(value, dtype=np.float64)
+    return np.full(count, value, dtype=np.float64)
+
+
+class Parametric:
+    """Something whose fields may differ between animals. `limits` names those fields."""
+
+    __slots__ = ()
+    limits: ClassVar[dict[str, Limits]] = {}
+
+    def fields(self) -> Iterator[tuple[str, Number, Limits]]:
+        return ((name, getattr(self, name), limits) for name, limits in self.limits.items())
+
+    def with_fields(self, values: list[Number]) -> "Parametric":
+        return type(self)(*values)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value, _ in self.fields())})"
+
+
+class Distribution(Parametric):
+    """A continuous distribution. `x` and `u` broadcast against its fields."""
+
+    __slots__ = ()
+
+    def cdf(self, x: Number) -> Number:
+        raise NotImplementedError
+
+    def pdf(self, x: Number) -> Number:
+        raise NotImplementedError
+
+    def quantile(self, u: Number) -> Number:
+        raise NotImplementedError
+
+    def draw(self, u: Number, low: float, high: float) -> Number:
+        """Turn uniform numbers into draws, truncated to [low, high]."""
+        if low == -math.inf and high == math.inf:
+            return self.quantile(u)
+        below, above = self.cdf(low), self.cdf(high)
+        value = np.clip(self.quantile(below + u * (above - below)), low, high)
+        return np.where(above > below, value, np.where(below > 0.5, low, high))
+
+
+class Normal(Distribution):
+    """Normal with this mean and standard deviation."""
+
+    __slots__ = ("mean", "sd")
+    limits: ClassVar = {"mean": FINITE, "sd": POSITIVE}
+
+    def __init__(self, mean: Number, sd: Number) -> None:
+        self.mean = mean
+        self.sd = sd
+
+    def cdf(self, x: Number) -> Number:
+        return ndtr((x - self.mean) / self.sd)
+
+    def draw(self, u: Number, low: float, high: float) -> Number:
+        return draw_normals(u, per_animal(self.mean, u.size), per_animal(self.sd, u.size), low, high)
+
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        """One animal's draw; NaN if the mean or sd is impossible."""
+        low, high = bounds
+        value = self.mean + self.sd * _standard_quantile(u)
+        if low < value < high and self.sd > 0.0:
+            return float(value)
+        if self.sd > 0.0 and math.isfinite(value):
+            return draw_normal(u, float(self.mean), float(self.sd), low, high)
+        return math.nan
+
+
+class Fixed(Distribution):
+    """Exactly this value. `Fixed(x.quality)` makes a trait last for life."""
+
+    __slots__ = ("value",)
+    limits: ClassVar = {"value": FINITE}
+
+    def __init__(self, value: Number) -> None:
+        self.value = value
+
+    def cdf(self, x: Number) -> Number:
+        return 1.0 * (x >= self.value)
+
+    def draw(self, u: Number, low: float, high: float) -> Number:
+        return np.clip(self.value + 0.0 * u, low, high)
+
+
+class _FromScipy(Distribution):
+    """A named family that SciPy computes. SciPy's distributions take a second to import, hence the wait."""
+
+    __slots__ = ()
+    family: ClassVar[str]
+
+    def arguments(self) -> dict[str, Number]:
+        raise NotImplementedError
+
+    def _call(self, method: str, x: Number) -> Number:
+        from scipy import stats
+
+        return getattr(getattr(stats, self.family), method)(x, **self.arguments())
+
+    def cdf(self, x: Number) -> Number:
+        return self._call("cdf", x)
+
+    def pdf(self, x: Number) -> Number:
+        return self._call("pdf", x)
+
+    def quantile(self, u: Number) -> Number:
+        return self._call("ppf", u)
+
+
+class TruncatedNormal(_FromScipy):
+    """A normal cut at `low` and `high` and renormalised. `mean` and `sd` are those before the cut."""
+
+    __slots__ = ("high", "low", "mean", "sd")
+    family = "truncnorm"
+    limits: ClassVar = {
+        "mean": FINITE,
+        "sd": POSITIVE,
+        "low": (-math.inf, LARGEST, "a number"),
+        "high": (-LARGEST, math.inf, "a number"),
+    }
+
+    def __init__(self, mean: Number, sd: Number, low: Number = -math.inf, high: Number = math.inf) -> None:
+        self.mean, self.sd, self.low, self.high = mean, sd, low, high
+
+    def arguments(self) -> dict[str, Number]:
+        a, b = (self.low - self.mean) / self.sd, (self.high - self.mean) / self.sd
+        return {"a": a, "b": b, "loc": self.mean, "scale": self.sd}
+
+
+class LogNormal(_FromScipy):
+    """Lognormal; as in R, `meanlog` and `sdlog` describe the logarithm."""
+
+    __slots__ = ("meanlog", "sdlog")
+    family = "lognorm"
+    limits: ClassVar = {"meanlog": FINITE, "sdlog": POSITIVE}
+
+    def __init__(self, meanlog: Number, sdlog: Number) -> None:
+        self.meanlog, self.sdlog = meanlog, sdlog
+
+    def arguments(self) -> dict[str, Number]:
+        return {"s": self.sdlog, "scale": np.exp(self.meanlog)}
+
+
+class Gamma(_FromScipy):
+    """Gamma, with mean shape × scale."""
+
+    __slots__ = ("scale", "shape")
+    family = "gamma"
+    limits: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
+
+    def __init__(self, shape: Number, scale: Number) -> None:
+        self.shape, self.scale = shape, scale
+
+    def arguments(self) -> dict[str, Number]:
+        return {"a": self.shape, "scale": self.scale}
+
+
+class Uniform(Distribution):
+    """Uniform between `low` and `high`."""
+
+    __slots__ = ("high", "low")
+    limits: ClassVar = {"low": FINITE, "high": FINITE}
+
+    def __init__(self, low: Number, high: Number) -> None:
+        self.low, self.high = low, high
+
+    def fields(self) -> Iterator[tuple[str, Number, Limits]]:
+        yield from super().fields()
+        yield "width", self.high - self.low, POSITIVE
+
+    def cdf(self, x: Number) -> Number:
+        return np.clip((x - self.low) / (self.high - self.low), 0.0, 1.0)
+
+    def pdf(self, x: Number) -> Number:
+        return ((x >= self.low) & (x <= self.high)) / (self.high - self.low)
+
+    def quantile(self, u: Number) -> Number:
+        return self.low + u * (self.high - self.low)
+
+
+class Foreign(Distribution):
+    """Any continuous SciPy distribution, frozen (`stats.t(5, loc=…)`) or of the newer kind."""
+
+    __slots__ = ("inner",)
+
+    def __init__(self, inner: Any) -> None:
+        self.inner = inner
+
+    def fields(self) -> Iterator[tuple[str, Number, Limits]]:
+        # SciPy answers NaN for impossible arguments, such as a negative scale.
+        yield "median", self.quantile(0.5), (-LARGEST, LARGEST, "finite (are its scale and shapes above 0?)")
+
+    def cdf(self, x: Number) -> Number:
+        return self.inner.cdf(x)
+
+    def pdf(self, x: Number) -> Number:
+        return self.inner.pdf(x)
+
+    def quantile(self, u: Number) -> Number:
+        return self.inner.ppf(u) if hasattr(self.inner, "ppf") else self.inner.icdf(u)

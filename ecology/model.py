@@ -1,0 +1,167 @@
+"""A model: species, the state they share, and weather."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Protocol
+
+from .errors import InputError, unknown_name
+from .parameters import Parameter
+from .species import Rule, SharedRule, Species, check_name
+
+WeatherRule = Callable[[Any, Any], Mapping[str, Any]]  # rule(rng, p): one year's values
+CLOCK = ("step", "year", "month")
+
+
+@dataclass(frozen=True)
+class Total:
+    """A sum of `rule(x, p, env)` over a species, divided by the scale; without a rule, its number.
+
+    With `of="dead"` the sum is over those that die in this step.
+    """
+
+    name: str
+    species: str
+    rule: Rule | None = None
+    of: Literal["living", "dead"] = "living"
+
+
+@dataclass(frozen=True)
+class Shared:
+    """A number computed once a step by `rule(p, env)`. With `warn_above`, the series records it."""
+
+    name: str
+    rule: SharedRule
+    warn_above: float = math.inf
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A number that lasts between steps. `initial` names a parameter; `update(p, env)` is its next value."""
+
+    name: str
+    initial: str
+    update: SharedRule
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Species and what joins them.
+
+    shared:         `Total`, `Shared` and `Stock` entries, worked out in order and read as `env.name`.
+    weather:        `rule(rng, p)` gives one year's values by name: a number each, or one per step.
+    weather_limits: the values that a weather file may hold, as Parameters.
+    check:          `rule(p)` returns a message if the parameters cannot go together.
+    published_grid: what `--grid published` means.
+    """
+
+    name: str
+    species: Sequence[Species]
+    _: KW_ONLY
+    parameters: Mapping[str, float | Parameter] = field(default_factory=dict)
+    shared: Sequence[Total | Shared | Stock] = ()
+    weather: WeatherRule | None = None
+    weather_limits: Mapping[str, Parameter] = field(default_factory=dict)
+    steps_per_year: int = 1
+    step_names: Sequence[str] = ()
+    years: int = 20
+    published_grid: str | None = None
+    check: Callable[[Any], str | None] | None = None
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        species = (self.species,) if isinstance(self.species, Species) else tuple(self.species)
+        object.__setattr__(self, "species", species)
+        if not species or not all(isinstance(one, Species) for one in species):
+            raise InputError(f"Model {self.name!r} needs a list of Species.")
+        if not isinstance(self.steps_per_year, int) or not 1 <= self.steps_per_year <= 366:
+            raise InputError(
+                f"steps_per_year must be a whole number from 1 to 366, not {self.steps_per_year}."
+            )
+        for entry in self.shared:
+            self._check_shared(entry)
+        for names in (self.species_names, [entry.name for entry in self.shared]):
+            for name in names:
+                if names.count(name) > 1 or name in (*CLOCK, "replicate"):
+                    raise InputError(f"Model {self.name!r}: the name {name!r} is already in use.")
+        for name in self.all_parameters:
+            for part in name.split(".", 1):
+                check_name("parameter", part)
+
+    def _check_shared(self, entry: Total | Shared | Stock) -> None:
+        if not isinstance(entry, Total | Shared | Stock):
+            raise InputError(f"`shared` holds Total, Shared and Stock entries, not {entry!r}.")
+        check_name("shared", entry.name)
+        if isinstance(entry, Total):
+            if entry.species not in self.species_names:
+                raise unknown_name("species", entry.species, self.species_names)
+            if entry.of not in ("living", "dead"):
+                raise unknown_name("group to total", entry.of, ("living", "dead"))
+        elif entry.name in self.species_names:
+            raise InputError(f"Model {self.name!r}: the name {entry.name!r} is already in use.")
+        if isinstance(entry, Stock) and entry.initial not in self.all_parameters:
+            raise unknown_name("parameter", entry.initial, self.all_parameters)
+
+    @cached_property
+    def species_names(self) -> tuple[str, ...]:
+        return tuple(species.name for species in self.species)
+
+    @cached_property
+    def stocks(self) -> tuple[Stock, ...]:
+        return tuple(entry for entry in self.shared if isinstance(entry, Stock))
+
+    @cached_property
+    def has_feedback(self) -> bool:
+        """Whether rates can depend on the population itself."""
+        return any(isinstance(entry, Total) for entry in self.shared)
+
+    @cached_property
+    def all_parameters(self) -> dict[str, Parameter]:
+        """Every parameter, by the name that `--set` uses."""
+        found = dict(self.parameters)
+        for species in self.species:
+            number = species.initial_number
+            if not isinstance(number, Parameter):
+                number = Parameter(number, low=0, meaning="Number at the start, at scale 1")
+            own = {"initial_number": number, **species.parameters}
+            found.update({f"{species.name}.{name}": value for name, value in own.items()})
+        return {name: _as_parameter(name, value) for name, value in found.items()}
+
+
+def _as_parameter(name: str, value: Any) -> Parameter:
+    try:
+        return value if isinstance(value, Parameter) else Parameter(float(value))
+    except (TypeError, ValueError):
+        raise InputError(f"Parameter {name} is {value!r}; it must be one number.") from None
+
+
+class Herd(Protocol):
+    """What an agent-only model runs: it plays whole years, and reports numbers that are not yet scaled."""
+
+    def census(self) -> dict[str, float]: ...
+    def play_year(self, weather: Mapping[str, float]) -> dict[str, float]: ...
+    def set_parameters(self, parameters: Mapping[str, float]) -> None: ...
+    def introduce(self, number: int) -> None: ...
+    def remove(self, *, share: float | None = None, number: int | None = None) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class AgentOnlyModel:
+    """A model of one species that has no IPM, and brings its own engines. Its series is yearly."""
+
+    name: str
+    species_names: tuple[str]
+    all_parameters: Mapping[str, Parameter]
+    why_no_ipm: str
+    weather: WeatherRule | None = None
+    weather_limits: Mapping[str, Parameter] = field(default_factory=dict)
+    years: int = 100
+    check: Callable[[Any], str | None] | None = None
+    description: str = ""
+    steps_per_year = 1
+    step_names = ()
+    stocks = ()
+    has_feedback = True

@@ -1,0 +1,117 @@
+"""Evaluate a species' rules on arrays of traits, for the array engine and the IPM."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from .answers import Call
+from .compiler import Program
+from .errors import RuleError
+from .litters import Litter
+from .model import Model, Total
+from .parameters import Namespace
+from .species import Become, Species, State
+
+WORTH_COMPILING = 200_000
+MOST_COMPILED_STATES = 3  # each state is compiled apart, at about a second each
+
+
+@dataclass(slots=True)
+class VitalRates:
+    """One step's rates for animals in one state. Out of season, `breeding` and `litter` are None."""
+
+    survival: np.ndarray
+    growth: list[Become]
+    breeding: np.ndarray | None = None
+    litter: Litter | None = None
+
+
+class Rates:
+    """Checked answers of one species' rules. `traits` has a row per trait and a column per animal."""
+
+    def __init__(self, model: Model, species: Species, *, work: float = 0) -> None:
+        """`work` is roughly how many evaluations lie ahead, which decides whether to compile the rules."""
+        self.species = species
+        self._rules = dict(species.rules)
+        for entry in model.shared:
+            if isinstance(entry, Total) and entry.species == species.name and entry.rule:
+                self._rules[f"total {entry.name}"] = entry.rule
+        self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
+        self._programs: dict[tuple[State, tuple[str, ...]], Program | None] = {}
+
+    def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
+        names = ("survival", "growth")
+        in_season = self.species.in_season(p, env)
+        answers = self._ask((*names, "breeding", "litter") if in_season else names, state, traits, p, env)
+        call = partial(Call, self.species, state=state, traits=traits)
+        rates = VitalRates(call("survival").probability(answers[0]), call("growth").branches(answers[1]))
+        if in_season:
+            rates.breeding = call("breeding").probability(answers[2])
+            rates.litter = call("litter").litter(answers[3])
+        return rates
+
+    def probability(
+        self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> np.ndarray:
+        return Call(self.species, rule, state, traits).probability(*self._ask((rule,), state, traits, p, env))
+
+    def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
+        (answer,) = self._ask(("offspring",), state, traits, p, env)
+        return Call(self.species, "offspring", state, traits).branches(answer)
+
+    def quantity(
+        self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> np.ndarray:
+        return Call(self.species, rule, state, traits).numbers(*self._ask((rule,), state, traits, p, env))
+
+    def summand(
+        self, total: Total, state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> np.ndarray:
+        if total.rule is None:
+            return np.ones(traits.shape[1])
+        return self.quantity(f"total {total.name}", state, traits, p, env)
+
+    def _ask(
+        self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> list[Any]:
+        if self._compiled:
+            if (state, names) not in self._programs:
+                self._programs[state, names] = self._compile(names, state, p, env)
+            if program := self._programs[state, names]:
+                return program(traits, p, env)
+        frozen = traits.view()
+        frozen.flags.writeable = False  # `x.size += 1` in a rule must not change the animals
+        x = self._animal(state, frozen, p, env)
+        answers = []
+        for name in names:
+            try:
+                with np.errstate(all="ignore"):  # a NaN that matters is reported with its trait value
+                    answers.append(self._rules[name](x, p, env))
+            except RuleError:
+                raise
+            except Exception as error:
+                raise Call(self.species, name, state, traits).failure(error) from error
+        return answers
+
+    def _animal(
+        self, state: State, traits: Sequence[Any] | np.ndarray, p: Namespace, env: Namespace
+    ) -> Namespace:
+        x = Namespace("trait", dict(zip(self.species.trait_names, traits, strict=False), state=state))
+        for name, rule in self.species.quantities.items():
+            setattr(x, name, cache(partial(rule, x, p, env)))
+        return x
+
+    def _compile(self, names: tuple[str, ...], state: State, p: Namespace, env: Namespace) -> Program | None:
+        rules: list[Callable[..., Any]] = [self._rules[name] for name in names]
+
+        def together(traits: Sequence[Any], p: Namespace, env: Namespace) -> list[Any]:
+            x = self._animal(state, traits, p, env)
+            return [rule(x, p, env) for rule in rules]
+
+        try:
+            return Program(together, p, env)
+        except Exception:  # whatever stopped the trace, NumPy either copes or reports it properly
+            return None

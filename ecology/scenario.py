@@ -1,0 +1,150 @@
+"""A scenario: a model with everything settled that a run needs."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .answers import explain_failure
+from .errors import InputError, RuleError, unknown_name
+from .events import Event, Introduce, Set, check_event
+from .limits import MAX_YEARS, check_agents
+from .model import AgentOnlyModel, Model
+from .parameters import Namespace, parameter_view
+from .weather import Weather, draw_weather
+
+FORMAT_VERSION = 1
+_WEATHER_STREAM, _REPLICATE_STREAM = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Checked when it is made. `source` is the preset's name or the model's file, if it has one."""
+
+    model: Model | AgentOnlyModel
+    years: int
+    source: str = ""
+    set: Mapping[str, float] = field(default_factory=dict)
+    fitted: tuple[str, ...] = ()
+    seed: int = 1
+    scale: float | None = None  # None leaves the choice to the command; a single run takes 1
+    replicates: int | None = None
+    grid: str = "auto"
+    events: tuple[Event, ...] = ()
+    weather_table: Weather | None = None
+    weather_sequence: int = 0
+    agent_classes: tuple[type, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.years <= MAX_YEARS:
+            raise InputError(f"years is {self.years}; it must be between 1 and {MAX_YEARS:,}.")
+        known = self.model.all_parameters
+        for name in (*self.set, *self.fitted):
+            if name not in known:
+                raise unknown_name("parameter", name, known)
+        for name, value in self.values.items():
+            known[name].check(name, value)
+        for number, event in enumerate(self.events, start=1):
+            try:
+                check_event(event, self.model)
+            except InputError as error:
+                raise InputError(f"Event {number} ({event.action}): {error}") from None
+        for step in self.parameter_changes:
+            self._check_together(self.values_at(step))
+        for column in (self.weather_table or {}).values():
+            if len(column) < self.steps:
+                raise InputError(
+                    f"The weather file has {len(column):,} steps; {self.years:,} years need {self.steps:,}. "
+                    f"Give a longer file, or at most {len(column) // self.model.steps_per_year:,} years."
+                )
+        if self.scale is not None:
+            check_agents(self.starting_number * self.scale, f"At scale {self.scale:g} the model starts with")
+
+    def _check_together(self, values: Mapping[str, float]) -> None:
+        try:
+            problem = self.model.check and self.model.check(parameter_view(values))
+        except InputError:
+            raise
+        except Exception as error:
+            raise RuleError(f"The model's check failed: {explain_failure(error)}.") from error
+        if problem:
+            raise InputError(problem)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        return dataclasses.replace(self, **changes)
+
+    def with_values(self, values: Mapping[str, float]) -> "Scenario":
+        return self.replace(set={**self.set, **values})
+
+    def first_years(self, years: int) -> "Scenario":
+        return self.replace(years=min(years, self.years))
+
+    @property
+    def ipm_model(self) -> Model:
+        """The model, for work that needs an IPM."""
+        if isinstance(self.model, AgentOnlyModel):
+            raise InputError(self.model.why_no_ipm)
+        return self.model
+
+    @property
+    def steps(self) -> int:
+        return self.years * self.model.steps_per_year
+
+    @property
+    def run_scale(self) -> float:
+        return 1.0 if self.scale is None else self.scale
+
+    @property
+    def starting_number(self) -> float:
+        """All the animals put in at the start or by one round of releases, at scale 1."""
+        released = sum(event.number for event in self.events if isinstance(event, Introduce))
+        return released + sum(self.values[f"{name}.initial_number"] for name in self.model.species_names)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        defaults = {name: parameter.value for name, parameter in self.model.all_parameters.items()}
+        return {name: float(value) for name, value in {**defaults, **self.set}.items()}
+
+    def origin(self, name: str) -> str:
+        parameter = self.model.all_parameters[name]
+        if name in self.fitted:
+            return "fitted"
+        return parameter.origin if self.values[name] == parameter.value else "user"
+
+    @cached_property
+    def parameter_changes(self) -> frozenset[int]:
+        """The steps at which parameters take new values, the start included."""
+        steps, per_year = [0], self.model.steps_per_year
+        for event in self.events:
+            if isinstance(event, Set):
+                steps += [event.first_step(per_year) + years * per_year for years in (0, event.years or 0)]
+        return frozenset(steps)
+
+    def values_at(self, step: int) -> dict[str, float]:
+        changes = (event for event in self.events if isinstance(event, Set))
+        per_year = self.model.steps_per_year
+        return self.values | {
+            event.parameter: event.value for event in changes if event.holds(step, per_year)
+        }
+
+    @cached_property
+    def weather(self) -> Weather:
+        if self.weather_table is not None:
+            return {name: column[: self.steps] for name, column in self.weather_table.items()}
+        unchanging = parameter_view(self.values)
+
+        def p_in(year: int) -> Namespace:
+            step = year * self.model.steps_per_year
+            return parameter_view(self.values_at(step)) if self.events else unchanging
+
+        stream = np.random.SeedSequence(self.seed, spawn_key=(_WEATHER_STREAM, self.weather_sequence))
+        return draw_weather(self.model, self.years, np.random.default_rng(stream), p_in)
+
+    def replicate_seed(self, replicate: int) -> int:
+        """A plain integer, as Mesa wants, that depends on the seed and the replicate's number alone."""
+        stream = np.random.SeedSequence(self.seed, spawn_key=(_REPLICATE_STREAM, replicate))
+        return int(stream.generate_state(1, np.uint64)[0])

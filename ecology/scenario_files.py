@@ -1,0 +1,215 @@
+"""Make a scenario from a preset's name, a TOML file, a Python file or a Model, and write one back."""
+
+import os
+import runpy
+import sys
+import tomllib
+import traceback
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypedDict, Unpack
+
+import tomli_w
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+
+from .errors import InputError, unknown_name
+from .events import Event, Introduce, Multiply, Remove, Set
+from .model import AgentOnlyModel, Model
+from .presets import PRESETS, preset
+from .scenario import FORMAT_VERSION, Scenario
+from .tables import read_text
+from .weather import read_weather
+
+FilePath = str | os.PathLike[str]
+Source = FilePath | Model | AgentOnlyModel | Scenario
+
+
+class Options(TypedDict, total=False):
+    """What every function takes beside its scenario, as every command does. None leaves a setting alone."""
+
+    years: int | None
+    seed: int | None
+    set: Mapping[str, float] | None
+    weather: FilePath | None
+    grid: str | None
+    scale: float | None
+    replicates: int | None
+    events: Sequence[Mapping[str, Any]] | None
+    model: FilePath | Model | None
+    agent_classes: Sequence[type] | None
+
+
+def _flatten(table: Any, prefix: str = "") -> Any:
+    """TOML reads `elk.metabolic_slope = 1` as a table within a table."""
+    if not isinstance(table, Mapping):
+        return table
+    flat = {}
+    for name, value in table.items():
+        flat.update(
+            _flatten(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {f"{prefix}{name}": value}
+        )
+    return flat
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    format_version: int = FORMAT_VERSION
+    model: str | None = None
+    years: int | None = None
+    seed: int | None = Field(default=None, ge=0)
+    scale: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    replicates: int | None = Field(default=None, ge=1)
+    grid: Annotated[str, BeforeValidator(str)] | None = None
+    weather: Path | None = None
+    fitted: tuple[str, ...] = ()
+    set: Annotated[dict[str, float], BeforeValidator(_flatten)] = {}
+    events: tuple[Event, ...] | None = None
+
+    @field_validator("format_version")
+    @classmethod
+    def _not_from_the_future(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this ipmtwin reads format {FORMAT_VERSION}; upgrade it to read this file")
+        return version
+
+
+def _settings(values: Mapping[str, Any]) -> _Settings:
+    try:
+        return _Settings.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    place, within = problem["loc"], ""
+    kind: type[BaseModel] = _Settings
+    if place[0] == "events" and len(place) > 1:
+        within = f"Event {int(place[1]) + 1}: "
+        kinds = {event.model_fields["action"].default: event for event in (Introduce, Remove, Multiply, Set)}
+        if len(place) == 2:
+            raise InputError(f"{within}action must be one of {', '.join(kinds)}.")
+        kind, place = kinds[place[2]], place[3:]
+    name = ".".join(str(part) for part in place[:2]).removeprefix("set.")
+    if problem["type"] == "extra_forbidden":
+        hint = " Parameters go under [set]." if isinstance(problem["input"], dict) else ""
+        raise InputError(f"{within}{unknown_name('setting', name, kind.model_fields)}{hint}")
+    if problem["type"] == "missing":
+        raise InputError(f"{within}{name} is missing.")
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    raise InputError(f"{within}{name} is {problem['input']!r}; {message}." if name else f"{within}{message}.")
+
+
+def load_scenario(scenario: Source = "elk-wolf", **options: Unpack[Options]) -> Scenario:
+    """Resolve and check a scenario. Options replace its settings; `set` adds to them.
+
+    years, seed, grid, scale, replicates: as the command-line options.
+    set: parameter values by name.  weather: a table with a row per step.  events: a list of dicts.
+    model: the Python model that a TOML file names.  agent_classes: subclasses for the Mesa engine.
+    """
+    for name in options:
+        if name not in Options.__annotations__:
+            raise unknown_name("option", name, Options.__annotations__)
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    model, classes = given.pop("model", None), given.pop("agent_classes", None)
+    settings = _settings(given)
+    if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix.lower() == ".toml":
+        return _from_toml(Path(scenario), model, settings, classes)
+    if model is not None:
+        raise InputError("--model goes with a TOML scenario only; give the model itself as the scenario.")
+    return _apply(scenario if isinstance(scenario, Scenario) else _bare(scenario), settings, classes)
+
+
+def _bare(source: FilePath | Model | AgentOnlyModel) -> Scenario:
+    if isinstance(source, Model | AgentOnlyModel):
+        return Scenario(source, source.years)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a preset's name, a file or a Model, not a {type(source).__name__}.")
+    name = os.fspath(source)
+    if name.lower().endswith(".py"):
+        return _from_python(Path(name))
+    if (folded := name.strip().lower()) in PRESETS:
+        return Scenario(preset(folded), preset(folded).years, source=folded)
+    raise InputError(f"{unknown_name('model', name, PRESETS)} A file's name must end in .toml or .py.")
+
+
+def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) -> Scenario:
+    plain = ("years", "seed", "scale", "replicates", "grid", "events")
+    changes = {name: getattr(settings, name) for name in plain if getattr(settings, name) is not None}
+    spelling = {name.casefold(): name for name in base.model.all_parameters}
+    values = {
+        name if name in base.model.all_parameters else spelling.get(name.casefold(), name): value
+        for name, value in settings.set.items()
+    }
+    changes["set"] = {**base.set, **values}
+    changes["fitted"] = (*(name for name in base.fitted if name not in values), *settings.fitted)
+    if settings.weather is not None:
+        changes["weather_table"], changes["notes"] = read_weather(settings.weather, base.model)
+    if classes is not None:
+        changes["agent_classes"] = tuple(classes)
+    return base.replace(**changes)
+
+
+def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type] | None) -> Scenario:
+    text = read_text(path)
+    try:
+        written = _settings({name.lower(): value for name, value in tomllib.loads(text).items()})
+        if written.model is None and model is None:
+            raise InputError('it names no model. Add a line such as: model = "elk-wolf"')
+        if model is None and (name := str(written.model)).lower().endswith(".py"):
+            raise InputError(f"a scenario file is data and runs no code. To run {name}, add: --model {name}")
+        base = _bare(str(written.model) if model is None else model)
+        if written.weather is not None:
+            written.weather = path.parent / written.weather
+        for name in given.model_fields_set - {"set"}:  # what an option replaces need not be valid
+            setattr(written, name, getattr(given, name))
+        loaded = _apply(base, written, classes)
+    except tomllib.TOMLDecodeError as error:
+        advice = 'Text goes in straight "quotes", decimals take a point, and paths take / and not \\.'
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return _apply(loaded, _Settings(set=given.set), None)
+
+
+def _from_python(path: Path) -> Scenario:
+    """Run a model file. Its functions belong to no importable module, so they travel to workers by value."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)  # last, so that the user's modules shadow nothing
+    try:
+        names = runpy.run_path(str(path), run_name="ipmtwin_user_model")
+    except Exception as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        where = f"{path}, line {lines[-1]}" if lines else str(path)
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"{where}: {kind}{error}") from error
+    models = [value for value in names.values() if isinstance(value, Model)]
+    found = names.get("model", models[0] if len(models) == 1 else None)
+    if not isinstance(found, Model | str):
+        raise InputError(
+            f"{path} must define `model = ipmtwin.Model(…)`. `ipmtwin init model.py` writes an example."
+        )
+    return _bare(found).replace(source=str(path), agent_classes=tuple(names.get("agent_classes", ())))
+
+
+def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, Any]:
+    """The settings of a scenario file that repeats this scenario."""
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "model": scenario.source or f"{scenario.model.name}.py",
+        "years": scenario.years,
+        "seed": scenario.seed,
+        "scale": scenario.scale,
+        "replicates": scenario.replicates,
+        "grid": scenario.grid,
+        "weather": weather_file,
+        "fitted": list(scenario.fitted) or None,
+        "set": dict(scenario.set),
+        "events": [event.model_dump(exclude_none=True) for event in scenario.events] or None,
+    }
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(settings)

@@ -1,0 +1,213 @@
+"""The order of things in a step, which is the same for every engine."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from .answers import explain_failure, start_branches
+from .distributions import Fixed, Uniform
+from .errors import RuleError
+from .events import Introduce, Multiply, Remove
+from .limits import Outgrown
+from .model import Shared, Total
+from .parameters import Namespace, parameter_view
+from .scenario import Scenario
+from .species import Become, SharedRule, Species
+
+FLOWS = ("births", "deaths", "breeders")
+
+
+@dataclass(slots=True)
+class Census:
+    """Sums over the living: numbers by state, each trait and its square, and each reported quantity."""
+
+    numbers: Sequence[float]
+    sums: Sequence[float]
+    squares: Sequence[float]
+    reported: Sequence[float]
+
+
+class Population(Protocol):
+    """One species in one engine. Its numbers are not divided by the scale."""
+
+    species: Species
+
+    def begin(self, p: Namespace, env: Namespace) -> None:
+        """Take this step's parameters and context."""
+
+    def total(self, total: Total) -> float: ...
+
+    def advance(self) -> tuple[float, float, float]:
+        """Play the step, and return its births, deaths and breeders."""
+
+    def census(self) -> Census: ...
+
+    def introduce(self, number: float, start: Sequence[Become]) -> None: ...
+
+    def remove(self, event: Remove, scale: float) -> None: ...
+
+    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        """Numbers by state and by the intervals that each trait's cuts make."""
+
+
+@dataclass
+class Trajectory:
+    """A run's series, with a row per step. `stopped` says why it ended early, if it did."""
+
+    columns: tuple[str, ...]
+    values: np.ndarray
+    stopped: str = ""
+    observed: dict[Any, Any] = field(default_factory=dict)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.values[:, self.columns.index(column)]
+
+
+Watcher = Callable[
+    ["World", dict[Any, Any]], None
+]  # looks at the world at each step, and keeps what it needs
+
+
+class World:
+    """Populations, stocks and the clock. `step` counts the steps played."""
+
+    def __init__(self, scenario: Scenario, populations: Sequence[Population], scale: float) -> None:
+        self.scenario, self.model, self.scale = scenario, scenario.ipm_model, scale
+        self.populations = {population.species.name: population for population in populations}
+        self.stocks = {stock.name: scenario.values[stock.initial] for stock in self.model.stocks}
+        self.step = 0
+        self._flows = dict.fromkeys(self.populations, (0.0, 0.0, 0.0))
+        self._recorded = {
+            entry.name: 0.0
+            for entry in self.model.shared
+            if isinstance(entry, Shared) and entry.warn_above < math.inf
+        }
+        self._begin()
+        for name, population in self.populations.items():
+            start = start_branches(population.species, population.species.start)
+            population.introduce(scenario.values[f"{name}.initial_number"] * scale, start)
+        self._apply_events()
+        self.row = self._count()
+
+    def _begin(self) -> None:
+        if self.step in self.scenario.parameter_changes:
+            values = self.scenario.values_at(self.step)
+            self.p = parameter_view(values)
+            self._species_p = {name: parameter_view(values, name) for name in self.populations}
+        year, month = divmod(self.step, self.model.steps_per_year)
+        last = min(self.step, self.scenario.steps - 1)
+        weather = {name: float(column[last]) for name, column in self.scenario.weather.items()}
+        self.env = Namespace(
+            "env value", {"step": self.step, "year": year, "month": month} | weather | self.stocks
+        )
+        for name, population in self.populations.items():
+            population.begin(self._species_p[name], self.env)
+
+    def _apply_events(self) -> None:
+        for event in self.scenario.events:
+            if not isinstance(event, Introduce | Remove | Multiply):
+                continue
+            if not event.is_due(self.step, self.model.steps_per_year):
+                continue
+            if isinstance(event, Multiply):
+                self.stocks[event.stock] *= event.factor
+                setattr(self.env, event.stock, self.stocks[event.stock])
+            elif isinstance(event, Remove):
+                self.populations[event.species].remove(event, self.scale)
+            else:
+                population = self.populations[event.species]
+                population.introduce(event.number * self.scale, released_as(population.species, event))
+
+    def share(self) -> None:
+        """Work out this step's totals and shared values, in order, into `env`."""
+        for entry in self.model.shared:
+            if isinstance(entry, Total):
+                setattr(
+                    self.env, entry.name, float(self.populations[entry.species].total(entry)) / self.scale
+                )
+            elif isinstance(entry, Shared):
+                setattr(self.env, entry.name, self._ask(entry.name, entry.rule))
+
+    def play(self) -> None:
+        """Play one step. Every rate in it uses the state at its start."""
+        self.share()
+        self._recorded = {name: getattr(self.env, name) for name in self._recorded}
+        self._flows = {name: population.advance() for name, population in self.populations.items()}
+        self.stocks = {stock.name: self._ask(stock.name, stock.update) for stock in self.model.stocks}
+        self.step += 1
+        self._begin()
+        if self.step < self.scenario.steps:
+            self._apply_events()
+        self.row = self._count()
+
+    def _ask(self, name: str, rule: SharedRule) -> float:
+        try:
+            value = float(rule(self.p, self.env))
+        except Exception as error:
+            raise RuleError(
+                f"The rule for {name!r} failed at step {self.step}: {explain_failure(error)}."
+            ) from error
+        if not math.isfinite(value):
+            raise RuleError(f"The rule for {name!r} returned {value} at step {self.step}; it must be finite.")
+        return value
+
+    def _count(self) -> dict[str, float]:
+        """The series' row. Flows are those of the step just played; an extinct species' means are 0."""
+        numbers, details = {}, {}
+        for name, population in self.populations.items():
+            species, census = population.species, population.census()
+            number = sum(census.numbers)
+            numbers[name] = number / self.scale
+            divisor = number or 1.0
+            for trait, total, squares in zip(species.trait_names, census.sums, census.squares, strict=True):
+                mean = details[f"{name}_mean_{trait}"] = total / divisor
+                details[f"{name}_sd_{trait}"] = math.sqrt(max(squares / divisor - mean * mean, 0.0))
+            for quantity, total in zip(species.reported, census.reported, strict=True):
+                details[f"{name}_mean_{quantity}"] = total / divisor
+            for state, count in zip(species.states, census.numbers, strict=False):
+                details[f"{name}_in_{state}"] = count / self.scale
+            for flow, count in zip(FLOWS, self._flows[name], strict=True):
+                details[f"{name}_{flow}"] = count / self.scale
+        return numbers | self.stocks | details | self._recorded
+
+    def run(self, watcher: Watcher | None = None, play: Callable[[], None] | None = None) -> Trajectory:
+        """Play to the scenario's end. Mesa passes its own `step` as `play`."""
+        values = np.empty((self.scenario.steps + 1, len(self.row)))
+        trajectory = Trajectory(tuple(self.row), values)
+        while True:
+            values[self.step] = list(self.row.values())
+            if watcher:
+                watcher(self, trajectory.observed)
+            if self.step == self.scenario.steps:
+                return trajectory
+            played = self.step
+            try:
+                (play or self.play)()
+            except Outgrown as error:
+                trajectory.values = values[: played + 1]
+                trajectory.stopped = f"Stopped after step {played}: {error}"
+                return trajectory
+
+
+def released_as(species: Species, event: Introduce) -> list[Become]:
+    """The species' start, with the event's state and traits in place of its own."""
+    branches = start_branches(species, species.start)
+    same_state = [branch for branch in branches if branch.state == event.state] or branches
+    weight = sum(branch.probability for branch in same_state)
+    if weight == 0:
+        same_state, weight = list(branches), 1.0
+    wanted = {
+        name: Uniform(*value) if isinstance(value, tuple) else Fixed(value)
+        for name, value in event.traits.items()
+    }
+    return [
+        Become(
+            branch.state if event.state is None else event.state,
+            *(wanted.get(name, own) for name, own in zip(species.trait_names, branch.traits, strict=True)),
+            probability=branch.probability / weight,
+        )
+        for branch in same_state
+    ]

@@ -1,0 +1,138 @@
+"""One individual, as a Mesa agent. Subclass it, or `Elk` or `Wolf`, and override a method."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import mesa
+import numpy as np
+
+from ..ecology.answers import Call
+from ..ecology.distributions import Normal
+from ..ecology.species import State
+from . import luck
+
+if TYPE_CHECKING:
+    from .mesa_model import MesaModel
+
+
+class Animal(mesa.Agent):
+    """Its traits are attributes. `p` holds its parameters, and `env` this step's context.
+
+    `mother` is given at birth and is None for a founder, so a subclass can inherit from her.
+    """
+
+    species_name: ClassVar[str] = ""
+
+    def __init__(self, model: "MesaModel", mother: "Animal | None" = None, **traits: Any) -> None:
+        super().__init__(model)
+        self.population = population = model.populations[self.species_name]
+        self.rules, self.p, self.env = population.species.rules, population.p, population.env
+        self.tag: int = traits.pop("tag") if "tag" in traits else luck.new_key(model.rng)
+        self.state: State = traits.pop("state", population.species.state_list[0])
+        self.luck: list[float] = []
+        self._lives: bool | None = None
+        for name in population.species.trait_names:
+            setattr(self, name, float(traits[name]))
+        population.members[self] = None
+
+    def step(self) -> None:
+        """Breed if it is the season, then grow or die."""
+        if self.population.in_season and self.breeds():
+            self.breed()
+        if self.survives():
+            self.grow()
+        else:
+            self.die()
+
+    def survival(self) -> float:
+        """The probability of living through this step."""
+        return self.rules["survival"](self, self.p, self.env)
+
+    def growth(self) -> Any:
+        """The distribution of each trait after this step."""
+        return self.rules["growth"](self, self.p, self.env)
+
+    def breeding(self) -> float:
+        """The probability of breeding, in season."""
+        return self.rules["breeding"](self, self.p, self.env)
+
+    def litter(self) -> Any:
+        """The distribution of the number of young."""
+        return self.rules["litter"](self, self.p, self.env)
+
+    def offspring(self) -> Any:
+        """The distribution of each trait of one young."""
+        return self.rules["offspring"](self, self.p, self.env)
+
+    def survives(self) -> bool:
+        """This step's fate. It is settled once, because scavengers may ask before the animal's turn."""
+        if self._lives is None:
+            chance = self.survival()
+            if type(chance) is not float or not 0.0 <= chance <= 1.0:
+                chance = self._call("survival").probability(chance).item()
+            self._lives = self.luck[luck.SURVIVAL] < chance
+            if self.population.breeding_kills and self.breeds():
+                self._lives = False
+        return self._lives
+
+    def breeds(self) -> bool:
+        if self.population.species.births == "survivors" and not self.survives():
+            return False
+        chance = self.breeding()
+        if type(chance) is not float or not 0.0 <= chance <= 1.0:
+            chance = self._call("breeding").probability(chance).item()
+        return self.luck[luck.BREEDING] < chance
+
+    def breed(self) -> None:
+        population = self.population
+        count = self._call("litter").litter(self.litter()).draw(np.array([self.luck[luck.LITTER]]))
+        population.record_litter(int(count[0]))
+        for tag in luck.young_tags(np.array([self.tag], np.int64), population.key, count).tolist():
+            own_luck = luck.everything(tag, population.key).tolist()
+            state, values = self._draw("offspring", self.offspring(), own_luck)
+            traits = dict(zip(population.species.trait_names, values, strict=True))
+            type(self)(self.model, mother=self, tag=tag, state=state, **traits)
+
+    def grow(self) -> None:
+        self.state, values = self._draw("growth", self.growth(), self.luck)
+        names = self.population.species.trait_names
+        setattr(self, names[0], values[0])
+        setattr(self, names[-1], values[-1])
+
+    def die(self) -> None:
+        self.population.deaths += 1
+        self.remove()
+
+    def remove(self) -> None:
+        self.population.members.pop(self, None)
+        super().remove()
+
+    def _draw(self, rule: str, answer: Any, chances: list[float]) -> tuple[State, tuple[float, ...]]:
+        bounds = self.population.bounds
+        # The usual answers skip the full check, which costs more than the rules: a bad draw is NaN.
+        if type(answer) is tuple and len(answer) == len(bounds) == 2:
+            first, second = answer
+            if type(first) is Normal and type(second) is Normal:
+                one = first.draw_one(chances[luck.FIRST_TRAIT], bounds[0])
+                two = second.draw_one(chances[luck.SECOND_TRAIT], bounds[1])
+                if not math.isnan(one + two):
+                    return self.state, (one, two)
+        elif type(answer) is Normal and len(bounds) == 1:
+            one = answer.draw_one(chances[luck.FIRST_TRAIT], bounds[0])
+            if not math.isnan(one):
+                return self.state, (one,)
+        u = chances[luck.BRANCH]
+        for branch in self._call(rule).branches(answer):
+            if u < branch.probability:
+                break
+            u -= branch.probability
+        return branch.state, tuple(
+            distribution.draw(np.array([chances[luck.FIRST_TRAIT + index]]), *bounds[index]).item()
+            for index, distribution in enumerate(branch.traits)
+        )
+
+    def _call(self, rule: str) -> Call:
+        species = self.population.species
+        return Call(
+            species, rule, self.state, np.array([[getattr(self, name)] for name in species.trait_names])
+        )

@@ -1,0 +1,148 @@
+"""The array engine: the same animals as the Mesa model, stepped a block at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..ecology.events import Remove
+from ..ecology.limits import MAX_AGENTS, Outgrown, machine_memory
+from ..ecology.model import Total
+from ..ecology.parameters import Namespace
+from ..ecology.rates import Rates, VitalRates
+from ..ecology.scenario import Scenario
+from ..ecology.species import Become, Species
+from ..ecology.world import Census, World
+from . import blocks, luck
+from .blocks import Block
+
+BYTES_PER_AGENT = 80  # traits and tag, before and after a step, and the young
+_MOST_AGENTS = min(MAX_AGENTS, machine_memory() // (2 * BYTES_PER_AGENT))
+
+
+def check_room(number: float, most: int = _MOST_AGENTS) -> None:
+    if number > most:
+        raise Outgrown(f"the population would pass {most:,} agents. Use a smaller scale or fewer years.")
+
+
+class ArrayPopulation:
+    """One species as blocks of arrays. It implements `Population`."""
+
+    def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
+        self.species, self.rng = species, rng
+        work = scenario.steps * (scenario.starting_number * scenario.run_scale + 2000)
+        self.rates = Rates(scenario.ipm_model, species, work=work)
+        self.blocks: list[Block] = []
+        self.neighbours: Sequence[ArrayPopulation] = (self,)
+
+    def __len__(self) -> int:
+        return sum(block.tags.size for block in self.blocks)
+
+    def begin(self, p: Namespace, env: Namespace) -> None:
+        self.p, self.env, self.key = p, env, luck.new_key(self.rng)
+
+    def total(self, total: Total) -> float:
+        result = 0.0
+        for block in self.blocks:
+            if total.of == "dead":
+                block = block.select(~self._lives(block))
+            if block.tags.size:
+                result += self.rates.summand(total, block.state, block.traits, self.p, self.env).sum()
+        return result
+
+    def _lives(self, block: Block) -> np.ndarray:
+        def happens(rule: str, purpose: int) -> np.ndarray:
+            chance = self.rates.probability(rule, block.state, block.traits, self.p, self.env)
+            return luck.happens(block.tags, self.key, purpose, chance)
+
+        survives = happens("survival", luck.SURVIVAL)
+        if self.species.births == "fatal" and self.species.in_season(self.p, self.env):
+            return self.species.outcomes(survives, happens("breeding", luck.BREEDING))[0]
+        return survives
+
+    def advance(self) -> tuple[float, float, float]:
+        births = deaths = breeders = 0
+        grown: list[Block] = []
+        young: list[Block] = []
+        everyone = sum(map(len, self.neighbours))
+        for block in self.blocks:
+            rates = self.rates.vital(block.state, block.traits, self.p, self.env)
+            lives = luck.happens(block.tags, self.key, luck.SURVIVAL, rates.survival)
+            if rates.breeding is not None:
+                tries = luck.happens(block.tags, self.key, luck.BREEDING, rates.breeding)
+                lives, breeds = self.species.outcomes(lives, tries)
+                litters = self._litters(block, rates, breeds)
+                breeders += int(np.count_nonzero(breeds))
+                births += int(litters.sum())
+                check_room(everyone + births - deaths)
+                young += self.give_birth(block, litters)
+            deaths += lives.size - int(np.count_nonzero(lives))
+            grown += self._place(rates.growth, block.tags, self.key, lives)
+        self.blocks = blocks.tidy(grown + young, self.species)
+        return births, deaths, breeders
+
+    def _litters(self, block: Block, rates: VitalRates, breeds: np.ndarray) -> np.ndarray:
+        assert rates.litter is not None
+        return rates.litter.draw(luck.uniforms(block.tags, self.key, luck.LITTER), breeds)
+
+    def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
+        tags = luck.young_tags(parents.tags, self.key, litters)
+        mothers = np.repeat(np.arange(litters.size), litters)
+        young = []
+        for part in blocks.slices(tags.size):
+            traits = parents.traits.take(mothers[part], axis=1)
+            young += self._place(
+                self.rates.offspring(parents.state, traits, self.p, self.env), tags[part], self.key
+            )
+        return young
+
+    def _place(
+        self, branches: Sequence[Become], tags: np.ndarray, key: int, among: np.ndarray | None = None
+    ) -> list[Block]:
+        among = np.ones(tags.size, np.bool_) if among is None else among
+        return [
+            self.draw_block(branch, tags, key, chosen)
+            for branch, chosen in blocks.choose_branches(branches, tags, key, among)
+        ]
+
+    def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
+        return blocks.draw_block(self.species, branch, tags, key, chosen)
+
+    def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
+        count, key = luck.whole_animals(number, self.rng), luck.new_key(self.rng)
+        check_room(sum(map(len, self.neighbours)) + count)
+        tags = luck.founder_tags(count, key)
+        return [block for part in blocks.slices(count) for block in self._place(start, tags[part], key)]
+
+    def introduce(self, number: float, start: Sequence[Become]) -> None:
+        self.blocks = blocks.tidy(self.blocks + self.founders(number, start), self.species)
+
+    def remove(self, event: Remove, scale: float) -> None:
+        culled = blocks.culled_tags(self.blocks, self.species, event, scale, self.rng)
+        stays = ~np.isin(np.concatenate([culled[:0], *(block.tags for block in self.blocks)]), culled)
+        parts = np.split(stays, np.cumsum([block.tags.size for block in self.blocks], dtype=int))
+        self.blocks = blocks.tidy([*map(Block.select, self.blocks, parts)], self.species)
+
+    def census(self) -> Census:
+        species = self.species
+        numbers = dict.fromkeys(species.state_list, 0)
+        moments, reported = np.zeros((2, len(species.traits))), [0.0] * len(species.reported)
+        for state, traits, tags in self.blocks:
+            numbers[state] += tags.size
+            moments += blocks.moments(traits)
+            for index, name in enumerate(species.reported):
+                reported[index] += self.rates.quantity(name, state, traits, self.p, self.env).sum()
+        sums, squares = moments.tolist()
+        return Census(list(numbers.values()), sums, squares, reported)
+
+    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        return blocks.histogram(self.blocks, self.species, cuts)
+
+
+def array_world(
+    scenario: Scenario, replicate: int = 0, population_class: "type[ArrayPopulation]" = ArrayPopulation
+) -> World:
+    rng = np.random.default_rng(scenario.replicate_seed(replicate))
+    populations = [population_class(scenario, species, rng) for species in scenario.ipm_model.species]
+    for population in populations:
+        population.neighbours = populations
+    return World(scenario, populations, scenario.run_scale)

@@ -1,0 +1,143 @@
+"""Animals held in arrays, a cache-sized block at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..ecology.events import Remove
+from ..ecology.simd import compiled
+from ..ecology.species import Become, Species, State
+from . import luck
+
+BLOCK_SIZE = 32_768
+
+
+class Block(NamedTuple):
+    """Animals in one state. `traits` has a row per trait."""
+
+    state: State
+    traits: np.ndarray
+    tags: np.ndarray
+
+    def select(self, chosen: np.ndarray) -> "Block":
+        return Block(
+            self.state, *gather(self.traits[0], self.traits[-1], len(self.traits), self.tags, chosen)
+        )
+
+
+@compiled
+def gather(
+    first: np.ndarray, second: np.ndarray, rows: int, tags: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count = 0
+    for i in range(tags.size):
+        count += chosen[i]
+    traits, kept_tags = np.empty((rows, count)), np.empty(count, np.int64)
+    kept_first, kept_second = traits[0], traits[rows - 1]
+    source, place = np.uint64(0), np.uint64(0)  # unsigned, to spare the check for negative indices
+    while place < count:  # always write, and move on only if chosen: a branch here would be mispredicted
+        kept_first[place], kept_second[place], kept_tags[place] = first[source], second[source], tags[source]
+        place += np.uint64(chosen[source])
+        source += np.uint64(1)
+    return traits, kept_tags
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def moments(traits: np.ndarray) -> np.ndarray:
+    """Each trait's sum, and the sum of its squares."""
+    result = np.empty((2, traits.shape[0]))
+    for row in range(traits.shape[0]):
+        values, total, squares = traits[row], 0.0, 0.0
+        for i in range(values.size):
+            total += values[i]
+            squares += values[i] * values[i]
+        result[0, row], result[1, row] = total, squares
+    return result
+
+
+def tidy(blocks: Sequence[Block], species: Species) -> list[Block]:
+    """Drop empty blocks and join small ones."""
+    joined = []
+    for state in species.state_list:
+        groups: list[list[Block]] = []
+        room = 0
+        for block in blocks:
+            if block.state == state and block.tags.size:
+                if block.tags.size > room:
+                    groups.append([])
+                    room = BLOCK_SIZE
+                groups[-1].append(block)
+                room -= block.tags.size
+        for group in groups:
+            if len(group) == 1:
+                joined.append(group[0])
+            else:
+                traits = np.concatenate([block.traits for block in group], axis=1)
+                joined.append(Block(state, traits, np.concatenate([block.tags for block in group])))
+    return joined
+
+
+def slices(count: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK_SIZE) for start in range(0, count, BLOCK_SIZE))
+
+
+def choose_branches(
+    branches: Sequence[Become], tags: np.ndarray, key: int, among: np.ndarray
+) -> Iterator[tuple[Become, np.ndarray]]:
+    """Each branch, with which of the animals `among` take it."""
+    if len(branches) > 1:
+        u = luck.uniforms(tags, key, luck.BRANCH)
+        for branch in branches[:-1]:
+            chosen = among & (u < branch.probability)
+            yield branch, chosen
+            u, among = u - branch.probability, among & ~chosen
+    yield branches[-1], among
+
+
+def draw_block(species: Species, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
+    drawn = [
+        distribution.draw(luck.uniforms(tags, key, luck.FIRST_TRAIT + index), *trait.bounds)
+        for index, (trait, distribution) in enumerate(zip(species.traits, branch.traits, strict=True))
+    ]
+    return Block(branch.state, *gather(drawn[0], drawn[-1], len(drawn), tags, chosen))
+
+
+def culled_tags(
+    blocks: Sequence[Block], species: Species, event: Remove, scale: float, rng: np.random.Generator
+) -> np.ndarray:
+    eligible = [np.empty(0, np.int64)]
+    for block in blocks:
+        matches = np.full(block.tags.size, event.state in (None, block.state))
+        for name, (low, high) in event.traits.items():
+            values = block.traits[species.trait_names.index(name)]
+            matches &= (values >= low) & (values <= high)
+        eligible.append(block.tags[matches])
+    tags = np.concatenate(eligible)
+    u = luck.uniforms(tags, luck.new_key(rng), luck.CULL)
+    if event.number is None:
+        return tags[u < float(event.share or 0.0)]
+    return tags[np.argsort(u)[: luck.whole_animals(event.number * scale, rng)]]
+
+
+def histogram(blocks: Sequence[Block], species: Species, cuts: Sequence[np.ndarray]) -> np.ndarray:
+    counts = np.zeros((len(species.state_list), *(len(cut) + 1 for cut in cuts)))
+    for block in blocks:
+        table = counts[species.state_list.index(block.state)].reshape(len(cuts[0]) + 1, -1)
+        _tally(block.traits[0], block.traits[-1], cuts[0], cuts[1] if len(cuts) > 1 else np.empty(0), table)
+    return counts
+
+
+@compiled
+def _tally(
+    first: np.ndarray, second: np.ndarray, first_cuts: np.ndarray, second_cuts: np.ndarray, table: np.ndarray
+) -> None:
+    # Counting the cuts below each value vectorises; a binary search would be mispredicted at every level.
+    rows, columns = np.zeros(first.size, np.int32), np.zeros(first.size, np.int32)
+    for values, cuts, places in ((first, first_cuts, rows), (second, second_cuts, columns)):
+        for cut in cuts:
+            for i in range(values.size):
+                places[i] += values[i] > cut
+    for i in range(first.size):
+        table[rows[i], columns[i]] += 1.0

@@ -1,0 +1,45 @@
+"""A model to edit. Try `ipmtwin compare model.py`, then `analyse` and `mesh`. See docs/own-models.md."""
+
+from typing import Any
+
+import numpy as np
+
+from ipmtwin import Model, Normal, Poisson, Species, Total, Trait, logistic
+
+# A rule gets the individual (x), the parameters (p), and what all share this year (env).
+# x.size may be an array, so use np.exp and np.where in place of math.exp and `if`.
+
+
+def survival(x: Any, p: Any, env: Any) -> Any:
+    return logistic(p.survival_intercept + p.survival_slope * x.size + env.year_effect)
+
+
+def growth(x: Any, p: Any, env: Any) -> Normal:
+    return Normal(mean=0.9 + 0.7 * x.size, sd=p.growth_sd)
+
+
+def seedlings(x: Any, p: Any, env: Any) -> Poisson:
+    return Poisson(np.exp(-1.0 + 0.5 * x.size - p.crowding * env.plants))
+
+
+plant = Species(
+    "plant",
+    [Trait("size", low=-1.5, high=5.5, unit="log cm")],  # the grid's range; agents may leave it
+    survival=survival,
+    growth=growth,
+    breeding=lambda x, p, env: logistic(-4.0 + 2.0 * x.size),  # the chance of flowering
+    litter=seedlings,  # per flowering plant
+    offspring=lambda x, p, env: Normal(mean=1.0, sd=0.4),
+    start=Normal(mean=2.0, sd=0.6),
+    initial_number=1000,
+    # Change one with, for example, --set plant.growth_sd=0.2
+    parameters={"survival_intercept": -0.5, "survival_slope": 0.7, "growth_sd": 0.3, "crowding": 0.0005},
+)
+
+model = Model(
+    "my-plant",
+    [plant],
+    shared=[Total("plants", "plant")],  # env.plants is the number alive; remove it for density independence
+    weather=lambda rng, p: {"year_effect": rng.normal(0.0, 0.3)},  # drawn once a year
+    years=20,
+)

@@ -117,15 +117,18 @@ class KonikModel(Herd, mesa.Model):
     """The herd and its pasture. `step` plays a day, and `play_year` steps to the end of the year.
 
     `scale` multiplies the area and the starting number; `seed` drives demographic chance.
-    `datacollector` gains a row a day. To change the biology, set `horse_class` to a subclass of `Horse`.
+    `datacollector` gains a row a day. To change the biology, give a subclass of `Horse` as `horse_class`.
     """
 
-    horse_class = Horse
-
     def __init__(
-        self, parameters: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0
+        self,
+        parameters: Mapping[str, float] | None = None,
+        scale: float = 1.0,
+        seed: int = 0,
+        horse_class: type[Horse] = Horse,
     ) -> None:
         mesa.Model.__init__(self, rng=seed)
+        self.horse_class = horse_class
         self.now = self.then = 0.0  # where this time step starts and ends, as shares of the day
         self.supply = self.forage_energy = self.grazed = 0.0
         self._start(parameters, scale)

@@ -134,11 +134,20 @@ class Herd:
         horses = self.horses()
         return self._row(np.array([(len(horses), 0, 0, 0, self.vegetation)], DAY), horses)
 
-    def _row(self, days: np.ndarray, foaled: np.ndarray) -> dict[str, float]:
+    def state(self) -> dict[str, float]:
+        """The columns of a row that describe this moment."""
         horses = self.horses()
         living = max(len(horses), 1)  # the means of an extinct herd are 0
-        row = {
+        return {
             "horse": len(horses),
+            "vegetation_kg": self.vegetation * self.area,
+            "horse_mean_structure_kg": horses["structure"].sum() / living,
+            "horse_mean_reserve_kg": horses["reserve"].sum() / living,
+            "horse_mean_condition": (horses["reserve"] / horses["mass"]).sum() / living,
+        }
+
+    def _row(self, days: np.ndarray, foaled: np.ndarray) -> dict[str, float]:
+        row = self.state() | {
             "horse_after_foaling": len(foaled),
             "horse_year_mean": days["horse"].mean(),
             "horse_mares": rules.can_conceive(foaled["female"], foaled["age"], self.p).sum(),
@@ -146,10 +155,6 @@ class Herd:
             "horse_deaths": days["deaths"].sum(),
             "horse_deaths_before_foaling": days["deaths"][: rules.foaling_day(self.p) + 1].sum(),
             "horse_starved": days["starved"].sum(),
-            "horse_mean_structure_kg": horses["structure"].sum() / living,
-            "horse_mean_reserve_kg": horses["reserve"].sum() / living,
-            "horse_mean_condition": (horses["reserve"] / horses["mass"]).sum() / living,
-            "vegetation_kg": self.vegetation * self.area,
             "vegetation_mean_kg_per_ha": days["vegetation"].mean(),
         }
         return {name: float(value) for name, value in row.items()}

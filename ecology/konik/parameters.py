@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from ..errors import InputError, unknown_name
-from ..parameters import Parameter
+from ..parameters import Parameter, parameter_view
 
 YEAR = 365  # days; day 0 is 1 April
 
@@ -84,14 +85,20 @@ def resolve(parameters: Mapping[str, float]) -> dict[str, float]:
             raise unknown_name("parameter", name, PARAMETERS)
         PARAMETERS[name].check(name, value)
         values[name] = float(value)
-    for lesser, greater in (
-        ("horse.birth_structure", "horse.adult_structure"),
-        ("horse.starvation_condition", "horse.target_condition"),
-    ):
-        if values[lesser] >= values[greater]:
-            raise InputError(
-                f"{lesser} is {values[lesser]:g}; it must be below {greater}, which is {values[greater]:g}."
-            )
-    if values["snow.start_day"] + values["snow.duration"] > YEAR:
-        raise InputError(f"snow.start_day plus snow.duration must be at most {YEAR}, the end of the year.")
+    if problem := conflict(parameter_view(values)):
+        raise InputError(problem)
     return values
+
+
+def conflict(p: Any) -> str | None:
+    """Why these parameters cannot go together, if they cannot."""
+    for lesser, greater in (
+        ("birth_structure", "adult_structure"),
+        ("starvation_condition", "target_condition"),
+    ):
+        low, high = getattr(p.horse, lesser), getattr(p.horse, greater)
+        if low >= high:
+            return f"horse.{lesser} is {low:g}; it must be below horse.{greater}, which is {high:g}."
+    if p.snow.start_day + p.snow.duration > YEAR:
+        return f"snow.start_day plus snow.duration must be at most {YEAR}, the end of the year."
+    return None

@@ -1,8 +1,10 @@
 """Check what a rule returned, and put it in one form for the engines."""
 
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from .litters import Litter
 from .parameters import explain_missing
 from .quantiles import all_within
 from .species import Become, Species, State
+
+_Kind = TypeVar("_Kind", bound=Parametric)
 
 
 @dataclass(slots=True)
@@ -23,29 +27,23 @@ class Call:
     state: State
     traits: np.ndarray
 
-    def error(self, problem: str, animal: int | None = 0) -> RuleError:
+    def error(self, problem: str, animal: int = 0, advice: str = "") -> RuleError:
         place = [] if self.state is None else [f"state {self.state!r}"]
-        if animal is not None and self.rule != "start":
+        if self.rule != "start" and self.traits.size:
             values = zip(self.species.trait_names, self.traits[:, animal], strict=True)
             place += [f"{name} = {value:.6g}" for name, value in values]
         where = f" (at {', '.join(place)})" if place else ""
-        return RuleError(f"The rule '{self.rule}' of {self.species.name} {problem}{where}.")
+        return RuleError(f"The rule '{self.rule}' of {self.species.name} {problem}{where}. {advice}".rstrip())
 
-    def failure(self, error: Exception) -> RuleError:
-        return self.error(f"failed: {explain_failure(error)}")
+    def failure(self, error: Exception, animal: int = 0) -> RuleError:
+        return self.error(f"failed: {explain_failure(error)}", animal)
 
     def numbers(self, value: Any, limits: Limits = FINITE, what: str = "") -> np.ndarray:
         count = self.traits.shape[1]
-        if type(value) is not np.ndarray or value.shape != (count,) or value.dtype != np.float64:
-            if not isinstance(value, int | float | np.ndarray | np.generic) and not hasattr(
-                value, "__array__"
-            ):
-                raise self.error(f"returned {what}{_kind_of(value)}, where a number is needed")
-            if np.shape(value) not in ((), (count,)):
-                raise self.error(
-                    f"returned {what}the wrong shape, {np.shape(value)}, for {count} individuals; "
-                    "it must give one number, or one for each"
-                )
+        if type(value) is not float and (
+            type(value) is not np.ndarray or value.shape != (count,) or value.dtype != np.float64
+        ):
+            value = self._as_floats(value, what)
         values = per_animal(value, count)
         low, high, allowed = limits
         if not all_within(values, low, high):
@@ -54,14 +52,28 @@ class Call:
             raise self.error(f"returned {what}{shown}; it must be {allowed}", animal)
         return values
 
+    def _as_floats(self, value: Any, what: str) -> np.ndarray:
+        count = self.traits.shape[1]
+        try:
+            array = np.asarray(value)
+        except ValueError:  # a ragged list
+            array = np.asarray(None)
+        if array.dtype.kind not in "biuf":
+            raise self.error(f"returned {what}{_kind_of(value)}, where a real number is needed")
+        if array.shape not in ((), (1,), (count,)):
+            raise self.error(
+                f"returned {what}the wrong shape, {array.shape}, for {count:,} individual(s); "
+                "it must give one number, or one for each"
+            )
+        return array.astype(np.float64)
+
     def probability(self, value: Any) -> np.ndarray:
         return self.numbers(value, PROBABILITY, "the probability ")
 
     def litter(self, value: Any) -> Litter:
         if not isinstance(value, Litter):
             raise self.error(f"returned {_kind_of(value)}; it must be Bernoulli, Poisson or NegativeBinomial")
-        self._check_fields(value)
-        return value
+        return self._checked(value)
 
     def branches(self, value: Any) -> list[Become]:
         """A transition as a list of `Become`, each with a known state and one distribution per trait."""
@@ -76,59 +88,103 @@ class Call:
         return branches
 
     def _branch(self, branch: Become) -> Become:
-        species = self.species
+        species, chance = self.species, branch.probability
+        if isinstance(branch.state, np.ndarray | list):
+            raise self.error(
+                "gave Become an array of states; return a list of Become, each with a state and a probability"
+            )
         if branch.state not in species.state_list:
             if branch.state is None:
                 raise self.error(f"must name a state, as in Become({species.states[0]!r}, …)")
             hint = unknown_name("state", str(branch.state), map(str, species.states))
-            raise self.error(f"names a state that does not exist. {str(hint).rstrip('.')}")
+            raise self.error("names a state that does not exist", advice=str(hint))
         if len(branch.traits) != len(species.traits):
+            unnamed_chance = species.states and len(branch.traits) == len(species.traits) + 1
             raise self.error(
                 f"returned {len(branch.traits)} distribution(s); it must give one for each of "
-                + ", ".join(species.trait_names)
+                + ", ".join(species.trait_names),
+                advice="A branch's chance is written `probability=…`." if unnamed_chance else "",
             )
-        return Become(branch.state, *map(self._distribution, branch.traits), probability=branch.probability)
+        return Become(
+            species.state_list[
+                species.state_list.index(branch.state)
+            ],  # 5 for the 5.0 that a parameter gives
+            *map(self.distribution, branch.traits),
+            probability=chance if _is_plain(chance) else self._as_floats(chance, "the probability "),
+        )
 
-    def _distribution(self, value: Any) -> Distribution:
+    def distribution(self, value: Any) -> Distribution:
         if not isinstance(value, Distribution):
-            if not (hasattr(value, "cdf") and hasattr(value, "pdf")):
+            if isinstance(value, type) or not (hasattr(value, "cdf") and hasattr(value, "pdf")):
                 raise self.error(
                     f"returned {_kind_of(value)}; it must be a continuous distribution such as "
                     "Normal(mean, sd), or Fixed(value)"
                 )
             value = Foreign(value)
-        self._check_fields(value)
-        return value
+        return self._checked(value)
 
-    def _check_fields(self, value: Parametric) -> None:
+    def _checked(self, value: _Kind) -> _Kind:
+        """The same distribution, with float arrays in place of lists, integers and pandas columns."""
+        given = {name: getattr(value, name) for name in value.limits}
+        if not all(map(_is_plain, given.values())):
+            floats = [
+                self._as_floats(field, f"a distribution whose {name} is ") for name, field in given.items()
+            ]
+            value = value.with_fields([field.item() if field.size == 1 else field for field in floats])
         try:
-            for name, field, limits in value.fields():
-                self.numbers(field, limits, f"a distribution whose {name} is ")
+            with np.errstate(all="ignore"):
+                for name, field, limits in value.fields():
+                    self.numbers(field, limits, f"a distribution whose {name} is ")
         except RuleError:
             raise
-        except (ValueError, TypeError) as error:
+        except Exception as error:
             raise self.failure(error) from error
+        return value
+
+
+def _is_plain(value: Any) -> bool:
+    return type(value) is float or (type(value) is np.ndarray and value.dtype == np.float64)
 
 
 def _kind_of(value: Any) -> str:
     if value is None:
         return "nothing (is a `return` missing?)"
+    if isinstance(value, np.ndarray | complex) and np.asarray(value).dtype.kind not in "biuf":
+        return "a complex number" if np.iscomplexobj(value) else "an array of text or objects"
     return "plain numbers" if isinstance(value, float | int | np.ndarray) else f"a {type(value).__name__}"
 
 
+_USUAL_SLIPS = {
+    "truth value of an array": "it uses `if`, `and`, `or`, `min` or `max` on a trait. "
+    "Use np.where, &, |, np.minimum, np.maximum",
+    "converted to Python scalars": "it uses a function that takes one number only. "
+    "Use np.exp and np.log, not math's",
+    "is read-only": "it changes a trait in place. Write z = z + 1, not z += 1",
+    "'functools.partial'": "it uses a quantity without calling it. Write x.name(), with brackets",
+    "'Namespace' object is not subscriptable": "it uses [ ] on x, p or env. Write p.name, not p['name']",
+    "'bitwise_xor'": "it uses ^ for a power. In Python that is **",
+    "type(s) for ^": "it uses ^ for a power. In Python that is **",
+}
+
+
 def explain_failure(error: Exception) -> str:
-    """Word an exception raised inside a user's rule."""
-    missing = explain_missing(error) if isinstance(error, AttributeError) else None
-    if missing:
-        return missing.rstrip(".")
-    text = f"{type(error).__name__}: {error}".rstrip(".")
-    if "truth value of an array" in text:
-        return (
-            "it uses `if`, `and`, `or`, `min` or `max` on a trait. Use np.where, &, |, np.minimum, np.maximum"
-        )
-    if "converted to Python scalars" in text:
-        return "it uses a function that takes one number only. Use np.exp and np.log, not math's"
-    return text
+    """Word an exception raised inside a user's rule, with the line that raised it."""
+    text = explain_missing(error) if isinstance(error, AttributeError) else None
+    if text is None:
+        text = f"{type(error).__name__}: {error}"
+        text = next((advice for sign, advice in _USUAL_SLIPS.items() if sign in text), text)
+    return text.rstrip(".") + _users_line(error)
+
+
+def _users_line(error: Exception) -> str:
+    package = __name__.partition(".")[0]
+    places = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] != package
+    ]
+    own = [place for place in places if place[0] == places[0][0]]  # not the libraries that it called
+    return f" [{Path(own[-1][0]).name}, line {own[-1][1]}]" if own else ""
 
 
 def start_branches(species: Species, start: Any, state: State = None) -> Sequence[Become]:

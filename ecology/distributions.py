@@ -4,10 +4,10 @@ import math
 import sys
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from .maths import Number
 from .quantiles import draw_normal, draw_normals
@@ -38,11 +38,11 @@ class Parametric:
     def fields(self) -> Iterator[tuple[str, Number, Limits]]:
         return ((name, getattr(self, name), limits) for name, limits in self.limits.items())
 
-    def with_fields(self, values: list[Number]) -> "Parametric":
+    def with_fields(self, values: list[Number]) -> Self:
         return type(self)(*values)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value, _ in self.fields())})"
+        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)}' for name in self.limits)})"
 
 
 class Distribution(Parametric):
@@ -80,6 +80,12 @@ class Normal(Distribution):
 
     def cdf(self, x: Number) -> Number:
         return ndtr((x - self.mean) / self.sd)
+
+    def pdf(self, x: Number) -> Number:
+        return np.exp(-0.5 * ((x - self.mean) / self.sd) ** 2) / (self.sd * math.sqrt(2 * math.pi))
+
+    def quantile(self, u: Number) -> Number:
+        return self.mean + self.sd * ndtri(u)
 
     def draw(self, u: Number, low: float, high: float) -> Number:
         return draw_normals(u, per_animal(self.mean, u.size), per_animal(self.sd, u.size), low, high)
@@ -150,6 +156,16 @@ class TruncatedNormal(_FromScipy):
     def __init__(self, mean: Number, sd: Number, low: Number = -math.inf, high: Number = math.inf) -> None:
         self.mean, self.sd, self.low, self.high = mean, sd, low, high
 
+    def fields(self) -> Iterator[tuple[str, Number, Limits]]:
+        yield from super().fields()
+        yield "width, high - low,", self.high - self.low, (POSITIVE[0], math.inf, "above 0")
+
+    def draw(self, u: Number, low: float, high: float) -> Number:
+        if np.ndim(self.low) == np.ndim(self.high) == 0 and max(low, self.low) < min(high, self.high):
+            cut = float(max(low, self.low)), float(min(high, self.high))
+            return Normal(self.mean, self.sd).draw(u, *cut)  # far quicker than SciPy's quantile
+        return super().draw(u, low, high)
+
     def arguments(self) -> dict[str, Number]:
         a, b = (self.low - self.mean) / self.sd, (self.high - self.mean) / self.sd
         return {"a": a, "b": b, "loc": self.mean, "scale": self.sd}
@@ -194,7 +210,7 @@ class Uniform(Distribution):
 
     def fields(self) -> Iterator[tuple[str, Number, Limits]]:
         yield from super().fields()
-        yield "width", self.high - self.low, POSITIVE
+        yield "width, high - low,", self.high - self.low, POSITIVE
 
     def cdf(self, x: Number) -> Number:
         return np.clip((x - self.low) / (self.high - self.low), 0.0, 1.0)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 
 from .errors import InputError, unknown_name
 from .parameters import Parameter
-from .species import Rule, SharedRule, Species, check_name
+from .species import Rule, SharedRule, Species, check_name, check_rule
 
 WeatherRule = Callable[[Any, Any], Mapping[str, Any]]  # rule(rng, p): one year's values
 CLOCK = ("step", "year", "month")
@@ -81,6 +81,14 @@ class Model:
             raise InputError(
                 f"steps_per_year must be a whole number from 1 to 366, not {self.steps_per_year}."
             )
+        if len(self.step_names) not in (0, self.steps_per_year):
+            raise InputError(
+                f"step_names must hold {self.steps_per_year} names, one for each step of a year."
+            )
+        if self.weather is not None:
+            check_rule("`weather`", self.weather, "rng", "p")
+        if isinstance(self.shared, Total | Shared | Stock):
+            object.__setattr__(self, "shared", (self.shared,))
         for entry in self.shared:
             self._check_shared(entry)
         for names in (self.species_names, [entry.name for entry in self.shared]):
@@ -100,8 +108,13 @@ class Model:
                 raise unknown_name("species", entry.species, self.species_names)
             if entry.of not in ("living", "dead"):
                 raise unknown_name("group to total", entry.of, ("living", "dead"))
-        elif entry.name in self.species_names:
+            if entry.rule is not None:
+                check_rule(f"The rule of {entry.name!r}", entry.rule, "x", "p", "env")
+            return
+        if entry.name in self.species_names:
             raise InputError(f"Model {self.name!r}: the name {entry.name!r} is already in use.")
+        rule = entry.update if isinstance(entry, Stock) else entry.rule
+        check_rule(f"The rule of {entry.name!r}", rule, "p", "env")
         if isinstance(entry, Stock) and entry.initial not in self.all_parameters:
             raise unknown_name("parameter", entry.initial, self.all_parameters)
 

@@ -53,8 +53,13 @@ def explain_missing(error: AttributeError) -> str | None:
     """Word an AttributeError that came from a Namespace. (A `__getattr__` would slow every read.)"""
     if not isinstance(error.obj, Namespace) or error.name is None:
         return None
-    names = [name for name in vars(error.obj) if not name.startswith("_")]
-    return str(unknown_name(error.obj._kind, error.name, names))
+    names = []
+    for name, value in vars(error.obj).items():
+        members = vars(value) if isinstance(value, Namespace) else {}
+        names += (
+            [f"{name}.{short}" for short in members if short not in vars(error.obj)] if members else [name]
+        )
+    return str(unknown_name(error.obj._kind, error.name, (name for name in names if name[0] != "_")))
 
 
 def parameter_view(values: Mapping[str, Any], group: str | None = None) -> Namespace:

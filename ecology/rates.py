@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .answers import Call
+from .calling import all_rules, check_individual, evaluate, individuals, is_built_in
 from .compiler import Program
-from .errors import RuleError
 from .litters import Litter
 from .model import Model, Total
 from .parameters import Namespace
@@ -17,6 +18,7 @@ from .species import Become, Species, State
 
 WORTH_COMPILING = 200_000
 MOST_COMPILED_STATES = 3  # each state is compiled apart, at about a second each
+_SCREENED: WeakKeyDictionary[Species, set[tuple[str, State]]] = WeakKeyDictionary()
 
 
 @dataclass(slots=True)
@@ -35,10 +37,8 @@ class Rates:
     def __init__(self, model: Model, species: Species, *, work: float = 0) -> None:
         """`work` is roughly how many evaluations lie ahead, which decides whether to compile the rules."""
         self.species = species
-        self._rules = dict(species.rules)
-        for entry in model.shared:
-            if isinstance(entry, Total) and entry.species == species.name and entry.rule:
-                self._rules[f"total {entry.name}"] = entry.rule
+        self._rules = all_rules(model, species)
+        self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
         self._programs: dict[tuple[State, tuple[str, ...]], Program | None] = {}
 
@@ -77,38 +77,30 @@ class Rates:
     def _ask(
         self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> list[Any]:
+        if self._has_own_rules and traits.shape[1] > 1:
+            self._screen(names, state, traits, p, env)
         if self._compiled:
             if (state, names) not in self._programs:
                 self._programs[state, names] = self._compile(names, state, p, env)
             if program := self._programs[state, names]:
                 return program(traits, p, env)
-        frozen = traits.view()
-        frozen.flags.writeable = False  # `x.size += 1` in a rule must not change the animals
-        x = self._animal(state, frozen, p, env)
-        answers = []
-        for name in names:
-            try:
-                with np.errstate(all="ignore"):  # a NaN that matters is reported with its trait value
-                    answers.append(self._rules[name](x, p, env))
-            except RuleError:
-                raise
-            except Exception as error:
-                raise Call(self.species, name, state, traits).failure(error) from error
-        return answers
+        return evaluate(self._rules, [Call(self.species, name, state, traits) for name in names], p, env)
 
-    def _animal(
-        self, state: State, traits: Sequence[Any] | np.ndarray, p: Namespace, env: Namespace
-    ) -> Namespace:
-        x = Namespace("trait", dict(zip(self.species.trait_names, traits, strict=False), state=state))
-        for name, rule in self.species.quantities.items():
-            setattr(x, name, cache(partial(rule, x, p, env)))
-        return x
+    def _screen(
+        self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> None:
+        """Try each of a user's rules once. A random number drawn in one would be compiled as a constant."""
+        screened = _SCREENED.setdefault(self.species, set())
+        for name in names:
+            if (name, state) not in screened and not is_built_in(self._rules[name]):
+                check_individual(self._rules[name], Call(self.species, name, state, traits), p, env)
+                screened.add((name, state))
 
     def _compile(self, names: tuple[str, ...], state: State, p: Namespace, env: Namespace) -> Program | None:
         rules: list[Callable[..., Any]] = [self._rules[name] for name in names]
 
         def together(traits: Sequence[Any], p: Namespace, env: Namespace) -> list[Any]:
-            x = self._animal(state, traits, p, env)
+            x = individuals(self.species, state, traits, p, env)
             return [rule(x, p, env) for rule in rules]
 
         try:

@@ -1,13 +1,15 @@
 """A species: its traits, states and vital rates."""
 
+import inspect
 import keyword
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Any, Literal
 
-from .errors import InputError, unknown_name
+from .errors import InputError, RuleError, unknown_name
 from .maths import Number
 from .parameters import Parameter
 
@@ -33,6 +35,20 @@ def check_name(kind: str, name: str) -> None:
         )
 
 
+def check_rule(subject: str, rule: Any, *arguments: str) -> None:
+    wanted = f"{subject} must be a function of ({', '.join(arguments)})"
+    if not callable(rule):
+        raise InputError(f"{wanted}, not {rule!r}. For a constant, write lambda {', '.join(arguments)}: …")
+    try:
+        signature = inspect.signature(rule)
+    except ValueError:  # a compiled function may have none
+        return
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise InputError(f"{wanted}, not of ({', '.join(signature.parameters)}).") from None
+
+
 @dataclass(frozen=True)
 class Trait:
     """A continuous trait. The grid covers `low` to `high`.
@@ -48,12 +64,19 @@ class Trait:
 
     def __post_init__(self) -> None:
         check_name("trait", self.name)
-        if not -math.inf < self.low < self.high < math.inf:
-            raise InputError(f"Trait {self.name!r} needs finite low < high, not {self.low} and {self.high}.")
+        if not all(isinstance(end, Real) and math.isfinite(end) for end in (self.low, self.high)) or (
+            self.low >= self.high
+        ):
+            raise InputError(
+                f"Trait {self.name!r} needs finite numbers low < high, not {self.low!r} and {self.high!r}. "
+                "They are the grid's range; agents may leave it."
+            )
+        object.__setattr__(self, "low", float(self.low))
+        object.__setattr__(self, "high", float(self.high))
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return (float(self.low), float(self.high)) if self.bounded else (-math.inf, math.inf)
+        return (self.low, self.high) if self.bounded else (-math.inf, math.inf)
 
     @property
     def words(self) -> str:
@@ -109,19 +132,23 @@ class Species:
         check_name("species", self.name)
         traits = (self.traits,) if isinstance(self.traits, Trait) else tuple(self.traits)
         object.__setattr__(self, "traits", traits)
-        object.__setattr__(self, "states", tuple(self.states))
+        if isinstance(self.states, str) or not all(isinstance(s, str | Integral) for s in self.states):
+            raise InputError(f"{self.name}: `states` must be a list of names or of whole numbers.")
+        states = tuple(str(state) if isinstance(state, str) else int(state) for state in self.states)
+        object.__setattr__(self, "states", states)
         if not 1 <= len(traits) <= 2 or not all(isinstance(trait, Trait) for trait in traits):
             raise InputError(f"Species {self.name!r} needs one or two Trait(name, low, high).")
         if self.births not in BIRTH_KINDS:
             raise unknown_name("kind of births", self.births, BIRTH_KINDS)
-        if self.offspring is None and (self.breeding or self.litter):
+        if self.offspring is None and (self.breeding, self.litter) != (None, None):
             raise InputError(f"Species {self.name!r} breeds, so it needs an `offspring` rule.")
         if len({str(state) for state in self.states}) < len(self.states):
             raise InputError(f"Species {self.name!r} lists a state twice.")
         self._check_names()
         for name, rule in self.rules.items():
-            if not callable(rule):
-                raise InputError(f"{self.name}: `{name}` must be a function (x, p, env), not {rule!r}.")
+            check_rule(f"{self.name}: `{name}`", rule, "x", "p", "env")
+        if self.season is not None:
+            check_rule(f"{self.name}: `season`", self.season, "p", "env")
 
     def _check_names(self) -> None:
         names = [*self.trait_names, *self.quantities]
@@ -148,13 +175,25 @@ class Species:
 
         rules = {"survival": self.survival, "growth": self.growth, **self.quantities}
         if self.offspring is not None:
-            rules["breeding"] = self.breeding or (lambda x, p, env: 1.0)
-            rules["litter"] = self.litter or (lambda x, p, env: Bernoulli(1.0))
+            rules["breeding"] = (lambda x, p, env: 1.0) if self.breeding is None else self.breeding
+            rules["litter"] = (lambda x, p, env: Bernoulli(1.0)) if self.litter is None else self.litter
             rules["offspring"] = self.offspring
         return rules
 
     def in_season(self, p: Any, env: Any) -> bool:
-        return self.offspring is not None and (self.season is None or bool(self.season(p, env)))
+        if self.offspring is None or self.season is None:
+            return self.offspring is not None
+        try:
+            answer = self.season(p, env)
+            if answer not in (True, False):
+                raise ValueError(f"it returned {answer!r}, where True or False is needed")
+        except Exception as error:
+            from .answers import explain_failure
+
+            raise RuleError(
+                f"The rule 'season' of {self.name} failed at step {env.step}: {explain_failure(error)}."
+            ) from error
+        return bool(answer)
 
     def fates(self, survival: Number, breeding: Number) -> tuple[Number, Number]:
         """The chances of staying alive and of being a breeder."""

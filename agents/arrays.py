@@ -16,6 +16,7 @@ from . import blocks, luck
 from .blocks import Block
 
 BYTES_PER_AGENT = 80  # traits and tag, before and after a step, and the young
+BYTES_PER_MESA_AGENT = 1200
 _MOST_AGENTS = min(MAX_AGENTS, machine_memory() // (2 * BYTES_PER_AGENT))
 
 
@@ -116,8 +117,11 @@ class ArrayPopulation:
     def introduce(self, number: float, start: Sequence[Become]) -> None:
         self.blocks = blocks.tidy(self.blocks + self.founders(number, start), self.species)
 
+    def culled(self, event: Remove, scale: float) -> np.ndarray:
+        return blocks.culled_tags(self.blocks, self.species, event, scale, self.rng)
+
     def remove(self, event: Remove, scale: float) -> None:
-        culled = blocks.culled_tags(self.blocks, self.species, event, scale, self.rng)
+        culled = self.culled(event, scale)
         stays = ~np.isin(np.concatenate([culled[:0], *(block.tags for block in self.blocks)]), culled)
         parts = np.split(stays, np.cumsum([block.tags.size for block in self.blocks], dtype=int))
         self.blocks = blocks.tidy([*map(Block.select, self.blocks, parts)], self.species)

@@ -20,10 +20,9 @@ from ..ecology.species import Become, Species
 from ..ecology.world import Census, Trajectory, Watcher, World
 from . import blocks, luck
 from .animal import Animal
-from .arrays import ArrayPopulation, check_room
+from .arrays import BYTES_PER_MESA_AGENT, ArrayPopulation, check_room
 from .elk_and_wolves import Elk, Wolf
 
-BYTES_PER_MESA_AGENT = 1200
 _MOST_AGENTS = min(MAX_AGENTS, machine_memory() // (2 * BYTES_PER_MESA_AGENT))
 
 

@@ -1,0 +1,106 @@
+"""One species as a density on a mesh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..ecology.events import Remove
+from ..ecology.limits import Outgrown
+from ..ecology.model import Total
+from ..ecology.parameters import Namespace
+from ..ecology.rates import Rates
+from ..ecology.species import Become, State
+from ..ecology.world import Census
+from .mesh import Mesh
+from .transitions import Transitions
+
+_LARGEST_NUMBER = 1e290
+
+
+class Density:
+    """`numbers` has a row for each state and a column for each cell. It implements `Population`."""
+
+    def __init__(self, rates: Rates, mesh: Mesh) -> None:
+        self.species, self.rates, self.mesh = rates.species, rates, mesh
+        self.transitions = Transitions(mesh)
+        self.numbers = np.zeros((len(self.species.state_list), mesh.widths.size))
+        self._powers = np.concatenate([mesh.traits, mesh.traits**2])
+
+    def begin(self, p: Namespace, env: Namespace) -> None:
+        self.p, self.env = p, env
+
+    def occupied(self) -> list[tuple[State, np.ndarray]]:
+        """The states that hold anyone, with their numbers."""
+        return [
+            (state, row)
+            for state, row in zip(self.species.state_list, self.numbers, strict=True)
+            if row.any()
+        ]
+
+    def total(self, total: Total) -> float:
+        result = 0.0
+        for state, numbers in self.occupied():
+            if total.of == "dead":
+                numbers = numbers * (1 - self._staying_alive(state))
+            result += numbers @ self.rates.summand(total, state, self.mesh.traits, self.p, self.env)
+        return result
+
+    def _staying_alive(self, state: State) -> np.ndarray:
+        context = (state, self.mesh.traits, self.p, self.env)
+        survival = self.rates.probability("survival", *context)
+        if self.species.births == "fatal" and self.species.in_season(self.p, self.env):
+            return self.species.fates(survival, self.rates.probability("breeding", *context))[0]
+        return survival
+
+    def advance(self) -> tuple[float, float, float]:
+        births = deaths = breeders = 0.0
+        after = np.zeros_like(self.numbers)
+        for state, numbers in self.occupied():
+            rates = self.rates.vital(state, self.mesh.traits, self.p, self.env)
+            alive = rates.survival
+            if rates.litter is not None:
+                alive, breeding = self.species.fates(alive, rates.breeding)
+                young = numbers * breeding * rates.litter.mean
+                breeders += numbers @ breeding
+                births += young.sum()
+                if (parents := np.flatnonzero(young)).size:
+                    traits = self.mesh.traits.take(parents, axis=1)
+                    self.place(young[parents], self.rates.offspring(state, traits, self.p, self.env), after)
+            deaths += numbers @ (1 - alive)
+            self.place(numbers * alive, rates.growth, after)
+        if not after.sum() < _LARGEST_NUMBER:
+            raise Outgrown(f"the IPM's numbers would pass {_LARGEST_NUMBER:g}. Use fewer years.")
+        self.numbers = after
+        return births, deaths, breeders
+
+    def place(
+        self, numbers: np.ndarray, branches: Sequence[Become], out: np.ndarray, by: Transitions | None = None
+    ) -> None:
+        """Add to `out` where these numbers go."""
+        for branch in branches:
+            arrivals = (by or self.transitions).scatter(numbers * branch.probability, branch.traits)
+            out[self.species.state_list.index(branch.state)] += arrivals
+
+    def introduce(self, number: float, start: Sequence[Become]) -> None:
+        self.place(np.array([float(number)]), start, self.numbers, self.transitions.without_loss())
+
+    def remove(self, event: Remove, scale: float) -> None:
+        eligible = self.numbers * [[event.state in (None, state)] for state in self.species.state_list]
+        for name, (low, high) in event.traits.items():
+            eligible *= self.mesh.share_within(self.species.trait_names.index(name), low, high)
+        if (present := eligible.sum()) > 0:
+            share = event.share if event.number is None else min(event.number * scale / present, 1.0)
+            self.numbers = self.numbers - eligible * float(share or 0.0)
+
+    def census(self) -> Census:
+        reported = [0.0] * len(self.species.reported)
+        for index, name in enumerate(self.species.reported):
+            for state, numbers in self.occupied():
+                reported[index] += numbers @ self.rates.quantity(
+                    name, state, self.mesh.traits, self.p, self.env
+                )
+        sums, squares = (self._powers @ self.numbers.sum(axis=0)).reshape(2, -1).tolist()
+        return Census(self.numbers.sum(axis=1).tolist(), sums, squares, reported)
+
+    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        return self.mesh.histogram(self.numbers, cuts)

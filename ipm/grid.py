@@ -1,0 +1,112 @@
+"""Grids as users write them: `[species=]CELLS[xCELLS][@LOW..HIGH[xLOW..HIGH]][:RULE][:EVICTION]`."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from ..ecology.errors import InputError, unknown_name
+from ..ecology.limits import MAX_CELLS
+from ..ecology.model import Model
+from ..ecology.species import Species
+
+RULES = ("nodes", "midpoint", "bins", "gauss", "panels")
+EVICTIONS = ("none", "renormalise", "pile")
+_FORMS = "auto, published, 100x80, elk=100x80 or 100@-3..6:midpoint:pile"
+_ENTRY = re.compile(
+    r"(?:(?P<species>\w+)=)?(?P<cells>\d+(?:x\d+)*)(?:@(?P<ranges>[^:]+))?(?P<words>(?::\w+)*)", re.I
+)
+
+Ranges = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One species' grid. `ranges` is None for the traits' own."""
+
+    cells: tuple[int, ...]
+    rule: str = "panels"
+    eviction: str = "renormalise"
+    ranges: Ranges | None = None
+
+    def __str__(self) -> str:
+        text = "x".join(map(str, self.cells))
+        if self.ranges:
+            text += "@" + "x".join(f"{low:.12g}..{high:.12g}" for low, high in self.ranges)
+        return f"{text}:{self.rule}" + ("" if self.eviction == "renormalise" else f":{self.eviction}")
+
+    def ranges_for(self, species: Species) -> Ranges:
+        return self.ranges or tuple((float(trait.low), float(trait.high)) for trait in species.traits)
+
+    def refined(self, factor: float) -> "Grid":
+        return replace(self, cells=tuple(max(2, round(cells * factor)) for cells in self.cells))
+
+
+Grids = Mapping[str, Grid]
+
+
+def grid_text(grids: Grids) -> str:
+    if len(grids) == 1:
+        return str(*grids.values())
+    return ",".join(f"{name}={grid}" for name, grid in grids.items())
+
+
+def cell_count(species: Species, grid: Grid) -> int:
+    return math.prod(grid.cells) * len(species.state_list)
+
+
+def read_grids(text: str, model: Model) -> dict[str, Grid]:
+    """The grids that the text gives, by species. Those that it leaves to `auto` are absent."""
+    text = "".join(text.split()).replace("×", "x")
+    if text.lower() == "auto":
+        return {}
+    if text.lower() == "published":
+        if model.published_grid is None:
+            raise InputError(f"The model {model.name} has no published grid. Use auto, or a number of cells.")
+        text = model.published_grid
+    entries = {}
+    for part in text.split(","):
+        if not (entry := _ENTRY.fullmatch(part)):
+            raise InputError(f"The grid {part!r} cannot be read. Write it as one of {_FORMS}.")
+        if entry["species"] is not None and entry["species"] not in model.species_names:
+            raise unknown_name("species in the grid", entry["species"], model.species_names)
+        if entry["species"] in entries:
+            raise InputError(f"The grid {text!r} is given twice for {entry['species'] or 'every species'}.")
+        entries[entry["species"]] = entry
+    chosen = ((species, entries.get(species.name, entries.get(None))) for species in model.species)
+    return {species.name: _grid(entry, species) for species, entry in chosen if entry}
+
+
+def _grid(entry: re.Match[str], species: Species) -> Grid:
+    subject, traits = f"The grid {entry[0]!r}", len(species.traits)
+    cells = tuple(int(count) for count in entry["cells"].lower().split("x"))
+    if len(cells) > traits:
+        raise InputError(f"{subject} has {len(cells)} dimensions, but {species.name} has {traits} trait(s).")
+    grid = Grid(cells * (traits // len(cells)))
+    if min(cells) < 2:
+        raise InputError(f"{subject} needs at least 2 cells for each trait.")
+    if (count := cell_count(species, grid)) > MAX_CELLS:
+        raise InputError(f"{subject} gives {species.name} {count:,} cells; the limit is {MAX_CELLS:,}.")
+    for word in entry["words"].lower().replace("renormalize", "renormalise").split(":")[1:]:
+        if word not in RULES + EVICTIONS:
+            raise unknown_name("quadrature rule or eviction choice", word, RULES + EVICTIONS)
+        grid = replace(grid, rule=word) if word in RULES else replace(grid, eviction=word)
+    return replace(grid, ranges=_ranges(entry["ranges"], species, subject)) if entry["ranges"] else grid
+
+
+def _ranges(text: str, species: Species, subject: str) -> Ranges:
+    try:
+        ranges = tuple(
+            (float(low), float(high)) for low, high in (r.split("..") for r in text.lower().split("x"))
+        )
+    except ValueError:
+        ranges = ()
+    if len(ranges) != len(species.traits) or not all(
+        -math.inf < low < high < math.inf for low, high in ranges
+    ):
+        form = "x".join(f"{trait.low:g}..{trait.high:g}" for trait in species.traits)
+        raise InputError(f"{subject} needs a range from low to high for each trait, such as @{form}.")
+    for trait, (low, high) in zip(species.traits, ranges, strict=True):
+        if low < trait.bounds[0] or high > trait.bounds[1]:
+            raise InputError(f"{subject}: {trait.name} is bounded, between {trait.low:g} and {trait.high:g}.")
+    return ranges

@@ -1,0 +1,89 @@
+"""The cells that hold one species' density."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .grid import Grid
+from .quadrature import Axis
+
+
+class Mesh:
+    """Cells in rows, a row for each node of the first trait.
+
+    `second` is empty for one trait. It has one axis if all rows are alike, and otherwise one for each row,
+    so that cell edges can follow a slanting threshold.
+    """
+
+    def __init__(self, grid: Grid, first: Axis, second: Sequence[Axis] = ()) -> None:
+        self.grid, self.first, self.second = grid, first, tuple(second)
+        self.shape = grid.cells
+        self.ranges = [(float(axis.edges[0]), float(axis.edges[-1])) for axis in (first, *second[:1])]
+        self.traits = self._per_cell("nodes")
+        self.widths = self._per_cell("weights").prod(axis=0)
+
+    def _per_cell(self, field: str, part: slice = slice(None)) -> np.ndarray:
+        """A field of the axes, with a row per trait and a column per cell."""
+        first = getattr(self.first, field)[part]
+        if not self.second:
+            return first[None].copy()
+        second = np.array([getattr(axis, field)[part] for axis in self.second])
+        return np.array([np.repeat(first, self.shape[1]), np.broadcast_to(second, self.shape).ravel()])
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        return self._per_cell("edges", slice(None, -1))
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        return self._per_cell("edges", slice(1, None))
+
+    def share_within(self, trait: int, low: float, high: float) -> np.ndarray:
+        """The share of each cell that lies in a range of one trait."""
+        lower, upper = self.lower[trait], self.upper[trait]
+        return (np.clip(high, lower, upper) - np.clip(low, lower, upper)) / (upper - lower)
+
+    def cells_at(self, traits: np.ndarray) -> np.ndarray:
+        """The cell that holds each column of trait values."""
+        rows = np.searchsorted(self.first.edges[1:-1], traits[0])
+        if not self.second:
+            return rows
+        low, high = self.ranges[1]
+        period = 2 * (high - low)  # lays the rows end to end, for a single search
+        starts = self.lower[1] + period * np.repeat(np.arange(self.shape[0]), self.shape[1])
+        return np.searchsorted(starts, np.clip(traits[1], low, high) + period * rows, side="right") - 1
+
+    def cuts(self, bins: int) -> list[np.ndarray]:
+        """For each trait, cuts into about `bins` even intervals: on cell edges, where rows share them."""
+        cuts = [np.linspace(low, high, bins + 1)[1:-1] for low, high in self.ranges]
+        for index, axis in enumerate((self.first, *self.second) if len(self.second) == 1 else (self.first,)):
+            inner = axis.edges[1:-1]
+            cuts[index] = np.unique(inner[np.abs(inner[:, None] - cuts[index]).argmin(axis=0)])
+        return cuts
+
+    def histogram(self, numbers: np.ndarray, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        """Numbers by state and cell, gathered into the intervals that each trait's cuts make."""
+        table = numbers.reshape(len(numbers), *self.shape)
+        if not self.second:
+            return _rebin(table, self.first.edges, cuts[0])
+        table = _rebin(table, np.array([axis.edges for axis in self.second]), cuts[1])
+        return _rebin(table.swapaxes(1, 2), self.first.edges, cuts[0]).swapaxes(1, 2)
+
+
+def _rebin(numbers: np.ndarray, edges: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Along the last dimension. Within a cell the density slopes as it does between its neighbours."""
+    widths = np.diff(edges)
+    density, centres = numbers / widths, edges[..., :-1] + widths / 2
+    slope = np.gradient(density, axis=-1) / np.gradient(centres, axis=-1)
+    tilt = np.clip(slope * widths**2, -2 * numbers, 2 * numbers)  # any steeper would go below zero
+    cell = (edges[..., None, 1:-1] <= np.asarray(cuts)[:, None]).sum(axis=-1)
+    cell = np.broadcast_to(cell, (*numbers.shape[:-1], len(cuts)))
+
+    def at_cuts(values: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(np.broadcast_to(values, numbers.shape), cell, axis=-1)
+
+    part = np.clip((cuts - at_cuts(edges[..., :-1])) / at_cuts(widths), 0.0, 1.0)
+    through = numbers.cumsum(axis=-1)
+    below = at_cuts(through) - (1 - part) * (at_cuts(numbers) + at_cuts(tilt) * part / 2)
+    return np.maximum(np.diff(below, prepend=0.0, append=through[..., -1:]), 0.0)

@@ -106,7 +106,7 @@ def life_histories(scenario: Scenario, replicate: int = 0) -> tuple[dict[str, Co
 
 
 def cohort_sums(lives: Columns, years: int) -> np.ndarray:
-    """For those born in each year: their number, those still alive, years lived, young, and ages at births."""
+    """By year of birth: the number born, those still alive, years lived, young, and ages at births."""
     born = lives["parent"] >= 0
     parts = (born, ~lives["died"], lives["years_lived"], lives["young"], lives["summed_ages_at_births"])
     return np.array([np.bincount(lives["cohort"][born], part[born], years) for part in parts], float).T

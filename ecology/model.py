@@ -29,12 +29,17 @@ class Total:
 
 @dataclass(frozen=True)
 class Shared:
-    """A number computed once a step by `rule(p, env)`. With `warn_above`, the series records it."""
+    """A number computed once a step by `rule(p, env)`. With `record` or `warn_above`, the series has it."""
 
     name: str
     rule: SharedRule
     warn_above: float = math.inf
     warning: str = ""
+    record: bool = False
+
+    def __post_init__(self) -> None:
+        if self.warn_above < math.inf:
+            object.__setattr__(self, "record", True)
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ class Scenario:
     weather_sequence: int = 0
     agent_classes: tuple[type, ...] = ()
     notes: tuple[str, ...] = ()
+    code: str = field(default="", repr=False)  # the text of the model's file, which a result keeps
 
     def __post_init__(self) -> None:
         if not 1 <= self.years <= MAX_YEARS:

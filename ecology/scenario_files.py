@@ -1,5 +1,6 @@
 """Make a scenario from a preset's name, a TOML file, a Python file or a Model, and write one back."""
 
+import importlib.util
 import os
 import runpy
 import sys
@@ -190,7 +191,10 @@ def _from_python(path: Path) -> Scenario:
         raise InputError(
             f"{path} must define `model = ipmtwin.Model(…)`. `ipmtwin init model.py` writes an example."
         )
-    return _bare(found).replace(source=str(path), agent_classes=tuple(names.get("agent_classes", ())))
+    code = importlib.util.decode_source(path.read_bytes())
+    return _bare(found).replace(
+        source=str(path), code=code, agent_classes=tuple(names.get("agent_classes", ()))
+    )
 
 
 def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, Any]:

@@ -1,0 +1,89 @@
+"""report.html, which needs no other file, and a result's display in a notebook."""
+
+import base64
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .csv_files import column_kinds
+from .result import Result
+from .style import image_bytes
+from .words import capitalised, number
+
+MOST_ROWS = 200
+_TONE_COLOURS = {"good": "#00785a", "bad": "#b84a00", "unsure": "#946200", "plain": "#0072B2"}
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"capitalised": capitalised, "number": number}
+    return environment
+
+
+def _cell(value: Any, kind: str) -> str:
+    if pd.isna(value):
+        return ""
+    if kind == "logical":
+        return "yes" if value else "no"
+    return number(value) if kind == "number" else str(value)
+
+
+def _table(name: str, caption: str, table: pd.DataFrame) -> dict[str, Any]:
+    kinds = column_kinds(table)
+    return {
+        "name": name,
+        "caption": caption,
+        "columns": kinds,
+        "rows": [
+            [(_cell(value, kind), kind) for value, kind in zip(row, kinds.values(), strict=True)]
+            for row in table.head(MOST_ROWS).itertuples(index=False)
+        ],
+        "length": len(table),
+    }
+
+
+def _shared(result: Result) -> dict[str, Any]:
+    return {
+        "title": result.title(),
+        "lines": [line for line in result.lines() if line.strip()],
+        "colour": _TONE_COLOURS[result.tone()],
+        "summary": result.summary,
+        "table_names": list(result.tables),
+    }
+
+
+def report_page(result: Result, figures: Mapping[str, Figure]) -> str:
+    parameters = result.summary.get("model", {}).get("parameters", {})
+    charts = [
+        (chart, base64.b64encode(image_bytes(figures[chart.name], "png", dpi=140)).decode("ascii"))
+        for chart in result.charts()
+    ]
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            _shared(result),
+            charts=charts,
+            tables=[_table(name, text, result.tables[name]) for name, text in result.shown_tables().items()],
+            parameters=parameters,
+            origins=Counter(row["origin"] for row in parameters.values()),
+            texts=result.texts(),
+        )
+    )
+
+
+def notebook_card(result: Result) -> str:
+    names = [chart.name for chart in result.charts()]
+    return _templates().get_template("card.html").render(_shared(result), chart_names=names)

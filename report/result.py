@@ -1,0 +1,156 @@
+"""What every command returns."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+
+import pandas as pd
+
+from ..ecology.errors import InputError, unknown_name
+from ..ecology.scenario import FORMAT_VERSION, Scenario
+from ..ecology.scenario_files import FilePath, as_toml
+from .csv_files import tidy
+from .summary import as_json, library_versions, scenario_summary, weather_table
+from .words import when, with_unit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Tone = Literal["good", "bad", "unsure", "plain"]
+RESULT_CLASSES: dict[str, type["Result"]] = {}
+
+
+class Chart(NamedTuple):
+    """`name` is what `plot()` takes and the image file is called. `draw` starts from `style.panels`."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Figure"]
+
+
+class Result:
+    """A `summary` (as in summary.json) and pandas `tables`, which are also attributes: `result.series`.
+
+    It holds nothing else, so a folder loads back as the same object. A subclass sets `command`, is made
+    with `of`, and overrides `lines`, `charts` and, as it needs, `shown_tables`, `title`, `tone` and `texts`.
+    """
+
+    command: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "command" in vars(cls):
+            RESULT_CLASSES[cls.command] = cls
+
+    def __init__(self, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+        self.summary: dict[str, Any] = as_json(summary)
+        self.tables = {name: tidy(table) for name, table in tables.items()}
+        self.folder: Path | None = None  # where it was last saved or loaded from
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario | None,
+        summary: Mapping[str, Any],
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        warnings: Iterable[str] = (),
+        notes: Iterable[str] = (),
+        out: FilePath | None = None,
+    ) -> Self:
+        """Add what every result has to a command's own summary and tables, and save it if `out` is given.
+
+        Warnings are doubts about the answer. Notes say how the user's files were read.
+        """
+        common = {
+            "warnings": list(dict.fromkeys(warnings)),
+            "notes": list(dict.fromkeys([*(scenario.notes if scenario else ()), *notes])),
+            "versions": library_versions(),
+            **(scenario_summary(scenario) if scenario else {}),
+        }
+        first = {"format_version": FORMAT_VERSION, "command": cls.command, **summary}
+        result = cls(
+            first | {name: value for name, value in common.items() if name not in first},
+            {**tables, **(weather_table(scenario) if scenario else {})},
+        )
+        if out is not None:
+            result.save(out)
+        return result
+
+    # What a subclass says.
+
+    def lines(self) -> list[str]:
+        """The terminal's text and the top of the page, in sentences. The first line is the answer."""
+        raise NotImplementedError
+
+    def charts(self) -> list[Chart]:
+        return []
+
+    def shown_tables(self) -> dict[str, str]:
+        """The tables that the page prints, each with its caption. All tables are saved."""
+        return {}
+
+    def title(self) -> str:
+        name = self.summary.get("model", {}).get("name")
+        return f"ipmtwin {self.command}" + (f": {name}" if name else "")
+
+    def tone(self) -> Tone:
+        """The colour of the answer."""
+        return "plain"
+
+    def texts(self) -> dict[str, str]:
+        """Other files of the folder, by name."""
+        if "scenario" not in self.summary:
+            return {}
+        texts = {"scenario.toml": as_toml(self.summary["scenario"])}
+        if code := self.summary["model"].get("code"):
+            texts[Path(self.summary["scenario"]["model"]).name] = code
+        return texts
+
+    # For subclasses' plots and sentences.
+
+    def label(self, column: str) -> str:
+        """A column of the series in words, with its unit."""
+        return self.summary.get("model", {}).get("labels", {}).get(column) or with_unit(column)
+
+    def when(self, step: int) -> str:
+        model = self.summary["model"]
+        return when(int(step), model["steps_per_year"], model["step_names"])
+
+    # For users.
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The main plot, or the one named, as a Matplotlib figure: `.savefig("plot.pdf")` or `.show()` it."""
+        from .style import drawn
+
+        charts = {chart.name: chart for chart in self.charts()}
+        if not charts:
+            raise InputError("This result has no plots.")
+        if name is not None and name not in charts:
+            raise unknown_name("plot", name, charts)
+        return drawn(charts[name or next(iter(charts))].draw)
+
+    def save(self, out: FilePath, plots: str | None = None) -> Path:
+        """Write report.html, summary.json and the tables; with `plots` ("png", "svg" or "pdf"), each plot."""
+        from .folders import save
+
+        self.folder = save(self, out, plots)
+        return self.folder
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = vars(self).get("tables", {})
+        if name in tables:
+            return tables[name]
+        if hasattr(type(self), name):  # a property failed; let its own error through
+            return object.__getattribute__(self, name)
+        raise AttributeError(f"This result has no {name!r}. Its tables are: {', '.join(tables)}.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.lines(), *(f"Warning: {text}" for text in self.summary["warnings"])])
+
+    def _repr_html_(self) -> str:
+        from .page import notebook_card
+
+        return notebook_card(self)

@@ -1,0 +1,173 @@
+"""`run`: simulate a scenario with one engine."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ..ecology.errors import unknown_name
+from ..ecology.limits import check_memory
+from ..ecology.model import Model, Shared
+from ..ecology.scenario import Scenario
+from ..ecology.scenario_files import FilePath, Options, Source, load_scenario
+from ..ecology.world import FLOWS, Trajectory
+from .counts import read_overlay
+from .job import open_job
+from .result import Chart, Result, Tone
+from .words import capitalised, counted, number, when
+
+ENGINES = ("ipm", "agents", "mesa")
+_ENGINE_WORDS = {"ipm": "the IPM", "agents": "agents", "mesa": "Mesa agents"}
+_BYTES_PER_ROW = 800  # some twenty columns, held as trajectories, as a table and while saving
+
+
+class Run(Result):
+    """`series` has a row for each replicate and step."""
+
+    command = "run"
+
+    def lines(self) -> list[str]:
+        summary, model = self.summary, self.summary["model"]
+        last = int(self.series.groupby("replicate")["step"].max().min())
+        end = self.series[self.series["step"] == last]
+        start = self.series[self.series["step"] == 0]
+        years, rest = divmod(last, model["steps_per_year"])
+        numbers = " and ".join(f"{number(end[name].mean())} {name}" for name in model["species"])
+        mean = f" (mean of {len(end):,} replicates)" if len(end) > 1 else ""
+        lines = [f"After {counted(last, 'step') if rest else counted(years, 'year')}: {numbers}{mean}."]
+        for name in (*model["species"], *model["stocks"]):
+            line = f"  {self.label(name)}: from {number(start[name].mean())} to {number(end[name].mean())}"
+            if len(end) > 1:
+                line += f"; replicates end between {number(end[name].min())} and {number(end[name].max())}"
+            if gone := summary["extinct"].get(name):
+                line += f"; extinct in {gone:,} of {len(end):,}" if len(end) > 1 else "; extinct"
+            lines.append(line + ".")
+        return [*lines, self._how()]
+
+    def _how(self) -> str:
+        engine, scenario = self.summary["engine"], self.summary["scenario"]
+        text = f"Ran {self.summary['model']['name']} as {_ENGINE_WORDS[engine]} with seed {scenario['seed']}"
+        if engine == "ipm":
+            return f"{text}, on the grid {scenario['grid']}."
+        if (scale := scenario.get("scale", 1)) != 1:
+            return f"{text}, at scale {scale:g}. Numbers are divided by the scale."
+        return f"{text}."
+
+    def tone(self) -> Tone:
+        return "unsure" if self.summary["stopped"] else "plain"
+
+    def charts(self) -> list[Chart]:
+        from .trajectories import series_figure
+
+        model, columns = self.summary["model"], list(self.series.columns[2:])
+
+        def of_species(*kinds: str) -> list[str]:
+            starts = tuple(f"{name}_{kind}" for name in model["species"] for kind in kinds)
+            return [column for column in columns if column.startswith(starts)]
+
+        amounts = [*model["species"], *model["stocks"]]
+        means, states, flows = of_species("mean_"), of_species("in_"), of_species(*FLOWS[:2])
+        groups = {
+            "abundance": ("Numbers through time.", amounts),
+            "traits": ("Means over the living. An extinct species' means are 0.", means),
+            "states": ("Numbers in each state.", states),
+            "births-and-deaths": ("Each value belongs to the step that has just ended.", flows),
+        }
+        series = {self.summary["engine"]: self.series}
+        return [
+            Chart(name, caption, partial(series_figure, self, series, shown[:12]))
+            for name, (caption, shown) in groups.items()
+            if shown
+        ]
+
+
+def shared_warnings(scenario: Scenario, series: pd.DataFrame) -> Iterator[str]:
+    """The model's own warning for each Shared value that passed its `warn_above`."""
+    model = scenario.model
+    for entry in getattr(model, "shared", ()):
+        if not isinstance(entry, Shared) or entry.warn_above == math.inf:
+            continue
+        passed = series[(series[entry.name] > entry.warn_above) & (series["step"] > 0)]
+        if len(passed):
+            first = when(int(passed["step"].min()), model.steps_per_year, model.step_names)
+            yield (
+                f"{entry.warning} {capitalised(entry.name)} was above {entry.warn_above:g} in "
+                f"{counted(passed['step'].nunique(), 'step')}, first at {first}, and reached "
+                f"{number(passed[entry.name].max(), 3)}."
+            ).strip()
+
+
+def _stops(trajectories: Sequence[Trajectory]) -> list[str]:
+    stopped = [(replicate, one.stopped) for replicate, one in enumerate(trajectories) if one.stopped]
+    if not stopped:
+        return []
+    replicate, reason = stopped[0]
+    which = f"{len(stopped):,} of {len(trajectories):,} replicates ended early. Replicate {replicate}: "
+    return [f"{which if len(trajectories) > 1 else ''}{reason} What was computed is kept."]
+
+
+def _choose_engine(scenario: Scenario, engine: str | None) -> str:
+    if engine is None:
+        engine = (
+            "mesa" if scenario.agent_classes else "ipm" if isinstance(scenario.model, Model) else "agents"
+        )
+    if (engine := str(engine).lower()) not in ENGINES:
+        raise unknown_name("engine", engine, ENGINES)
+    return engine
+
+
+def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
+    if engine == "ipm" and (scenario.run_scale != 1 or (scenario.replicates or 1) > 1):
+        yield "The IPM has no luck, so scale and replicates change nothing; they are for --engine agents."
+    if engine != "ipm" and scenario.grid != "auto":
+        yield "Agents use no grid; it is for --engine ipm."
+    if engine != "mesa" and scenario.agent_classes:
+        yield "Your agent classes were not used; they are for --engine mesa."
+
+
+def run(
+    scenario: Source = "elk-wolf",
+    *,
+    engine: str | None = None,
+    counts: FilePath | None = None,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+    **options: Unpack[Options],
+) -> Run:
+    """Simulate a scenario, and return its `series`.
+
+    engine: "ipm", "agents" or "mesa". By default the IPM; agents for a model without one, and
+            Mesa when there are `agent_classes`.
+    counts: a file of yearly counts to draw over the plot of abundance.
+    Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
+    """
+    from ..compare.engines import check_job, series_table, settle_grid, simulate
+
+    given = load_scenario(scenario, **options)
+    engine = _choose_engine(given, engine)
+    overlay, notes = read_overlay(counts, given)
+    notes += _unused_settings(given, engine)
+    replicates = 1 if engine == "ipm" else given.replicates or 1
+    check_memory(replicates * (given.steps + 1) * _BYTES_PER_ROW, "Use fewer replicates or years.")
+    with open_job(
+        "run", given, {"engine": engine}, jobs=jobs, cluster=cluster, out=out, progress=progress
+    ) as workers:
+        settled = settle_grid(given) if engine == "ipm" else given
+        check_job(settled, engine, min(workers.count, replicates))
+        label = f"Running {_ENGINE_WORDS[engine]}"
+        trajectories = list(workers.map(label, partial(simulate, settled, engine), range(replicates)))
+    series = pd.concat([series_table(one, at) for at, one in enumerate(trajectories)], ignore_index=True)
+    stops = _stops(trajectories)
+    extinct = {name: sum(one[name][-1] == 0 for one in trajectories) for name in given.model.species_names}
+    return Run.of(
+        settled,
+        {"engine": engine, "replicates": replicates, "extinct": extinct, "stopped": bool(stops)},
+        {"series": series, **overlay},
+        warnings=[*stops, *shared_warnings(settled, series)],
+        notes=notes,
+        out=out,
+    )

@@ -1,0 +1,137 @@
+"""How every plot looks: one colour per engine, labels with units, and text that stays text."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogFormatter
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INK, GREY = "#1c2430", "#7a8494"
+ENGINE_COLOURS = {"ipm": VERMILION, "agents": BLUE, "mesa": GREEN, "lattice": PURPLE}
+ENGINE_NAMES = {"ipm": "IPM", "agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
+# For things that are not engines. The engines' colours come last. Counts and published values are INK.
+PALETTE = (INK, ORANGE, SKY, PURPLE, GREEN, GREY, BLUE, VERMILION)
+DENSITY_COLOURS = "Oranges"  # an IPM's density, under agents' points
+WIDTH_INCHES = 9.6
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "grid.color": "#e8ebef",
+    "grid.linewidth": 0.7,
+    "font.size": 9.5,
+    "image.cmap": "viridis",
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # journals ask for text that can be edited
+    "svg.hashsalt": "ipmtwin",
+    "savefig.dpi": 150,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
+        yield
+
+
+class Plot(Figure):
+    """A Matplotlib figure that pyplot does not hold, so that a notebook shows it once."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with house_style():
+            super().savefig(*args, **kwargs)
+
+    def show(self, warn: bool = True) -> None:
+        """Open a window, from a script."""
+        import matplotlib.pyplot as plt
+
+        canvas = plt.figure(figsize=(self.get_figwidth(), self.get_figheight())).canvas
+        canvas.figure = self
+        self.set_canvas(canvas)
+        plt.show()
+
+    def _repr_png_(self) -> bytes:
+        return image_bytes(self, "png", dpi=90)
+
+
+def panels(rows: int = 1, columns: int = 1, *, height: float = 2.9, **options: Any) -> tuple[Plot, Any]:
+    """A figure of the page's width, and a flat array of its axes. `height` is in inches a row."""
+    figure = Plot(figsize=(WIDTH_INCHES, rows * height + 0.4), layout="constrained")
+    return figure, np.ravel(figure.subplots(rows, columns, squeeze=False, **options))
+
+
+def panels_for(count: int, columns: int = 2, *, height: float = 2.5, **options: Any) -> tuple[Plot, Any]:
+    """`count` panels, in as many rows as they need."""
+    columns = min(count, columns)
+    figure, axes = panels(-(-count // columns), columns, height=height, **options)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def shared_legend(figure: Figure, columns: int = 4) -> None:
+    """One legend above all panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+
+
+def plain_numbers(axes: Axes, which: str = "y") -> None:
+    """Ticks such as 0.01 and 20,000, on linear or log axes."""
+    for name in which:
+        getattr(axes, f"{name}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def drawn(draw: Callable[[], Figure]) -> Figure:
+    """Draw in the house style. No text is read as mathematics, so a `$` in a name is a dollar sign."""
+    with house_style():
+        figure = draw()
+        powers: set[Text] = set()
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            for formatter, ticks in (
+                (axis.get_major_formatter(), axis.get_major_ticks()),
+                (axis.get_minor_formatter(), axis.get_minor_ticks() or axis.minorTicks),
+            ):
+                if isinstance(formatter, LogFormatter):
+                    powers.update(label for tick in ticks for label in (tick.label1, tick.label2))
+        for text in figure.findobj(Text):
+            if text not in powers:
+                text.set_parse_math(False)
+    return figure
+
+
+def image_bytes(figure: Figure, kind: str, dpi: float = 150) -> bytes:
+    """The figure as a PNG, SVG or PDF file. It holds no date, so the same result gives the same bytes."""
+    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    buffer = io.BytesIO()
+    with house_style():
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return buffer.getvalue()

@@ -1,0 +1,60 @@
+"""Numbers, steps and column names as a reader wants them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.world import FLOWS
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """12,345 or 0.01235: whole numbers in full, others to `digits` significant figures."""
+    if value is None or math.isnan(value):
+        return "n/a"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def when(step: int, steps_per_year: int, step_names: Sequence[str] = ()) -> str:
+    """A row of the series in words, such as "step 34 (Mar of year 3)". The first year is year 1."""
+    if step == 0:
+        return "the start"
+    if steps_per_year == 1:
+        return f"year {step}"
+    year, month = divmod(step, steps_per_year)
+    return f"step {step} ({step_names[month] + ' of ' if step_names else 'in '}year {year + 1})"
+
+
+def capitalised(name: str) -> str:
+    text = name.replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def with_unit(name: str, unit: str = "") -> str:
+    """`vegetation_kg` is "Vegetation (kg)"."""
+    unit = unit or ("kg" if name.endswith("_kg") else "")
+    return f"{capitalised(name.removesuffix('_' + unit))} ({unit})" if unit else capitalised(name)
+
+
+def column_labels(model: Model | AgentOnlyModel) -> dict[str, str]:
+    """An axis label, with its unit, for each column of the model's series."""
+    step = {1: "year", 12: "month"}.get(model.steps_per_year, "step")
+    labels = {stock.name: with_unit(stock.name, stock.unit) for stock in model.stocks}
+    for name in model.species_names:
+        labels[name] = with_unit(name, "number")
+        labels |= {f"{name}_{flow}": with_unit(f"{name} {flow}", f"per {step}") for flow in FLOWS}
+    one: Any
+    for one in getattr(model, "species", ()):
+        for trait in one.traits:
+            for measure, words in (("mean", "mean"), ("sd", "SD of")):
+                label = with_unit(f"{one.name} {words} {trait.name}", trait.unit)
+                labels[f"{one.name}_{measure}_{trait.name}"] = label
+        for state in one.states:
+            labels[f"{one.name}_in_{state}"] = f"{capitalised(one.name)}, {state} (number)"
+    return labels

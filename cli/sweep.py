@@ -1,0 +1,58 @@
+"""`ipmtwin sweep`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .assignments import AnyEngine, BurnIn, assignments
+from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+
+
+@scenario_options()
+def command(
+    scenario: ScenarioName,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Values (1,2,3), a range (1..3), or a share either way (10%). Repeat for more parameters.",
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="one-at-a-time, grid (every combination), morris or sobol.")
+    ] = "one-at-a-time",
+    samples: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Values across a range (5), Morris paths (20) or Sobol points (256)."),
+    ] = None,
+    statistic: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="What to follow, such as elk:max. Repeat for more. Default: mean numbers."
+        ),
+    ] = None,
+    engine: AnyEngine = None,
+    burn_in: BurnIn = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    out: Out = None,
+    plots: Plots = None,
+    **options: Any,
+) -> None:
+    """Vary parameters one at a time, on a grid, or for Morris or Sobol indices."""
+    from ..report.sweep import sweep
+
+    result = sweep(
+        scenario,
+        vary=assignments("--vary", vary, "elk.metabolic_slope=10%"),
+        method=method,
+        samples=samples,
+        statistics=statistic,
+        engine=engine,
+        burn_in=burn_in,
+        jobs=jobs,
+        cluster=cluster,
+        out=destination(out, "sweep", scenario),
+        **options,
+    )
+    finish(result, plots)

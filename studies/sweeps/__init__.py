@@ -1,0 +1,1 @@
+"""Vary parameters, and follow what that does to a run's statistics."""

@@ -1,0 +1,114 @@
+"""Run a scenario with other parameter values, and measure it."""
+
+import fnmatch
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..compare.engines import check_job, settle_grid, simulate
+from ..ecology.errors import InputError, unknown_name
+from ..ecology.model import AgentOnlyModel, Stock
+from ..ecology.parameters import Namespace
+from ..ecology.scenario import Scenario
+from ..ecology.world import Trajectory, Watcher, World
+from .statistics import Statistic
+
+AGENT_REPLICATES = 4
+
+
+class NoAnswer(Exception):
+    """These parameter values give no statistics. Other values may."""
+
+
+class SharedValues:
+    """A watcher that keeps totals and shared values. Like the flows, they are of the step just played."""
+
+    def __init__(self, also: Watcher | None = None) -> None:
+        self.also = also
+        self.contexts: list[Namespace] = []
+
+    def __call__(self, world: World, observed: dict[Any, Any]) -> None:
+        self.contexts.append(world.env)  # it is filled in when the step is played
+        if self.also:
+            self.also(world, observed)
+
+    def add_to(self, run: Trajectory, scenario: Scenario) -> Trajectory:
+        shared = scenario.ipm_model.shared
+        names = [one.name for one in shared if not isinstance(one, Stock) and one.name not in run.columns]
+        values = np.zeros((len(run.values), len(names)))
+        for step, env in enumerate(self.contexts[: len(values) - 1], start=1):
+            values[step] = [getattr(env, name) for name in names]
+        return replace(run, columns=(*run.columns, *names), values=np.hstack([run.values, values]))
+
+
+def simulate_with_shared(
+    scenario: Scenario, engine: str, replicate: int = 0, watcher: Watcher | None = None
+) -> Trajectory:
+    """`simulate`, with a column for every total and shared value."""
+    if isinstance(scenario.model, AgentOnlyModel):
+        return simulate(scenario, engine, replicate)
+    shared = SharedValues(watcher)
+    return shared.add_to(simulate(scenario, engine, replicate, shared), scenario)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What stays the same from run to run: all share the weather, and a replicate's random numbers."""
+
+    scenario: Scenario
+    engine: str
+    statistics: Sequence[Statistic]
+    burn_in: int
+
+    @property
+    def replicates(self) -> int:
+        return 1 if self.engine == "ipm" else self.scenario.replicates or AGENT_REPLICATES
+
+    @property
+    def names(self) -> list[str]:
+        return [statistic.name for statistic in self.statistics]
+
+    def run(self, values: Mapping[str, float], replicate: int = 0) -> Trajectory:
+        try:
+            run = simulate_with_shared(self.scenario.with_values(values), self.engine, replicate)
+        except InputError as error:
+            raise NoAnswer(str(error)) from error
+        if run.stopped:
+            raise NoAnswer(run.stopped)
+        return run
+
+    def measure(self, values: Mapping[str, float], replicate: int = 0) -> np.ndarray:
+        run, scenario = self.run(values, replicate), self.scenario.with_values(values)
+        measured = np.array([statistic(run, scenario, self.burn_in) for statistic in self.statistics])
+        for name, value in zip(self.names, measured, strict=True):
+            if not np.isfinite(value):
+                raise NoAnswer(f"The statistic {name!r} is {value}.")
+        return measured
+
+
+def prepare_trial(
+    scenario: Scenario, engine: str | None, statistics: Sequence[Statistic], burn_in: int
+) -> Trial:
+    """Settle the engine and the grid, and play one year to learn whether the statistics' columns exist."""
+    engine = engine or ("agents" if isinstance(scenario.model, AgentOnlyModel) else "ipm")
+    if engine in ("ipm", "lattice"):
+        scenario = settle_grid(scenario)
+    check_job(scenario, engine)
+    columns = simulate_with_shared(scenario.first_years(1), engine).columns
+    for statistic in statistics:
+        if statistic.column is not None and statistic.column not in columns:
+            raise unknown_name("column", statistic.column, columns)
+    return Trial(scenario, engine, tuple(statistics), burn_in)
+
+
+def parameters_named(pattern: str, scenario: Scenario) -> list[str]:
+    """The parameter of that name, in any letter case, or those that a pattern such as `wolf.*` matches."""
+    known = scenario.model.all_parameters
+    if pattern in known:
+        return [pattern]
+    found = [name for name in known if fnmatch.fnmatchcase(name.casefold(), pattern.strip().casefold())]
+    if not found:
+        raise unknown_name("parameter", pattern, known)
+    return found

@@ -98,7 +98,7 @@ def mortality_by_age(series: pd.DataFrame, ages: pd.DataFrame) -> pd.DataFrame:
 
 
 def deaths_so_far(daily: pd.DataFrame, p: Any) -> pd.Series:
-    """The lower line of Figs. 2, 6B and 7: deaths since the last foaling, for each row of `Recorder.daily()`."""
+    """The lower line of Figs. 2, 6B and 7: deaths since the last foaling, by row of `Recorder.daily()`."""
     return daily["deaths"].groupby((np.arange(len(daily)) - rules.foaling_day(p) - 1) // YEAR).cumsum()
 
 

@@ -1,4 +1,4 @@
-"""Energy balance and time step, against the paper's equations as printed, written out apart from the package."""
+"""Energy balance and time step, against the paper's equations, written out apart from the package."""
 
 from itertools import pairwise
 from types import SimpleNamespace

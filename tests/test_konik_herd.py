@@ -149,10 +149,8 @@ def test_the_mesa_model_steps_by_the_day_and_takes_a_subclass():
         def conceive(self):
             pass
 
-    class Stud(KonikModel):
-        horse_class = Gelding
-
-    model = Stud({"horse.initial_number": 6, "horse.pregnancy_chance": 1, "time.steps_per_day": 1})
+    parameters = {"horse.initial_number": 6, "horse.pregnancy_chance": 1, "time.steps_per_day": 1}
+    model = KonikModel(parameters, horse_class=Gelding)
     for _ in range(400):
         model.step()
     assert model.play_year({})["horse_births"] == 0

@@ -55,8 +55,8 @@ def read_covariates(
         first, first_line = found.setdefault(label, (value, line))
         if value != first:
             raise InputError(
-                f"{table.where(line)}: {name!r} is {value:g} for {label!r}, but {first:g} on line {first_line}. "
-                "Give one value for each population."
+                f"{table.where(line)}: {name!r} is {value:g} for {label!r}, but {first:g} on line "
+                f"{first_line}. Give one value for each population."
             )
     values = {label: value for label, (value, _) in found.items()}
     if populations is not None:
@@ -68,9 +68,8 @@ def _select(table: Table, values: dict[str, float], populations: list[str]) -> d
     labels = {label.casefold(): label for label in values}
     matched = {name: labels.get(tidy(name).casefold(), "") for name in populations}
     if absent := [name for name, label in matched.items() if not label]:
-        raise InputError(
-            f"{table.source} has no row for {', '.join(map(repr, absent))}; it has {', '.join(map(repr, values))}."
-        )
+        lacks, has = (", ".join(map(repr, names)) for names in (absent, values))
+        raise InputError(f"{table.source} has no row for {lacks}; it has {has}.")
     if unused := [label for label in values if label not in matched.values()]:
         table.notes.append(f"Did not use {', '.join(map(repr, unused))}, for which there are no counts.")
     return {name: values[label] for name, label in matched.items()}

@@ -28,7 +28,7 @@ def split_table(sheet: Sheet, expected: Collection[str]) -> tuple[Row, list[Row]
         first = next((at for at, row in enumerate(rows) if _is_data(row)), None)
         if first is None:
             raise InputError(
-                f"{sheet.source} has no rows of data: it needs a header, then numbers, in two or more columns."
+                f"{sheet.source} has no rows of data: it needs a header, then numbers, in 2 or more columns."
             )
         header = Row(rows[first].line, [""] * len(rows[first].cells))
         above, below = rows[:first], rows[first:]
@@ -98,13 +98,14 @@ def _data_rows(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
         first = show(row.filled[0])
         outside = not valued or not valued[0] <= at <= valued[-1]
         blank_record = len(row.filled) > 1 and not is_missing(first) and is_missing(row.filled[-1])
+        mistyped_record = len(row.filled) > 1 and first[0].isdigit()
         if _REMARK.match(first):
             _note_skipped(sheet, row, "a comment")
         elif row.filled == header.filled:
             _note_skipped(sheet, row, "the header again")
         elif _SUMMARY.fullmatch(first):
             _note_skipped(sheet, row, "a summary")
-        elif outside and not blank_record:
+        elif outside and not (blank_record or mistyped_record):
             _note_skipped(sheet, row, "no numbers")
         else:
             body.append(row)

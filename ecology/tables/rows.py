@@ -70,10 +70,10 @@ def read_sheet(path: FilePath, sheet: str | int | None, encoding: str | None) ->
     return Sheet(str(path), rows, notes, delimiter, assumed)
 
 
-def _split(text: str, delimiter: str) -> Iterator[Row]:
+def _split(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
     # Strict quoting, or one stray quotation mark would swallow the rest of the file.
     text = re.sub(rf'(?m)" +(?={re.escape(delimiter)}|$)', '"', text) if delimiter != " " else text
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     for cells in reader:
         yield Row(line, [tidy(cell) for cell in cells])
@@ -84,7 +84,7 @@ def _fit(text: str, delimiter: str) -> tuple[int, int]:
     """How many of the first rows the delimiter cuts into equally many cells, then how many it cuts."""
     rows: list[Row] = []
     try:
-        rows.extend(islice(_split(text[:1_000_000], delimiter), SAMPLE_ROWS))
+        rows.extend(islice(_split(text[:1_000_000], delimiter, strict=False), SAMPLE_ROWS))
     except csv.Error:
         rows.append(Row(0, []))
     cut = [row for row in rows if len(row.cells) > 1 and any(map(is_value, row.cells))]
@@ -99,9 +99,8 @@ def _from_workbook(content: bytes, source: str, wanted: str | int | None) -> She
     if wanted is None:
         names = [name for name, rows in sheets.items() if _holds_table(rows)] or list(sheets)[:1]
         if len(names) != 1:
-            raise InputError(
-                f"{source} has tables on several sheets: {', '.join(map(repr, names))}. Pick one with --sheet."
-            )
+            choices = ", ".join(map(repr, names))
+            raise InputError(f"{source} has tables on several sheets: {choices}. Pick one with --sheet.")
     else:
         names = [name for name in sheets if name.casefold() == str(wanted).casefold()]
         names = names or [name for number, name in enumerate(sheets, 1) if str(number) == str(wanted)]

@@ -163,7 +163,7 @@ class Table:
         row, reading = self._rows[doubtful[0]], readings[doubtful[0]]
         marks = self._marks_shown
         if not marks and self._sheet.delimiter == ",":
-            # Commas between cells imply decimal points, unless that gives 988 beside 1.234, or 2 beside 1,234.
+            # Commas between cells imply decimal points, unless that puts 988 beside 1.234 or 2 beside 1,234.
             plain = [abs(other["."]) for other in readings if other["."] == other[","]]
             small = abs(reading["."]) < abs(reading[","])
             if not plain or (max(plain) < 100 * abs(reading["."]) if small else max(plain) >= 10):
@@ -175,9 +175,8 @@ class Table:
             )
         (mark,) = marks
         if mark == "," or "," in show(row.cells[column]):
-            self.notes.append(
-                f"Read {row.cells[column]!r} (line {row.line}) as {show(reading[mark])}; --decimal changes that."
-            )
+            written, read = row.cells[column], show(reading[mark])
+            self.notes.append(f"Read {written!r} (line {row.line}) as {read}; --decimal changes that.")
         return mark
 
     @cached_property

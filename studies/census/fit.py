@@ -158,8 +158,9 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[str]:
     if vague := next((model for model in (best, models["ar1"]) if not model.separates_errors), None):
         low, high = vague.observation_share_interval
         yield (
-            f"These counts cannot separate process from observation error: in {vague.name}, observation error "
-            f"could be anything from {low:.0%} to {high:.0%} of the variance. Trust b's interval, not its estimate."
+            f"These counts cannot separate process from observation error: in {vague.name}, observation "
+            f"error could be anything from {low:.0%} to {high:.0%} of the variance. "
+            "Trust b's interval, not its estimate."
         )
     total = best.process_variance + best.observation_variance
     for kind, variance in ("process", best.process_variance), ("observation", best.observation_variance):
@@ -168,8 +169,8 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[str]:
     for model in models.values():
         if (peak := max(model.other_maxima, default=-np.inf)) > model.log_likelihood:
             yield (
-                f"{model.name} has a higher peak (log-likelihood {peak:.2f}) that is a fixed wave with no process "
-                "noise. It was set aside, because such a wave often fits by chance."
+                f"{model.name} has a higher peak (log-likelihood {peak:.2f}) that is a fixed wave with no "
+                "process noise. It was set aside, because such a wave often fits by chance."
             )
     seen = np.flatnonzero(np.isfinite(logs))
     if len(seen) < _FEW_COUNTS:
@@ -177,9 +178,10 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[str]:
     if np.corrcoef(seen, logs[seen])[0, 1] ** 2 > 0.6:
         yield (
             "The counts have a strong trend. ar1 and ar2 assume fluctuation around an equilibrium from the "
-            "first year on, so they can miss density dependence in a population that is still growing or falling."
+            "first year on, so they can miss density dependence in a population that is still growing "
+            "or falling."
         )
-    if best.checks.ljung_box_p < 0.05:
-        yield f"The residuals of {best.name} are autocorrelated (Ljung-Box p = {best.checks.ljung_box_p:.2g})."
-    if best.checks.shapiro_p < 0.05:
-        yield f"The residuals of {best.name} are not normal (Shapiro-Wilk p = {best.checks.shapiro_p:.2g})."
+    if (p := best.checks.ljung_box_p) < 0.05:
+        yield f"The residuals of {best.name} are autocorrelated (Ljung-Box p = {p:.2g})."
+    if (p := best.checks.shapiro_p) < 0.05:
+        yield f"The residuals of {best.name} are not normal (Shapiro-Wilk p = {p:.2g})."

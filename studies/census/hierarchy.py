@@ -147,8 +147,8 @@ def _warnings(parameters: pd.DataFrame, populations: pd.DataFrame) -> tuple[str,
     worst, fewest = parameters["r_hat"].max(), parameters["effective_size"].min()
     if worst > 1.01 or fewest < 400:
         found.append(
-            f"The sampler has not converged: R-hat is up to {worst:.3f} (should be below 1.01) and the effective "
-            f"sample size down to {fewest:.0f} (should be above 400). Run more steps."
+            f"The sampler has not converged: R-hat is up to {worst:.3f} (should be below 1.01) and the "
+            f"effective sample size down to {fewest:.0f} (should be above 400). Give more --draws."
         )
     if drifting := list(populations.loc[populations["b"] > _EDGES[-2] - 1, "population"]):
         found.append(

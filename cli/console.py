@@ -35,7 +35,7 @@ def say(text: str = "", *, err: bool = False, colour: str | None = None, bold: b
     stream = sys.stderr if err else sys.stdout
     for line in text.split("\n"):
         line = "".join(" " if unicodedata.category(letter) == "Cc" else letter for letter in line)
-        if stream.isatty():
+        if stream.isatty() and not err:  # an error may hold a command to copy
             indent = " " * (len(line) - len(line.lstrip()) + 2)
             width = max(40, shutil.get_terminal_size().columns - 1)
             line = textwrap.fill(

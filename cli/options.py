@@ -108,12 +108,17 @@ def scenario_options(*, without: Sequence[str] = ()) -> Callable[[Callable[..., 
     return decorate
 
 
+def _short_name(path: Path) -> str:
+    """Every result holds a scenario.toml, so that goes by its folder's name."""
+    in_result = path.name == "scenario.toml" and path.with_name("summary.json").exists()
+    return path.absolute().parent.name if in_result else path.stem
+
+
 def destination(out: Path | None, command: str, *names: str | Path) -> Path:
     """`out`, or else a folder such as results/compare-elk-wolf. It is the same each time, so jobs resume."""
     if out is not None:
         return out
-    paths = [Path(name) for name in names]
-    stems = [path.absolute().parent.name if path.name == "scenario.toml" else path.stem for path in paths]
+    stems = [_short_name(Path(name)) for name in names]
     return Path("results", re.sub(r"[^\w-]+", "-", "-".join([command, *stems]))[:100].strip("-"))
 
 

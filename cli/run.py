@@ -27,6 +27,9 @@ def command(
         ),
     ] = None,
     counts: CountsFile = None,
+    first_replicate: Annotated[
+        int, typer.Option(metavar="N", help="Start at this replicate, to repeat one from a larger job.")
+    ] = 0,
     jobs: Jobs = None,
     cluster: Cluster = None,
     out: Out = None,
@@ -37,4 +40,5 @@ def command(
     from ..report.run import run
 
     out = destination(out, "run", scenario, engine or "")
-    finish(run(scenario, engine=engine, counts=counts, jobs=jobs, cluster=cluster, out=out, **options), plots)
+    options |= {"counts": counts, "first_replicate": first_replicate, "jobs": jobs, "cluster": cluster}
+    finish(run(scenario, engine=engine, out=out, **options), plots)

@@ -154,7 +154,9 @@ def load(folder: FilePath) -> Result:
         raise InputError(f"{path}: there is no such folder.")
     summary = _read_summary(path)
     if summary is None and _holds_unfinished_work(path):
-        raise InputError(f"{path} holds an unfinished job. Give the same command again to finish it.")
+        from .unfinished import load_unfinished
+
+        return load_unfinished(path)
     if summary is None:
         raise InputError(f"{path} is not an ipmtwin result: its {SUMMARY} is missing or damaged.")
     if summary["format_version"] > FORMAT_VERSION or summary["command"] not in _COMMANDS:

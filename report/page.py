@@ -76,6 +76,7 @@ def report_page(result: Result, figures: Mapping[str, Figure]) -> str:
         .render(
             _shared(result),
             charts=charts,
+            leading_tables=[_table(*entry) for entry in result.page_tables()],
             tables=[_table(name, text, result.tables[name]) for name, text in result.shown_tables().items()],
             parameters=parameters,
             origins=Counter(row["origin"] for row in parameters.values()),

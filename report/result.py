@@ -89,6 +89,10 @@ class Result:
         """The tables that the page prints, each with its caption. All tables are saved."""
         return {}
 
+    def page_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
+        """Tables made for the page alone, each with a heading and a caption. They come before the plots."""
+        return []
+
     def title(self) -> str:
         name = self.summary.get("model", {}).get("name")
         return f"ipmtwin {self.command}" + (f": {name}" if name else "")

@@ -1,13 +1,14 @@
 """`run`: simulate a scenario with one engine."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
+from numbers import Integral
 from typing import Any, Unpack
 
 import pandas as pd
 
-from ..ecology.errors import unknown_name
+from ..ecology.errors import InputError, unknown_name
 from ..ecology.limits import check_memory
 from ..ecology.model import Model, Shared
 from ..ecology.scenario import Scenario
@@ -34,9 +35,10 @@ class Run(Result):
         end = self.series[self.series["step"] == last]
         start = self.series[self.series["step"] == 0]
         years, rest = divmod(last, model["steps_per_year"])
-        numbers = " and ".join(f"{number(end[name].mean())} {name}" for name in model["species"])
+        numbers = ", ".join(f"{name} {number(end[name].mean())}" for name in model["species"])
         mean = f" (mean of {len(end):,} replicates)" if len(end) > 1 else ""
-        lines = [f"After {counted(last, 'step') if rest else counted(years, 'year')}: {numbers}{mean}."]
+        span = counted(last, "step") if rest else counted(years, "year")
+        lines = [f"Numbers after {span}{mean}: {numbers}."]
         for name in (*model["species"], *model["stocks"]):
             line = f"  {self.label(name)}: from {number(start[name].mean())} to {number(end[name].mean())}"
             if len(end) > 1:
@@ -99,13 +101,13 @@ def shared_warnings(scenario: Scenario, series: pd.DataFrame) -> Iterator[str]:
             ).strip()
 
 
-def _stops(trajectories: Sequence[Trajectory]) -> list[str]:
-    stopped = [(replicate, one.stopped) for replicate, one in enumerate(trajectories) if one.stopped]
+def _stops(runs: Mapping[int, Trajectory]) -> list[str]:
+    stopped = [(replicate, one.stopped) for replicate, one in runs.items() if one.stopped]
     if not stopped:
         return []
     replicate, reason = stopped[0]
-    which = f"{len(stopped):,} of {len(trajectories):,} replicates ended early. Replicate {replicate}: "
-    return [f"{which if len(trajectories) > 1 else ''}{reason} What was computed is kept."]
+    which = f"{len(stopped):,} of {len(runs):,} replicates ended early. Replicate {replicate}: "
+    return [f"{which if len(runs) > 1 else ''}{reason} What was computed is kept."]
 
 
 def _choose_engine(scenario: Scenario, engine: str | None) -> str:
@@ -123,7 +125,7 @@ def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
         yield "The IPM has no luck, so scale and replicates change nothing; they are for --engine agents."
     if engine != "ipm" and scenario.grid != "auto":
         yield "Agents use no grid; it is for --engine ipm."
-    if engine != "mesa" and scenario.agent_classes:
+    if engine == "ipm" and scenario.agent_classes:
         yield "Your agent classes were not used; they are for --engine mesa."
 
 
@@ -132,6 +134,7 @@ def run(
     *,
     engine: str | None = None,
     counts: FilePath | None = None,
+    first_replicate: int = 0,
     jobs: int | None = None,
     cluster: Any = None,
     out: FilePath | None = None,
@@ -143,29 +146,34 @@ def run(
     engine: "ipm", "agents" or "mesa". By default the IPM; agents for a model without one, and
             Mesa when there are `agent_classes`.
     counts: a file of yearly counts to draw over the plot of abundance.
+    first_replicate: the number of the first replicate, to repeat one from a larger job.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
     from ..compare.engines import check_job, series_table, settle_grid, simulate
 
     given = load_scenario(scenario, **options)
     engine = _choose_engine(given, engine)
+    if not isinstance(first_replicate, Integral) or first_replicate < 0:
+        raise InputError(f"first_replicate is {first_replicate!r}; it must be a whole number, at least 0.")
     overlay, notes = read_overlay(counts, given)
     notes += _unused_settings(given, engine)
     replicates = 1 if engine == "ipm" else given.replicates or 1
     check_memory(replicates * (given.steps + 1) * _BYTES_PER_ROW, "Use fewer replicates or years.")
-    with open_job(
-        "run", given, {"engine": engine}, jobs=jobs, cluster=cluster, out=out, progress=progress
-    ) as workers:
+    numbers = range(first_replicate, first_replicate + replicates)
+    settings = {"engine": engine, "first_replicate": first_replicate}
+    with open_job("run", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress) as workers:
+        check_job(given, engine, min(workers.count, replicates))
         settled = settle_grid(given) if engine == "ipm" else given
-        check_job(settled, engine, min(workers.count, replicates))
         label = f"Running {_ENGINE_WORDS[engine]}"
-        trajectories = list(workers.map(label, partial(simulate, settled, engine), range(replicates)))
-    series = pd.concat([series_table(one, at) for at, one in enumerate(trajectories)], ignore_index=True)
-    stops = _stops(trajectories)
-    extinct = {name: sum(one[name][-1] == 0 for one in trajectories) for name in given.model.species_names}
+        runs = dict(
+            zip(numbers, workers.map(label, partial(simulate, settled, engine), numbers), strict=True)
+        )
+    series = pd.concat([series_table(one, at) for at, one in runs.items()], ignore_index=True)
+    stops = _stops(runs)
+    extinct = {name: sum(one[name][-1] == 0 for one in runs.values()) for name in given.model.species_names}
     return Run.of(
         settled,
-        {"engine": engine, "replicates": replicates, "extinct": extinct, "stopped": bool(stops)},
+        {**settings, "replicates": replicates, "extinct": extinct, "stopped": bool(stops)},
         {"series": series, **overlay},
         warnings=[*stops, *shared_warnings(settled, series)],
         notes=notes,

@@ -1,0 +1,89 @@
+"""Why the two sides differ.
+
+Lattice agents are as few as free agents and live on the IPM's grid. So they differ from the IPM by their
+finite number alone, and from free agents by the grid alone.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .ensembles import Bench, Ensemble
+from .equivalence import RISK, t_quantile
+
+Cause = Literal["discretisation", "finite size", "rules"]
+DIAGNOSIS_BUDGET = 0.25  # as a share of the top rung's
+
+
+class Part(NamedTuple):
+    """A part of the gap in abundance, for each check of numbers, with a 95% interval for each alone."""
+
+    estimate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def mean_part(values: np.ndarray) -> Part:
+    """From a row for each run."""
+    mean = values.mean(axis=0)
+    width = t_quantile(RISK, len(values)) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return Part(mean, mean - width, mean + width)
+
+
+def spread_part(values: np.ndarray) -> Part:
+    """The standard deviation. Its interval is Bonett's (2006), which does not assume normal runs."""
+    count, squares = len(values), (values - values.mean(axis=0)) ** 2
+    variance = squares.sum(axis=0) / (count - 1)
+    kurtosis = count * (squares**2).sum(axis=0) / np.maximum(squares.sum(axis=0) ** 2, 1e-300)
+    z = 1.96
+    small_sample = count / (count - z)
+    width = z * small_sample * np.sqrt(np.maximum(kurtosis - (count - 3) / count, 0.0) / (count - 1))
+    low, high = (np.sqrt(small_sample * variance * np.exp(side * width)) for side in (-1, 1))
+    return Part(np.sqrt(variance), np.minimum(low, np.sqrt(variance)), high)
+
+
+def _yardstick(ensemble: Ensemble) -> np.ndarray:
+    checklist = ensemble.tally.checklist
+    return checklist.yardstick(ensemble.tally.mean)[checklist.kind == "number"]
+
+
+def split_gap(agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
+    """Finite size and discretisation add up to the mean gap; one run scatters about that by the noise."""
+    checklist, yardstick = agents.tally.checklist, _yardstick(agents)
+    ipm = checklist.ipm[checklist.kind == "number"] / yardstick
+    free, hopping = np.array(agents.abundance) / yardstick, np.array(lattice.abundance) / yardstick
+    return {
+        "sampling noise": spread_part(free),
+        "finite size": mean_part(ipm - hopping),
+        "discretisation": mean_part(hopping - free),
+    }
+
+
+def effect_of_classes(own: Ensemble, built_in: Ensemble) -> Part:
+    """The change that a user's classes make. Both ensembles had the same luck, so most noise cancels."""
+    return mean_part((np.array(own.abundance) - np.array(built_in.abundance)) / _yardstick(built_in))
+
+
+def find_cause(bench: Bench, check: int, top: Ensemble, built_in: Ensemble, small_lattice: Ensemble) -> Cause:
+    """The largest step on the way from the IPM, through lattice and free agents, to the top rung's value.
+
+    `built_in` is the top rung without the user's classes.
+    """
+    affordable = DIAGNOSIS_BUDGET * bench.work.budget / bench.work.seconds("agents", top.scale)
+    lattice = bench.ensemble("lattice", top.scale, min(len(top.runs), max(int(affordable), 6)), rung=0)
+    on_lattice, free, own, when_small = (
+        float(bench.checklist.gap(one.tally.mean)[check]) for one in (lattice, built_in, top, small_lattice)
+    )
+    # Without feedback the IPM is the exact mean of lattice agents. With it, their gap must fall with scale.
+    lasts = top.scale >= 8 * small_lattice.scale and abs(on_lattice) > 0.7 * abs(when_small)
+    died = any(lattice.extinct(name) for name in bench.scenario.model.species_names)
+    if bench.scenario.model.has_feedback and (died or not lasts):
+        finite_size, rules = on_lattice, own - free
+    else:
+        finite_size, rules = 0.0, own - free + on_lattice
+    parts: dict[Cause, float] = {
+        "discretisation": free - on_lattice,
+        "finite size": finite_size,
+        "rules": rules,
+    }
+    return max(parts, key=lambda cause: parts[cause] * np.sign(own))

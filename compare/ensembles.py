@@ -1,0 +1,145 @@
+"""Run the IPM once, then ensembles of agents that are measured against it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..ecology.scenario import Scenario
+from ..ecology.world import Trajectory
+from ..ipm.projection import densities
+from .checks import Checklist, list_quantities, yearly_steps
+from .engines import settle_grid, simulate
+from .equivalence import Tally
+from .failures import naming_replicate
+from .jobs import Workers
+from .ladder import Workload
+from .snapshots import BINS, Cuts, Snapshots
+
+PICTURED_RUNS = 8  # the first replicates also record the distributions that the report draws
+MOST_PICTURES = 12
+_RUNG_OFFSET = 1_000_000_000  # rungs share no replicate's number, and so no luck
+_LABELS = {"agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
+
+
+class RunOutgrew(Exception):
+    """A run passed the limit on agents, after this many whole years."""
+
+    def __init__(self, years: int, message: str) -> None:
+        super().__init__(message)
+        self.years = years
+
+
+def pictured_steps(scenario: Scenario) -> list[int]:
+    """The months of the last year, or for a yearly model some years from first to last."""
+    per_year = scenario.model.steps_per_year
+    if per_year > 1:
+        steps = np.linspace(scenario.steps - per_year, scenario.steps - 1, min(per_year, MOST_PICTURES))
+    else:
+        steps = np.linspace(0, scenario.steps, 6)
+    return sorted(set(steps.round().astype(int).tolist()))
+
+
+def _watcher(scenario: Scenario, cuts: Cuts, pictured: bool) -> Snapshots:
+    return Snapshots(
+        cuts, {*yearly_steps(scenario).tolist(), *(pictured_steps(scenario) if pictured else ())}
+    )
+
+
+def _project(scenario: Scenario, _: int) -> dict[str, Any]:
+    with naming_replicate(scenario, "ipm", 0):
+        settled = settle_grid(scenario)
+        meshes = {density.species.name: density.mesh for density in densities(settled)}
+        cuts = {name: mesh.cuts(BINS[len(mesh.shape)]) for name, mesh in meshes.items()}
+        run = simulate(settled, "ipm", 0, _watcher(settled, cuts, pictured=True))
+    cells = {name: list(mesh.shape) for name, mesh in meshes.items()}
+    ranges = {name: mesh.ranges for name, mesh in meshes.items()}
+    return {"grid": settled.grid, "notes": settled.notes, "parts": (run, cuts, cells, ranges)}
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The IPM's run. Its scenario has the grid spelt out."""
+
+    scenario: Scenario
+    run: Trajectory
+    cuts: Cuts
+    cells: dict[str, list[int]]
+    ranges: dict[str, list[tuple[float, float]]]
+
+    @classmethod
+    def of(cls, scenario: Scenario, workers: Workers) -> "Projection":
+        task = partial(_project, scenario.replace(agent_classes=()))
+        (found,) = workers.map("IPM", task, [0], lambda _: "its run")
+        settled = scenario.replace(grid=found["grid"], notes=found["notes"])
+        return cls(settled, *found["parts"])
+
+
+def _replicate(scenario: Scenario, engine: str, cuts: Cuts, number: int) -> Trajectory:
+    with naming_replicate(scenario, engine, number):
+        return simulate(scenario, engine, number, _watcher(scenario, cuts, number < PICTURED_RUNS))
+
+
+@dataclass
+class Ensemble:
+    """Runs of one engine at one scale. Ensembles of one `rung` give their replicates the same luck."""
+
+    engine: str
+    rung: int
+    tally: Tally
+    kept_columns: tuple[str, ...]
+    runs: list[Trajectory] = field(default_factory=list)
+    abundance: list[np.ndarray] = field(default_factory=list)  # each run's checks of numbers
+
+    @property
+    def scale(self) -> float:
+        return self.tally.scale
+
+    def add(self, run: Trajectory) -> None:
+        checklist = self.tally.checklist
+        self.abundance.append(self.tally.add(run)[checklist.kind == "number"])
+        observed = run.observed if self.rung == 0 and len(self.runs) < PICTURED_RUNS else {}
+        columns = [run.columns.index(name) for name in self.kept_columns]
+        self.runs.append(Trajectory(self.kept_columns, run.values[:, columns], observed=observed))
+
+    def column(self, name: str) -> np.ndarray:
+        """A row for each run."""
+        return np.array([run[name] for run in self.runs])
+
+    def extinct(self, species: str) -> int:
+        return sum(bool(run[species].any() and run[species][-1] == 0) for run in self.runs)
+
+
+class Bench:
+    """Makes ensembles of `scenario`, which is the IPM's own except when the verdict itself is under test."""
+
+    def __init__(self, ipm: Projection, scenario: Scenario, workers: Workers) -> None:
+        self.ipm, self.scenario, self.workers = ipm, scenario, workers
+        self.checklist = Checklist(list_quantities(ipm.scenario, ipm.run, ipm.cells), ipm.run)
+        self.work = Workload.of(ipm.scenario, ipm.run)
+        self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
+
+    def ensemble(self, engine: str, scale: float, replicates: int, rung: int) -> Ensemble:
+        """Rung 0 is the top, which keeps its whole series."""
+        columns = self.amounts if rung else self.ipm.run.columns
+        ensemble = Ensemble(engine, rung, Tally(self.checklist, scale), columns)
+        self.extend(ensemble, replicates)
+        return ensemble
+
+    def extend(self, ensemble: Ensemble, replicates: int) -> None:
+        for run in self._runs(ensemble, range(len(ensemble.runs), replicates)):
+            if run.stopped:
+                raise RunOutgrew((len(run.values) - 1) // self.scenario.model.steps_per_year, run.stopped)
+            ensemble.add(run)
+
+    def _runs(self, ensemble: Ensemble, numbers: range) -> Iterator[Trajectory]:
+        engine, offset = ensemble.engine, ensemble.rung * _RUNG_OFFSET
+        classes = self.scenario.agent_classes if engine == "mesa" else ()
+        scenario = self.scenario.replace(scale=ensemble.scale, agent_classes=classes)
+        return self.workers.map(
+            f"{_LABELS[engine]} at scale {ensemble.scale:g}",
+            partial(_replicate, scenario, engine, self.ipm.cuts),
+            range(offset + numbers.start, offset + numbers.stop),
+        )

@@ -1,0 +1,133 @@
+"""Choose the scales and the replicates, and fit the error's fall along them.
+
+Work is counted in nominal seconds of one core, never timed, so the choice is the same on every machine.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ecology.limits import MAX_AGENTS
+from ..ecology.scenario import Scenario
+from ..ecology.world import Trajectory
+from .equivalence import RISK, Tally, t_quantile
+
+SECONDS_PER_ANIMAL_STEP = {"agents": 4e-8, "mesa": 7e-6}
+SECONDS_PER_STEP = 1e-4  # for each species and state, however few its animals
+MOST_AT_ONCE = {"agents": 2_000_000, "mesa": 100_000}  # animals in a run of a default ladder
+TOP_BUDGET = 50.0  # seconds, for the first batch at the top of the ladder
+FIRST_BATCH = {"agents": 24, "mesa": 16}
+LARGEST_FIRST_BATCH = 1000
+NOISE_WANTED = 0.55  # one run's noise at the top, as a share of the tolerance
+RISK_BY_LOOK = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What one run of a scenario takes at scale 1, as the IPM foretells it."""
+
+    animal_steps: float
+    peak: float
+    fixed_seconds: float
+    budget: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, ipm: Trajectory) -> "Workload":
+        numbers = np.maximum(total_numbers(scenario, ipm), 1e-3)
+        groups = sum(len(species.state_list) for species in scenario.ipm_model.species)
+        patience = min(max(scenario.years / max(scenario.model.years, 10), 1.0), 10.0)
+        fixed = SECONDS_PER_STEP * groups * scenario.steps
+        return cls(float(numbers.sum()), float(numbers.max()), fixed, TOP_BUDGET * patience)
+
+    def seconds(self, engine: str, scale: float) -> float:
+        return self.fixed_seconds + SECONDS_PER_ANIMAL_STEP[engine] * self.animal_steps * scale
+
+    def largest_scale(self, engine: str, seconds: float) -> float:
+        """The largest power of two at which a run's animals take no longer than this."""
+        in_time = seconds / (SECONDS_PER_ANIMAL_STEP[engine] * self.animal_steps)
+        return 2.0 ** math.floor(math.log2(min(in_time, MOST_AT_ONCE[engine] / self.peak)))
+
+
+def total_numbers(scenario: Scenario, run: Trajectory) -> np.ndarray:
+    return np.sum([run[name] for name in scenario.model.species_names], axis=0)
+
+
+def years_within_reach(scenario: Scenario, ipm: Trajectory, engine: str) -> int:
+    """The years before a population grows beyond what enough runs, of enough founders, can follow."""
+    numbers = total_numbers(scenario, ipm)
+    founders = max(scenario.starting_number, 1.0)
+    if scenario.scale is not None:
+        beyond = numbers * scenario.scale > MAX_AGENTS / 2
+    else:
+        animals = numbers * min(1.0, 1000 / founders)
+        seconds = animals.cumsum() * SECONDS_PER_ANIMAL_STEP[engine]
+        doubling = numbers > 2 * numbers[np.arange(numbers.size) * 3 // 4]  # not yet held by density
+        beyond = (seconds > TOP_BUDGET / 500) & (numbers > 100 * founders) & doubling
+    last = int(np.argmax(beyond)) - 1 if beyond.any() else numbers.size - 1
+    return max(last // scenario.model.steps_per_year, 1)
+
+
+def real_size_rung(scenario: Scenario, work: Workload) -> tuple[float, int]:
+    """The scale, 1 if it can be afforded, and the replicates at which the gap is split."""
+    scale = min(1.0, scenario.scale or 1.0, work.largest_scale("agents", work.budget / 64))
+    if scenario.replicates:
+        return scale, max(scenario.replicates, 4)
+    return scale, int(np.clip(work.budget / 12 / work.seconds("agents", scale), 16, 64))
+
+
+def top_rung(
+    scenario: Scenario, work: Workload, engine: str, pilot: Tally, tolerance: float
+) -> tuple[float, list[tuple[int, float]]]:
+    """The top scale, and for each look at its runs their number so far and the risk that the look may take.
+
+    All is fixed from the pilot's runs, before any at the top, so the looks' risks add up to RISK.
+    """
+    checklist, first = pilot.checklist, FIRST_BATCH[engine]
+    # Noise adds to the variation between years, and no number of replicates takes that away.
+    added = np.abs(checklist.gap(pilot.mean))[checklist.kind == "variation"]
+    noise = max(pilot.noise.max(), added.max(initial=0.0))
+    enough = pilot.scale * max((noise / (NOISE_WANTED * tolerance)) ** 2, 16.0)
+    affordable = work.largest_scale(engine, work.budget / first)
+    scale = scenario.scale or min(2.0 ** round(math.log2(enough)), affordable)
+    if scenario.replicates:
+        return scale, [(scenario.replicates, RISK)]
+    runs_in_budget = work.budget / work.seconds(engine, scale)
+    wanted = first * pilot.scale * (noise / (NOISE_WANTED * tolerance)) ** 2 / (1.5 * scale)
+    first = max(first, int(min(wanted, runs_in_budget, LARGEST_FIRST_BATCH)))
+    spare = 1.0 if engine == "mesa" else 2.5
+    counts = [first] + [first * more for more in (2, 4) if first * more <= spare * runs_in_budget]
+    return scale, [
+        (count, RISK * share) for count, share in zip(counts, RISK_BY_LOOK[len(counts)], strict=True)
+    ]
+
+
+def lower_scales(top: float, real_size: float, engine: str) -> list[float]:
+    """Up to three rungs below the top: from the real size up if there is room, and otherwise down."""
+    if engine == "mesa" or top < 8 * real_size:
+        return [top / 16, top / 4]
+    between = {real_size * 2.0 ** math.floor(math.log2(top / real_size) * part / 3 + 0.4) for part in (1, 2)}
+    return sorted({real_size, *between})
+
+
+def rms_error(errors: Sequence[float]) -> tuple[float, float]:
+    """The root mean square of runs' errors, and the standard error of its logarithm."""
+    squares = np.square(errors)
+    if squares.size < 2 or not squares.any():
+        return float(np.sqrt(squares.mean())), 0.0
+    return float(np.sqrt(squares.mean())), float(
+        squares.std(ddof=1) / (2 * squares.mean() * squares.size**0.5)
+    )
+
+
+def convergence_slope(rungs: Sequence[Tally]) -> tuple[float, float] | None:
+    """The slope of log error on log scale, and half its 95% interval. None if there is no error to fit."""
+    errors, uncertainty = np.array([rms_error(rung.errors) for rung in rungs]).T
+    if errors.min() < 1e-12:
+        return None
+    centred = np.log([rung.scale for rung in rungs])
+    centred -= centred.mean()
+    weights = centred / (centred @ centred)
+    multiple = t_quantile(RISK, min(rung.replicates for rung in rungs))
+    return float(weights @ np.log(errors)), float(multiple * np.linalg.norm(weights * uncertainty))

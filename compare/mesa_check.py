@@ -1,0 +1,51 @@
+"""A short run of Mesa agents, which must give the same animals as the array engine."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..ecology.scenario import Scenario
+from .engines import simulate
+from .ensembles import Projection
+from .failures import naming_replicate
+from .jobs import Workers
+from .ladder import total_numbers
+
+STEPS = 24
+ANIMAL_STEPS = 60_000
+ROUNDING = 1e-6
+
+
+def check_mesa(ipm: Projection, workers: Workers) -> dict[str, Any]:
+    """The run's size and whether it `matches`; if not, the first `quantity` and `step` to differ."""
+    scenario = ipm.scenario.first_years(max(STEPS // ipm.scenario.model.steps_per_year, 1))
+    work = total_numbers(scenario, ipm.run)[: scenario.steps + 1].sum()
+    scale = float(f"{min(1.0, ANIMAL_STEPS / max(work, 1.0)):.1g}")
+    task = partial(_both_engines, scenario.replace(scale=scale, agent_classes=()))
+    (found,) = workers.map("Mesa check", task, [0])
+    return found
+
+
+def _both_engines(scenario: Scenario, replicate: int) -> dict[str, Any]:
+    runs = []
+    for engine in ("agents", "mesa"):
+        with naming_replicate(scenario, engine, replicate):
+            runs.append(simulate(scenario, engine, replicate))
+    length = min(len(run.values) for run in runs)
+    arrays, mesa = (run.values[:length] for run in runs)
+    # A spread of zero comes from a difference of squares, which keeps only half the digits of the mean.
+    columns = runs[0].columns
+    sizes = [
+        columns.index(name.replace("_sd_", "_mean_")) if name.replace("_sd_", "_mean_") in columns else index
+        for index, name in enumerate(columns)
+    ]
+    allowed = ROUNDING * np.maximum(np.maximum(np.abs(arrays), np.abs(arrays[:, sizes])), 1.0)
+    steps, places = np.nonzero(np.abs(mesa - arrays) > allowed)
+    found = {
+        "matches": not steps.size,
+        "steps": length - 1,
+        "scale": scenario.run_scale,
+        "animals": round(total_numbers(scenario, runs[0])[0] * scenario.run_scale),
+    }
+    return found | ({"quantity": columns[places[0]], "step": int(steps[0])} if steps.size else {})

@@ -1,0 +1,115 @@
+"""`ipmtwin.compare`: the verdict on whether a model's agents and its IPM agree."""
+
+from functools import partial
+from numbers import Real
+from typing import Any, Unpack
+
+from ..compare.engines import check_job
+from ..compare.verdict import TOLERANCE, compare_engines, ensemble_engine
+from ..ecology.errors import InputError
+from ..ecology.scenario_files import FilePath, Options, Source, load_scenario
+from .compare_tables import comparison_summary, comparison_tables
+from .compare_words import verdict_lines
+from .counts import read_overlay
+from .job import open_job
+from .result import Chart, Result, Tone
+from .run import shared_warnings
+
+
+class CompareResult(Result):
+    """The verdict and its evidence. docs/verdict.md lists the tables."""
+
+    command = "compare"
+
+    @property
+    def verdict(self) -> str:
+        """`agree`, `differ` or `inconclusive`."""
+        return self.summary["verdict"]
+
+    def lines(self) -> list[str]:
+        return verdict_lines(self)
+
+    def tone(self) -> Tone:
+        tones: dict[str, Tone] = {"agree": "good", "differ": "bad", "inconclusive": "unsure"}
+        return tones[self.verdict]
+
+    def charts(self) -> list[Chart]:
+        from . import compare_plots as plots
+
+        captions = {
+            "trajectories": "Agents and the IPM, from the same start and in the same weather.",
+            "largest_gaps": "Each quantity at its worst step. The 95% intervals hold for all checks at once.",
+            **{
+                f"distributions_{name}": f"The {name} traits on both sides, in the same bins."
+                for name in self.summary["model"]["species"]
+            },
+            "traits": "Each trait's mean and standard deviation.",
+            "convergence": "Error falls as the square root of the scale, until only a lasting gap is left.",
+            "split": (
+                f"The gap at scale {self.summary['real_size']['scale']:g} in three parts, on the model's own "
+                "rules, each with its 95% interval. Finite size and discretisation add up to the gap of the mean."
+            ),
+        }
+        if self.summary["convergence_slope"] is None:
+            del captions["convergence"]
+        charts = []
+        for name, caption in captions.items():
+            species = name.partition("distributions_")[2]
+            draw = (
+                partial(plots.distributions, self, species)
+                if species
+                else partial(getattr(plots, name), self)
+            )
+            charts.append(Chart(name, caption, draw))
+        return charts
+
+    def shown_tables(self) -> dict[str, str]:
+        return {
+            "largest_gaps": "Each quantity at its worst step. At a gap of 0.05 the IPM is 5% too high.",
+            "ladder": "The ladder of scales: one run's error in numbers, and the runs that died out.",
+        }
+
+
+def compare(
+    scenario: Source = "elk-wolf",
+    *,
+    tolerance: float = TOLERANCE,
+    counts: FilePath | None = None,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+    **options: Unpack[Options],
+) -> CompareResult:
+    """Run a model as agents and as an IPM, and test whether they agree.
+
+    tolerance:     the largest gap that counts as agreement; 0.05 is 5%.
+    scale:         the top of the ladder of scales, where the verdict is made. Default: as large as it needs.
+    replicates:    the runs at the top. Default: 24 or more, doubled once or twice if that may settle it.
+    agent_classes: your subclasses of Elk, Wolf or Animal. The ensembles are then Mesa's.
+    counts:        a file of your own counts, to draw over the trajectories.
+    Other options are those of `load_scenario`. With `out`, the result is saved there and the job can resume.
+    """
+    if isinstance(tolerance, bool) or not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"tolerance is {tolerance!r}; it must be a share above 0 and below 1: 0.05 is 5%.")
+    resolved = load_scenario(scenario, **options)
+    check_job(resolved.replace(agent_classes=()), "ipm")
+    if resolved.agent_classes:
+        from ..agents.mesa_model import agent_classes
+
+        agent_classes(resolved)
+    if resolved.scale is not None:
+        check_job(resolved, ensemble_engine(resolved))
+    overlay, notes = read_overlay(counts, resolved)
+    settings = {"tolerance": tolerance}
+    with open_job(
+        "compare", resolved, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
+    ) as workers:
+        comparison = compare_engines(resolved, workers, float(tolerance))
+    compared, warnings = comparison.bench.scenario, []
+    if comparison.cut_short:
+        years = f"{compared.years:,} of the {resolved.years:,} years"
+        warnings.append(f"Only the first {years} are compared: {comparison.cut_short}.")
+    summary, tables = comparison_summary(comparison, tolerance), comparison_tables(comparison, tolerance)
+    warnings += shared_warnings(compared, tables["ipm"])
+    return CompareResult.of(compared, summary, tables | overlay, warnings=warnings, notes=notes, out=out)

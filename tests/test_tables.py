@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -57,7 +58,7 @@ def test_unreadable_files(write, tmp_path):
     with pytest.raises(InputError, match="not a text file"):
         read_text(write(bytes(range(256))))
     with pytest.raises(InputError, match="Unknown encoding"):
-        read_text(write("a"), encoding="nonsense")
+        read_counts(write("a"), encoding="nonsense")
 
 
 @pytest.mark.parametrize(
@@ -161,6 +162,48 @@ def test_workbooks(tmp_path):
         read_counts(path)
 
 
+def test_a_column_picks_its_sheet(tmp_path):
+    path = workbook(
+        tmp_path / "a.xlsx",
+        Counts=[["year", "elk"], *CLEAN],
+        Sites=[["site", "cv"], ["A", 0.5], ["B", 2]],
+        Weather=[["step", "snow"], [0, 1], [1, 0]],
+    )
+    assert read_covariates(path, covariate="CV").values == {"A": 0.5, "B": 2}
+    assert list(read_steps(path, ["snow"]).values["snow"]) == [1, 0]
+    with pytest.raises(InputError, match="a file of its own"):
+        read_covariates(path)
+
+
+def test_messages_about_weather_suggest_no_option(write):
+    with pytest.raises(InputError, match=r"line 2.*1\.562 or 1562") as caught:
+        read_steps(write("step;rain\n0;1.562\n1;988\n"), ["rain"])
+    assert " --" not in str(caught.value)
+
+
+FRAME = pd.DataFrame(CLEAN, columns=["Year", "elk"])
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        FRAME,
+        FRAME[::-1].astype("Int64"),
+        FRAME.set_index("Year"),
+        pd.Series(dict(CLEAN)),
+        FRAME.set_index("Year").T,
+        pd.DataFrame({"elk": FRAME["elk"].tolist()}, pd.date_range("1994", periods=3, freq="YS")),
+    ],
+)
+def test_data_frames(frame):
+    assert pairs(read_counts(frame)) == CLEAN
+
+
+def test_terminal_colours_are_not_part_of_a_name(write):
+    table = read_counts(write("site,year,n\n\x1b[1;32mA\x1b[0m,1994,1\nA,1995,2\nB,1994,3\nB,1995,4\n")).table
+    assert list(table["population"]) == list("AABB")
+
+
 def test_steps(write):
     table = read_steps(write("Step;Regrowth A;SNOW\n1;0,5;yes\n\n0;1,250;FALSE\n"), ["regrowth_a", "snow"])
     assert {name: list(values) for name, values in table.values.items()} == {
@@ -192,7 +235,7 @@ def test_covariates(write):
     found = read_covariates(path, covariate="CV", populations=["south", "North"])
     assert found.values == {"south": -0.5, "North": 0.3}
     assert "'East'" in found.notes[-1]
-    with pytest.raises(InputError, match="no row for 'West'"):
+    with pytest.raises(InputError, match="no value for 'West'"):
         read_covariates(path, covariate="cv", populations=["West"])
 
 
@@ -200,7 +243,7 @@ def test_covariates(write):
 @pytest.mark.parametrize("bad", ["(1.25)", "#DIV/0!", "inf", "NA", "high", ""])
 def test_a_faulty_covariate_is_never_taken_for_a_header(write, at, bad):
     rows = [f"{name},{bad if row == at else row}" for row, name in enumerate("ABCD")]
-    with pytest.raises(InputError, match=f"line {at + 2}|no row for"):
+    with pytest.raises(InputError, match=f"line {at + 2}|no value for"):
         read_covariates(write("\n".join(["site,cv", *rows])), populations="ABCD")
 
 

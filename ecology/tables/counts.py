@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..errors import InputError
 from .cells import Cell, is_missing, number_readings, show, winter_of, words, year_columns, year_of
 from .layout import name_lines
+from .rows import Reading, TableSource
 from .table import POPULATION_NAMES, Table
-from .text import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ class _Record(NamedTuple):
 
 
 def read_counts(
-    path: FilePath,
+    path: TableSource,
     *,
     year: str | None = None,
     count: str | Sequence[str] | None = None,
@@ -75,7 +75,7 @@ def read_counts(
 
     wanted = [count] if isinstance(count, str) else list(count or ())
     expected = [*_YEAR_NAMES, *_TIME_NAMES, *_COUNT_WORDS, *POPULATION_NAMES, year, population, *wanted]
-    table = Table(path, expected, sheet, encoding, decimal)
+    table = Table(path, expected, Reading(sheet, encoding, decimal))
     if year is None and not wanted and (across := year_columns(table.header.cells)):
         records = _years_across(table, across, population)
     else:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .cells import tidy
+from .cells import key, tidy
+from .rows import Reading, TableSource
 from .table import POPULATION_NAMES, Table
-from .text import FilePath
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,11 @@ class Covariates:
 
 
 def read_covariates(
-    path: FilePath,
+    path: TableSource,
     *,
     covariate: str | None = None,
     population: str | None = None,
     populations: Iterable[str] | None = None,
-    sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Covariates:
@@ -33,9 +32,10 @@ def read_covariates(
     `covariate` and `population` name columns. With `populations`, the result has exactly those names,
     matched in any letter case.
     """
-    table = Table(path, [*POPULATION_NAMES, covariate, population], sheet, encoding, decimal)
+    reading = Reading(None, encoding, decimal, offered=("encoding", "decimal"), holding=covariate)
+    table = Table(path, [*POPULATION_NAMES, covariate, population], reading)
     numeric = [at for at in table.columns if table.is_numeric(at) and not table.is_row_number(at)]
-    if population:
+    if population and table.called({key(population)}):  # the counts' name for it need not be this table's
         names_at = table.find(population)
     else:
         text = [at for at in table.columns if not table.is_numeric(at)]
@@ -69,7 +69,7 @@ def _select(table: Table, values: dict[str, float], populations: list[str]) -> d
     matched = {name: labels.get(tidy(name).casefold(), "") for name in populations}
     if absent := [name for name, label in matched.items() if not label]:
         lacks, has = (", ".join(map(repr, names)) for names in (absent, values))
-        raise InputError(f"{table.source} has no row for {lacks}; it has {has}.")
+        raise InputError(f"{table.source} has no value for {lacks}; it has values for {has}.")
     if unused := [label for label in values if label not in matched.values()]:
         table.notes.append(f"Did not use {', '.join(map(repr, unused))}, for which there are no counts.")
     return {name: values[label] for name, label in matched.items()}

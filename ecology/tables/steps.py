@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from .rows import Reading, TableSource
 from .table import Table
-from .text import FilePath
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,16 +19,9 @@ class StepTable:
     notes: tuple[str, ...]
 
 
-def read_steps(
-    path: FilePath,
-    columns: Sequence[str],
-    *,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> StepTable:
+def read_steps(path: TableSource, columns: Sequence[str]) -> StepTable:
     """Read `columns` from a table whose `step` column holds 0, 1, 2 and so on, in any order."""
-    table = Table(path, ["step", *columns], sheet, encoding, decimal)
+    table = Table(path, ["step", *columns], Reading(offered=(), holding="step"))
     found = {name: table.find(name) for name in ["step", *columns]}
     steps = table.numbers(found["step"], required=True)
     order = np.argsort(steps, kind="stable")

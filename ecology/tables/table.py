@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError, unknown_name
 from .cells import Cell, is_missing, key, number_readings, show, tidy
 from .layout import split_table
-from .rows import Row, read_sheet
-from .text import FilePath, require_known_letters
+from .rows import Reading, Row, TableSource, read_sheet
+from .text import require_known_letters
 
 POPULATION_NAMES = frozenset(
     {"population", "pop", "site", "herd", "species", "area", "location", "region", "park", "colony", "name"}
@@ -23,18 +23,12 @@ _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, 
 class Table:
     """The data rows of a file. A column is known by its position."""
 
-    def __init__(
-        self,
-        path: FilePath,
-        expected: Iterable[str | None],
-        sheet: str | int | None,
-        encoding: str | None,
-        decimal: str | None,
-    ) -> None:
+    def __init__(self, path: TableSource, expected: Iterable[str | None], reading: Reading) -> None:
+        decimal, self._advice = reading.decimal, reading.advice
         if decimal is not None and decimal.casefold() not in _DECIMAL_MARKS:
             raise InputError(f"--decimal is 'point' or 'comma', not {decimal!r}.")
         self._decimal = _DECIMAL_MARKS[decimal.casefold()] if decimal else None
-        self._sheet = read_sheet(path, sheet, encoding)
+        self._sheet = read_sheet(path, reading)
         self.source, self.notes, self.where = self._sheet.source, self._sheet.notes, self._sheet.where
         self.header, self._rows = split_table(self._sheet, {key(name) for name in expected if name})
         self.lines = [row.line for row in self._rows]
@@ -146,7 +140,7 @@ class Table:
             if mark not in reading:
                 raise InputError(
                     f"{self._quote(row, column)}, but the column's decimal mark is {mark!r}. "
-                    "Use one mark throughout; --decimal says which."
+                    f"Use one mark throughout{self._advice('decimal', '; --decimal says which')}."
                 )
         return np.array([reading[mark] for reading in readings])
 
@@ -169,14 +163,18 @@ class Table:
             if not plain or (max(plain) < 100 * abs(reading["."]) if small else max(plain) >= 10):
                 marks = {"."}
         if len(marks) != 1:
-            raise InputError(
-                f"{self._quote(row, column)}, which could be {show(reading['.'])} (--decimal point) "
-                f"or {show(reading[','])} (--decimal comma). Pick one."
+            point, comma = show(reading["."]), show(reading[","])
+            choice = self._advice(
+                "decimal",
+                f"{point} (--decimal point) or {comma} (--decimal comma). Pick one.",
+                f"{point} or {comma}. Write it with no thousands separator, or with a fourth decimal.",
             )
+            raise InputError(f"{self._quote(row, column)}, which could be {choice}")
         (mark,) = marks
         if mark == "," or "," in show(row.cells[column]):
             written, read = row.cells[column], show(reading[mark])
-            self.notes.append(f"Read {written!r} (line {row.line}) as {read}; --decimal changes that.")
+            advice = self._advice("decimal", "; --decimal changes that")
+            self.notes.append(f"Read {written!r} (line {row.line}) as {read}{advice}.")
         return mark
 
     @cached_property

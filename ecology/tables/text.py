@@ -24,15 +24,16 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gbk", "cp949
 _WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 _WESTERN_BYTES = {ord(character): byte for byte, character in _WESTERN.items()}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text that was copied from a terminal
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
+def read_text(path: FilePath) -> str:
     """A text file's content, without its byte-order mark and with `\\n` for every line end.
 
     A file that is not Unicode is read as Windows-1252, unless the code page would change a word
-    outside a `#` comment: that needs `encoding`.
+    outside a `#` comment.
     """
-    text, assumed = decode(read_bytes(path), str(path), encoding)
+    text, assumed = decode(read_bytes(path), str(path), None)
     if assumed:
         for number, line in enumerate(text.split("\n"), 1):
             content = re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line)
@@ -71,12 +72,12 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, bool
     except UnicodeDecodeError as error:
         if known:
             line = _unify_line_ends(content[: error.start].decode(known, "replace")).count("\n") + 1
+            advice = ", or give another --encoding" * (known == encoding)
             raise InputError(
-                f"{source}, line {line}: this is not {known} text. "
-                "Save the file as UTF-8, or give its encoding with --encoding."
+                f"{source}, line {line}: this is not {known} text. Save the file as UTF-8{advice}."
             ) from None
         text, assumed = content.decode("latin-1").translate(_WESTERN), True
-    text = _unify_line_ends(text.lstrip("\ufeff").rstrip("\x1a"))
+    text = _unify_line_ends(_COLOUR.sub("", text).lstrip("\ufeff").rstrip("\x1a"))
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(

@@ -1,7 +1,7 @@
 """The order of things in a step, which is the same for every engine."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -81,19 +81,21 @@ class World:
         self.step = 0
         self._flows = dict.fromkeys(self.populations, (0.0, 0.0, 0.0))
         self._recorded = {
-            entry.name: 0.0
-            for entry in self.model.shared
-            if isinstance(entry, Shared) and entry.warn_above < math.inf
+            entry.name: 0.0 for entry in self.model.shared if isinstance(entry, Shared) and entry.record
         }
         self._begin()
         for name, population in self.populations.items():
             start = start_branches(population.species, population.species.start)
             population.introduce(scenario.values[f"{name}.initial_number"] * scale, start)
-        self._apply_events()
-        self.row = self._count()
+        self._settle()
 
-    def _begin(self) -> None:
-        if self.step in self.scenario.parameter_changes:
+    def go_to(self, step: int, stocks: Mapping[str, float]) -> None:
+        """Set the clock and the stocks, to play a step again. The populations are the caller's to restore."""
+        self.step, self.stocks = step, dict(stocks)
+        self._begin(jumped=True)
+
+    def _begin(self, *, jumped: bool = False) -> None:
+        if jumped or self.step in self.scenario.parameter_changes:
             values = self.scenario.values_at(self.step)
             self.p = parameter_view(values)
             self._species_p = {name: parameter_view(values, name) for name in self.populations}
@@ -106,41 +108,52 @@ class World:
         for name, population in self.populations.items():
             population.begin(self._species_p[name], self.env)
 
-    def _apply_events(self) -> None:
-        for event in self.scenario.events:
-            if not isinstance(event, Introduce | Remove | Multiply):
-                continue
-            if not event.is_due(self.step, self.model.steps_per_year):
-                continue
-            if isinstance(event, Multiply):
-                self.stocks[event.stock] *= event.factor
-                setattr(self.env, event.stock, self.stocks[event.stock])
-            elif isinstance(event, Remove):
-                self.populations[event.species].remove(event, self.scale)
-            else:
-                population = self.populations[event.species]
-                population.introduce(event.number * self.scale, released_as(population.species, event))
+    def due_events(self) -> list[Introduce | Remove | Multiply]:
+        """What is done before this step is played, in the scenario's order."""
+        return [
+            event
+            for event in self.scenario.events
+            if isinstance(event, Introduce | Remove | Multiply)
+            and self.step < self.scenario.steps
+            and event.is_due(self.step, self.model.steps_per_year)
+        ]
 
-    def share(self) -> None:
-        """Work out this step's totals and shared values, in order, into `env`."""
+    def apply(self, event: Introduce | Remove | Multiply) -> None:
+        if isinstance(event, Multiply):
+            self.stocks[event.stock] *= event.factor
+            setattr(self.env, event.stock, self.stocks[event.stock])
+        elif isinstance(event, Remove):
+            self.populations[event.species].remove(event, self.scale)
+        else:
+            population = self.populations[event.species]
+            population.introduce(event.number * self.scale, released_as(population.species, event))
+
+    def share(self, nudges: Mapping[str, float] | None = None) -> None:
+        """Work out this step's totals and shared values, in order, into `env`. Nudges add to totals."""
         for entry in self.model.shared:
             if isinstance(entry, Total):
-                setattr(
-                    self.env, entry.name, float(self.populations[entry.species].total(entry)) / self.scale
-                )
+                total = float(self.populations[entry.species].total(entry)) / self.scale
+                setattr(self.env, entry.name, total + nudges.get(entry.name, 0.0) if nudges else total)
             elif isinstance(entry, Shared):
                 setattr(self.env, entry.name, self._ask(entry.name, entry.rule))
 
-    def play(self) -> None:
-        """Play one step. Every rate in it uses the state at its start."""
-        self.share()
+    def move(self, nudges: Mapping[str, float] | None = None) -> None:
+        """Play one step, up to the next one's events. Every rate in it uses the state at its start."""
+        self.share(nudges)
         self._recorded = {name: getattr(self.env, name) for name in self._recorded}
         self._flows = {name: population.advance() for name, population in self.populations.items()}
         self.stocks = {stock.name: self._ask(stock.name, stock.update) for stock in self.model.stocks}
         self.step += 1
         self._begin()
-        if self.step < self.scenario.steps:
-            self._apply_events()
+
+    def play(self) -> None:
+        """Play one step, and apply the events that open the next."""
+        self.move()
+        self._settle()
+
+    def _settle(self) -> None:
+        for event in self.due_events():
+            self.apply(event)
         self.row = self._count()
 
     def _ask(self, name: str, rule: SharedRule) -> float:

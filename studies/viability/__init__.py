@@ -1,0 +1,1 @@
+"""How much being a finite population matters: risk, variance, and the theory of both."""

@@ -1,0 +1,234 @@
+"""One viability analysis, from a question to its summary and tables."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...compare.jobs import Workers
+from ...ecology.model import Model
+from ...ecology.scenario import Scenario
+from . import theory
+from .founders import count_founders, first_step_at_risk, present_species, with_founders
+from .question import Question
+from .risk import Estimate, RiskCurve, exact_interval
+from .runs import Tally, first_at_or_below, run_replicates
+from .search import Search
+from .split import PER_SEQUENCE, slopes, split_variance
+
+QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
+EXAMPLES = 10
+SPLIT_REPLICATES = 1_000_000_000  # each scale's replicates are numbered from a multiple of this
+
+
+@dataclass
+class Assessment:
+    """Numbers are whole animals, not divided by the scale."""
+
+    scenario: Scenario
+    question: Question
+    workers: Workers
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def run(self) -> "Assessment":
+        species = self.question.species
+        self.summary |= vars(self.question) | {"founders": count_founders(self.scenario, species)}
+        tally = self._risk()
+        if isinstance(self.scenario.model, Model):
+            self._theory(tally)
+        if self.question.sequences:
+            self._split()
+        if self.question.persistence is not None:
+            self._search(self.question.persistence)
+        return self
+
+    def _counts(
+        self, label: str, scenario: Scenario, replicates: range, *nesting: Any
+    ) -> Iterable[np.ndarray]:
+        runs = run_replicates(self.workers, label, scenario, self.question.engine, replicates, *nesting)
+        return (run[self.question.species] for run in runs)
+
+    def _timed(self, steps: np.ndarray, **columns: Any) -> pd.DataFrame:
+        return pd.DataFrame({"step": steps, "year": steps / self.scenario.model.steps_per_year, **columns})
+
+    def _risk(self) -> Tally:
+        scenario, question = self.scenario, self.question
+        names, count = present_species(scenario), question.replicates
+        starts = {name: first_step_at_risk(scenario, name) for name in names}
+        losses = [(name, "extinction", 0) for name in names]
+        losses += [(question.species, "quasi_extinction", question.threshold)] if question.threshold else []
+        tallies = {name: Tally(scenario.steps) for name in names}
+        lost_at, last_step = np.full((len(losses), count), -1), np.zeros(count, int)
+        lowest, final, weathers = np.zeros(count, int), np.zeros(count, int), np.zeros(count, np.int64)
+        for index, run in enumerate(
+            run_replicates(self.workers, "Risk", scenario, question.engine, range(count))
+        ):
+            for name, tally in tallies.items():
+                tally.add(run[name])
+            for row, (name, _, threshold) in enumerate(losses):
+                step = first_at_or_below(run[name], threshold, starts[name])
+                lost_at[row, index] = -1 if step is None else step
+            counts = run[question.species]
+            last_step[index], final[index], weathers[index] = (
+                len(counts) - 1,
+                counts[-1],
+                run.observed["weather"],
+            )
+            lowest[index] = counts[min(starts[question.species], len(counts) - 1) :].min()
+        if stopped := int(np.count_nonzero(last_step < scenario.steps)):
+            self.warnings.append(
+                f"{stopped:,} of {count:,} replicates outgrew the limit on agents. They count as censored from "
+                "then on, which overstates later risk; abundance is given up to the first of them."
+            )
+        self.summary |= {"random_weather": bool(np.ptp(weathers)), "mean_lowest": lowest.mean(), "risk": {}}
+        self.tables["replicates"] = pd.DataFrame(
+            {"replicate": np.arange(count), "last_step": last_step, "final": final, "lowest": lowest}
+        )
+        curves = [
+            self._loss(name, kind, starts[name], steps, last_step)
+            for (name, kind, _), steps in zip(losses, lost_at, strict=True)
+        ]
+        self.tables["risk"] = pd.concat(curves, ignore_index=True)
+        self._abundance(tallies)
+        return tallies[question.species]
+
+    def _loss(
+        self, name: str, kind: str, start: int, lost_at: np.ndarray, last_step: np.ndarray
+    ) -> pd.DataFrame:
+        lost, per_year = lost_at >= 0, self.scenario.model.steps_per_year
+        ends = np.where(lost, lost_at, last_step)
+        curve = RiskCurve(ends, lost, self.scenario.steps)
+
+        def in_years(estimate: Estimate) -> dict[str, float | None]:
+            return {
+                key: None if steps is None else steps / per_year for key, steps in estimate._asdict().items()
+            }
+
+        self.summary["risk"].setdefault(name, {"from_year": start / per_year})[kind] = {
+            "lost": int(lost.sum()),
+            "probability": curve.at_end()._asdict(),
+            "median_years": in_years(curve.median(start)),
+            "restricted_mean_years": in_years(curve.restricted_mean(start)),
+        }
+        if name == self.question.species:
+            self.tables["replicates"][kind] = lost
+            self.tables["replicates"][f"years_to_{kind}"] = np.maximum(ends - start, 0) / per_year
+        steps = np.arange(start, self.scenario.steps + 1)
+        columns = {"probability": curve.probability, "low": curve.low, "high": curve.high}
+        return self._timed(steps, species=name, loss=kind, **{key: at[steps] for key, at in columns.items()})
+
+    def _abundance(self, tallies: dict[str, Tally]) -> None:
+        fans, examples = [], []
+        for name, tally in tallies.items():
+            mean, variance, _ = tally.moments()
+            quantiles = dict(zip(QUANTILES, tally.quantiles(list(QUANTILES.values())), strict=True))
+            fans.append(
+                self._timed(np.arange(tally.length), species=name, mean=mean, sd=variance**0.5, **quantiles)
+            )
+            examples += [
+                self._timed(np.arange(len(counts)), species=name, replicate=index, number=counts.astype(int))
+                for index, counts in enumerate(tally.kept[:EXAMPLES])
+            ]
+        self.tables["abundance"] = pd.concat(fans, ignore_index=True)
+        self.tables["examples"] = pd.concat(examples, ignore_index=True)
+
+    def _theory(self, tally: Tally) -> None:
+        """The IPM and the theory follow one sequence of weather, so the agents beside them must too."""
+        scenario, species = self.scenario, self.question.species
+        self.workers.bar.begin("Theory", 1)
+        found = theory.predict(scenario, species)
+        if self.summary["random_weather"]:
+            tally = Tally(scenario.steps)
+            for counts in self._counts("In one weather", scenario, range(self.question.replicates), None):
+                tally.add(counts)
+        ipm, (mean, variance, error) = found["ipm"], tally.moments()
+        steps = found.get("steps", np.arange(len(ipm)))
+        steps = steps[steps < tally.length]
+        lower, upper = tally.quantiles([0.025, 0.975])
+        simulated = {
+            "mean": mean,
+            "lower_95": lower,
+            "upper_95": upper,
+            "variance": variance,
+            "variance_se": error,
+        }
+        table = self._timed(
+            steps, ipm=ipm[steps], **{name: values[steps] for name, values in simulated.items()}
+        )
+        if "variance" in found:
+            table["theory_variance"] = found["variance"][: len(steps)]
+        if "none_alive" in found:
+            table["none_alive"] = tally.zeros[steps] / tally.replicates
+            table["none_alive_low"], table["none_alive_high"] = exact_interval(
+                tally.zeros[steps], tally.replicates
+            )
+            table["theory_none_alive"] = found["none_alive"][: len(steps)]
+        self.tables["theory"] = table
+        keys = ("kind", "why_not", "lambda", "demographic_variance", "ultimate_extinction")
+        self.summary["theory"] = {key: found[key] for key in keys if key in found}
+
+    def _split(self) -> None:
+        rows, through_time, splits, scales = [], [], [], []
+        for index, scale in enumerate(self.question.scales, start=1):
+            first = index * SPLIT_REPLICATES
+            replicates = range(first, first + self.question.sequences * PER_SEQUENCE)
+            scenario = self.scenario.replace(scale=scale)
+            runs = self._counts(f"Variance at scale {scale:g}", scenario, replicates, PER_SEQUENCE, first)
+            split = split_variance(runs, self.summary["random_weather"])
+            parts = {"demographic_variance": split.demographic, "environmental_variance": split.environmental}
+            through_time.append(
+                self._timed(np.arange(len(split.mean)), scale=scale, mean=split.mean, **parts)
+            )
+            if len(split.mean) <= scenario.steps or not split.mean[-1]:
+                why = "some outgrew the limit on agents" if split.mean[-1] else "all died out"
+                self.warnings.append(
+                    f"The final variance is not split at scale {scale:g}: of its replicates, {why}."
+                )
+                continue
+            row: dict[str, Any] = {
+                "scale": scale,
+                "founders": count_founders(scenario, self.question.species),
+            }
+            row["mean"] = split.mean[-1]
+            for part, cv in zip(("demographic", "environmental"), split.cvs(), strict=True):
+                row |= {f"{part}_cv": cv.value, f"{part}_low": cv.low, f"{part}_high": cv.high}
+            rows.append(row)
+            splits.append(split)
+            scales.append(scale)
+        self.tables["variance"] = pd.concat(through_time, ignore_index=True)
+        if rows:
+            self.tables["split"] = pd.DataFrame(rows, dtype=float)
+            found = zip(("demographic_slope", "environmental_slope"), slopes(scales, splits), strict=True)
+            self.summary |= {name: slope and slope._asdict() for name, slope in found}
+
+    def _search(self, persistence: float) -> None:
+        scenario, question = self.scenario, self.question
+        start = first_step_at_risk(scenario, question.species)
+        threshold = question.threshold if question.persist_above_threshold else 0
+
+        def trial(founders: int, replicates: range) -> Sequence[bool]:
+            changed = with_founders(scenario, question.species, founders)
+            runs = self._counts(f"{founders:,} founders", changed, replicates)
+            return [first_at_or_below(counts, threshold, start) is None for counts in runs]
+
+        search = Search(trial, persistence, question.replicates)
+        first = max(math.ceil(self.summary["founders"]), threshold + 1)
+        found = search.run(
+            first, question.most_founders(scenario, first), crowding=scenario.model.has_feedback
+        )
+        self.summary["minimum_viable_population"] = found._asdict()
+        self.tables["search"] = pd.DataFrame(
+            [(number, *one, one.share, *one.interval()) for number, one in sorted(search.tried.items())],
+            columns=["founders", "replicates", "persisted", "probability", "low", "high"],
+        )
+        exact = (
+            self.summary.get("theory", {}).get("kind") == "branching" and not self.summary["random_weather"]
+        )
+        if exact and not threshold:
+            needed = theory.founders_needed(scenario, question.species, persistence)
+            self.summary["theory"]["minimum_viable_population"] = needed

@@ -85,8 +85,8 @@ def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> No
     answers = [evaluate({call.rule: rule}, [one], p, env)[0] for one in calls]
     try:
         with np.errstate(all="ignore"):
-            in_company, alone = (np.array([*_last_numbers(answer)], float) for answer in answers)
-    except (TypeError, ValueError, IndexError):
+            in_company, alone = (np.array([*_last_numbers(answer)], complex) for answer in answers)
+    except (TypeError, ValueError, IndexError, AttributeError):
         return  # the check of the answer itself has better words for this
     if in_company.shape == alone.shape and not np.allclose(in_company, alone, 1e-6, 1e-12, equal_nan=True):
         raise calls[1].error(
@@ -102,7 +102,7 @@ def _last_numbers(answer: Any) -> Iterator[Any]:
         answer = (answer.probability, *answer.traits)
     elif isinstance(answer, Parametric):
         answer = [field for _, field, _ in answer.fields()]
-    elif hasattr(answer, "pdf"):
+    elif hasattr(answer, "pdf") and not isinstance(answer, type):
         answer = [Foreign(answer).quantile(0.3)]
     if isinstance(answer, list | tuple):
         for part in answer:

@@ -7,7 +7,7 @@ from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import gammainc, gammaincinv, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, xlogy
 
 from .maths import Number
 from .quantiles import draw_normal, draw_normals
@@ -19,6 +19,7 @@ POSITIVE: Limits = (sys.float_info.min, LARGEST, "above 0")
 NOT_NEGATIVE: Limits = (0.0, LARGEST, "0 or more")
 PROBABILITY: Limits = (0.0, 1.0, "between 0 and 1")
 
+_ROOT_TAU = math.sqrt(math.tau)
 _standard_quantile = NormalDist().inv_cdf
 
 
@@ -82,7 +83,7 @@ class Normal(Distribution):
         return ndtr((x - self.mean) / self.sd)
 
     def pdf(self, x: Number) -> Number:
-        return np.exp(-0.5 * ((x - self.mean) / self.sd) ** 2) / (self.sd * math.sqrt(2 * math.pi))
+        return np.exp(-0.5 * ((x - self.mean) / self.sd) ** 2) / (self.sd * _ROOT_TAU)
 
     def quantile(self, u: Number) -> Number:
         return self.mean + self.sd * ndtri(u)
@@ -117,35 +118,14 @@ class Fixed(Distribution):
         return np.clip(self.value + 0.0 * u, low, high)
 
 
-class _FromScipy(Distribution):
-    """A named family that SciPy computes. SciPy's distributions take a second to import, hence the wait."""
-
-    __slots__ = ()
-    family: ClassVar[str]
-
-    def arguments(self) -> dict[str, Number]:
-        raise NotImplementedError
-
-    def _call(self, method: str, x: Number) -> Number:
-        from scipy import stats
-
-        return getattr(getattr(stats, self.family), method)(x, **self.arguments())
-
-    def cdf(self, x: Number) -> Number:
-        return self._call("cdf", x)
-
-    def pdf(self, x: Number) -> Number:
-        return self._call("pdf", x)
-
-    def quantile(self, u: Number) -> Number:
-        return self._call("ppf", u)
+# These three use SciPy's special functions. Its distributions would work out each normalising constant again
+# for every cell of the grid.
 
 
-class TruncatedNormal(_FromScipy):
+class TruncatedNormal(Distribution):
     """A normal cut at `low` and `high` and renormalised. `mean` and `sd` are those before the cut."""
 
     __slots__ = ("high", "low", "mean", "sd")
-    family = "truncnorm"
     limits: ClassVar = {
         "mean": FINITE,
         "sd": POSITIVE,
@@ -160,43 +140,69 @@ class TruncatedNormal(_FromScipy):
         yield from super().fields()
         yield "width, high - low,", self.high - self.low, (POSITIVE[0], math.inf, "above 0")
 
-    def draw(self, u: Number, low: float, high: float) -> Number:
-        if np.ndim(self.low) == np.ndim(self.high) == 0 and max(low, self.low) < min(high, self.high):
-            cut = float(max(low, self.low)), float(min(high, self.high))
-            return Normal(self.mean, self.sd).draw(u, *cut)  # far quicker than SciPy's quantile
-        return super().draw(u, low, high)
+    def _masses(self) -> tuple[Number, Number, Number]:
+        """A sign that puts the kept part in the accurate tail, and the log mass beyond it and within it."""
+        sign = np.where(self.low - self.mean > self.mean - self.high, -1.0, 1.0)
+        ends = [log_ndtr(sign * (end - self.mean) / self.sd) for end in (self.low, self.high)]
+        beyond, through = np.minimum(*ends), np.maximum(*ends)
+        return sign, beyond, through + np.log(-np.expm1(beyond - through))
 
-    def arguments(self) -> dict[str, Number]:
-        a, b = (self.low - self.mean) / self.sd, (self.high - self.mean) / self.sd
-        return {"a": a, "b": b, "loc": self.mean, "scale": self.sd}
+    def cdf(self, x: Number) -> Number:
+        sign, beyond, within = self._masses()
+        z = sign * (np.clip(x, self.low, self.high) - self.mean) / self.sd
+        share = np.clip(np.exp(log_ndtr(z) - within) - np.exp(beyond - within), 0.0, 1.0)
+        return np.where(sign > 0, share, 1 - share)
+
+    def pdf(self, x: Number) -> Number:
+        exponent = -0.5 * ((x - self.mean) / self.sd) ** 2 - self._masses()[2]
+        return np.exp(np.where((x >= self.low) & (x <= self.high), exponent, -np.inf)) / (self.sd * _ROOT_TAU)
+
+    def quantile(self, u: Number) -> Number:
+        sign, beyond, within = self._masses()
+        with np.errstate(divide="ignore"):
+            log_chance = np.logaddexp(beyond, np.log(np.where(sign > 0, u, 1 - u)) + within)
+        value = self.mean + sign * self.sd * ndtri_exp(np.minimum(log_chance, 0.0))
+        return np.clip(value, self.low, self.high)
 
 
-class LogNormal(_FromScipy):
+class LogNormal(Distribution):
     """Lognormal; as in R, `meanlog` and `sdlog` describe the logarithm."""
 
     __slots__ = ("meanlog", "sdlog")
-    family = "lognorm"
     limits: ClassVar = {"meanlog": FINITE, "sdlog": POSITIVE}
 
     def __init__(self, meanlog: Number, sdlog: Number) -> None:
         self.meanlog, self.sdlog = meanlog, sdlog
 
-    def arguments(self) -> dict[str, Number]:
-        return {"s": self.sdlog, "scale": np.exp(self.meanlog)}
+    def cdf(self, x: Number) -> Number:
+        return (x > 0) * Normal(self.meanlog, self.sdlog).cdf(np.log(np.where(x > 0, x, 1.0)))
+
+    def pdf(self, x: Number) -> Number:
+        positive = np.where(x > 0, x, 1.0)
+        return (x > 0) / positive * Normal(self.meanlog, self.sdlog).pdf(np.log(positive))
+
+    def quantile(self, u: Number) -> Number:
+        return np.exp(self.meanlog + self.sdlog * ndtri(u))
 
 
-class Gamma(_FromScipy):
+class Gamma(Distribution):
     """Gamma, with mean shape × scale."""
 
     __slots__ = ("scale", "shape")
-    family = "gamma"
     limits: ClassVar = {"shape": POSITIVE, "scale": POSITIVE}
 
     def __init__(self, shape: Number, scale: Number) -> None:
         self.shape, self.scale = shape, scale
 
-    def arguments(self) -> dict[str, Number]:
-        return {"a": self.shape, "scale": self.scale}
+    def cdf(self, x: Number) -> Number:
+        return gammainc(self.shape, np.maximum(x, 0.0) / self.scale)
+
+    def pdf(self, x: Number) -> Number:
+        constant, size = gammaln(self.shape) + self.shape * np.log(self.scale), np.maximum(x, 0.0)
+        return np.where(x >= 0, np.exp(xlogy(self.shape - 1, size) - size / self.scale - constant), 0.0)
+
+    def quantile(self, u: Number) -> Number:
+        return self.scale * gammaincinv(self.shape, u)
 
 
 class Uniform(Distribution):

@@ -1,0 +1,35 @@
+"""`ipmtwin analyse`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+
+
+@scenario_options()
+def command(
+    scenario: ScenarioName = "soay-sheep",
+    horizon: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="The most years to project the IPM. Default: 1,000, or 200 with seasons."
+        ),
+    ] = None,
+    histories: Annotated[
+        bool, typer.Option(help="Run agents, record their lives, and hold their cohorts against the IPM's.")
+    ] = True,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    out: Out = None,
+    plots: Plots = None,
+    **options: Any,
+) -> None:
+    """Work out the growth rate, life table and sensitivities, or the equilibrium or cycle."""
+    from ..report.analyse import analyse
+
+    out = destination(out, "analyse", scenario)
+    result = analyse(
+        scenario, horizon=horizon, histories=histories, jobs=jobs, cluster=cluster, out=out, **options
+    )
+    finish(result, plots)

@@ -1,0 +1,159 @@
+"""The page that `ipmtwin app` serves, built on Mesa's SolaraViz."""
+
+import base64
+import math
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import mesa
+import solara
+from matplotlib.figure import Figure
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import update_counter
+
+from ..compare.side_by_side import Frame, SideBySide
+from ..ecology.elk_wolf.models import ELK, MONTHS, WOLF
+from ..ecology.scenario import Scenario
+from ..ecology.scenario_files import load_scenario
+from ..report.live_plots import abundance_plot, cloud_plot, gap_plot
+from ..report.style import house_style, image_bytes
+
+YEARS = 500
+SCALES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
+RULES = {"Gauss panels (the default)": "panels", "Midpoints": "midpoint", "Nodes (as published)": "nodes"}
+_DRAWING = threading.Lock()  # Matplotlib's settings are global, and each browser tab has its own threads
+
+# SolaraViz always shows a tab bar, and cards for parameters and steps that this page has its own form of.
+_CSS = """
+.v-tabs, .v-navigation-drawer .v-card:not(.own):not(:first-child) { display: none; }
+.v-navigation-drawer .v-card:not(.own) .v-input--checkbox { display: none; }
+.v-navigation-drawer .v-messages { display: none; }
+.v-navigation-drawer .own .v-input__slider .v-label { width: 11.5em; }
+.plot { width: 100%; height: 100%; object-fit: contain; object-position: top; background: white; }
+"""
+
+
+class Settings(NamedTuple):
+    seed: int = 1
+    scale: float = 1
+    cells: int = 60
+    rule: str = next(iter(RULES))
+    wolves: int = 50
+    snow_months: int = 2
+
+    def scenario(self) -> Scenario:
+        values = {f"weather.snow_chance_{n}": float(n == max(self.snow_months, 1)) for n in (1, 2, 3, 4)}
+        if self.snow_months == 0:
+            values["vegetation.snow_intake"] = 1.0
+        rule = RULES[self.rule]
+        return load_scenario(
+            "elk-wolf",
+            years=YEARS,
+            seed=self.seed,
+            scale=self.scale,
+            grid=f"elk={self.cells}:{rule},wolf={self.cells // 2}:{rule}",
+            set=values | {"wolf.initial_number": self.wolves},
+        )
+
+
+class Twins(mesa.Model):
+    """What SolaraViz plays. Its Reset button makes another from the same `settings`, as they then stand."""
+
+    def __init__(self, settings: solara.Reactive[Settings]) -> None:
+        chosen = settings.peek()
+        super().__init__(rng=chosen.seed)
+        self.pair = SideBySide(chosen.scenario())
+
+    def step(self) -> None:
+        self.pair.play()
+        self.running = self.pair.frame.step < self.pair.scenario.steps
+
+
+def status_lines(frame: Frame) -> list[str]:
+    year, month = divmod(frame.step, len(MONTHS))
+    lines = [f"Step {frame.step}: {MONTHS[month]} of year {year + 1}"]
+    for name, numbers in frame.numbers.items():
+        gap, agents = frame.gap(name)[-1], numbers["agents"]
+        count = "extinct" if agents[-1] == 0 and agents.any() else f"{agents[-1]:,.0f}"
+        apart = "" if math.isnan(gap) else f", gap {gap:+.1%}"
+        lines.append(f"{name.title()}: agents {count}, IPM {numbers['ipm'][-1]:,.0f}{apart}")
+    return lines
+
+
+def _plot(description: str, draw: Callable[[Frame], Figure]) -> Callable[[Twins], Any]:
+    def picture(frame: Frame) -> str:
+        with _DRAWING, house_style():
+            return base64.b64encode(image_bytes(draw(frame), "png", dpi=110)).decode("ascii")
+
+    @solara.component
+    def Plot(model: Twins) -> None:
+        update_counter.get()
+        frame = model.pair.frame
+        image = solara.use_memo(lambda: picture(frame), [model, frame.step])
+        source = f"data:image/png;base64,{image}"
+        solara.HTML(
+            "img", attributes={"src": source, "alt": description, "draggable": "false"}, class_="plot"
+        )
+
+    return Plot
+
+
+_PLOTS = [
+    _plot("Elk structure and reserve", partial(cloud_plot, species=ELK)),
+    _plot("Wolf structure and reserve", partial(cloud_plot, species=WOLF)),
+    _plot("Abundance over time", abundance_plot),
+    _plot("Gap over time", gap_plot),
+]
+
+
+@solara.component
+def Status(model: Twins) -> None:
+    update_counter.get()
+    now, *counts = status_lines(model.pair.frame)
+    with solara.Card(now, classes=["own", "status"]):
+        for line in counts:
+            solara.HTML("div", line)
+
+
+@solara.component
+def Controls(settings: Settings, change: Callable[[str, Any], None]) -> None:
+    def slider(label: str, name: str, low: int, high: int, step: int = 1) -> None:
+        value = getattr(settings, name)
+        solara.SliderInt(
+            f"{label}: {value}", value, low, high, step, partial(change, name), thumb_label=False
+        )
+
+    with solara.Card("Scenario", "A change starts the run again.", classes=["own"]):
+        scale = f"Population scale: {settings.scale:g}"
+        place, last = SCALES.index(settings.scale), len(SCALES) - 1
+        solara.SliderInt(scale, place, 0, last, 1, lambda at: change("scale", SCALES[at]), thumb_label=False)
+        slider("Wolves at the start", "wolves", 0, 200, 10)
+        slider("Months of snow", "snow_months", 0, 4)
+        slider("Seed", "seed", 1, 100)
+        slider("Grid cells a trait", "cells", 10, 150, 10)
+        solara.Select("Grid rule", list(RULES), settings.rule, partial(change, "rule"))
+
+
+@solara.component
+def Page() -> None:
+    settings = solara.use_reactive(Settings())
+    model = solara.use_reactive(solara.use_memo(lambda: Twins(settings), []))
+
+    def change(name: str, value: Any) -> None:
+        settings.value = settings.value._replace(**{name: value})
+        model.value = Twins(settings)
+
+    solara.Title("ipmtwin")
+    solara.Style(_CSS)
+    SolaraViz(
+        model,
+        components=[(plot, 0) for plot in _PLOTS],
+        model_params={"settings": settings},
+        name="ipmtwin: elk and wolves as agents and as an IPM",
+        play_interval=50,
+    )
+    with solara.Sidebar():
+        Status(model.value)
+        Controls(settings.value, change)

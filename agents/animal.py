@@ -26,7 +26,7 @@ class Animal(mesa.Agent):
     def __init__(self, model: "MesaModel", mother: "Animal | None" = None, **traits: Any) -> None:
         super().__init__(model)
         self.population = population = model.populations[self.species_name]
-        self.rules, self.p, self.env = population.species.rules, population.p, population.env
+        self.rules, self.p, self.env = population.rules, population.p, population.env
         self.tag: int = traits.pop("tag") if "tag" in traits else luck.new_key(model.rng)
         self.state: State = traits.pop("state", population.species.state_list[0])
         self.luck: list[float] = []

@@ -25,13 +25,17 @@ def check_room(number: float, most: int = _MOST_AGENTS) -> None:
         raise Outgrown(f"the population would pass {most:,} agents. Use a smaller scale or fewer years.")
 
 
+def expected_work(scenario: Scenario) -> float:
+    """Roughly how many animal-steps a run takes, counting a step's fixed cost as 2,000."""
+    return scenario.steps * (scenario.starting_number * scenario.run_scale + 2000)
+
+
 class ArrayPopulation:
     """One species as blocks of arrays. It implements `Population`."""
 
     def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
         self.species, self.rng = species, rng
-        work = scenario.steps * (scenario.starting_number * scenario.run_scale + 2000)
-        self.rates = Rates(scenario.ipm_model, species, work=work)
+        self.rates = Rates(scenario.ipm_model, species, work=expected_work(scenario))
         self.blocks: list[Block] = []
         self.neighbours: Sequence[ArrayPopulation] = (self,)
 

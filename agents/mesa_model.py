@@ -9,6 +9,7 @@ import mesa
 import numpy as np
 
 from ..ecology.answers import Call
+from ..ecology.calling import rules_for_one
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, machine_memory
@@ -115,6 +116,7 @@ class MesaPopulation:
         self, model: MesaModel, scenario: Scenario, species: Species, agent_class: type[Animal]
     ) -> None:
         self.model, self.species, self.agent_class = model, species, agent_class
+        self.rules = rules_for_one(scenario.ipm_model, species)
         self.bounds = [trait.bounds for trait in species.traits]
         self.members: dict[Animal, None] = {}
         self.births = self.deaths = self.breeders = 0
@@ -146,7 +148,7 @@ class MesaPopulation:
             animals = [animal for animal in animals if not animal.survives()]
         if total.rule is None:
             return len(animals)
-        rule, p, env = total.rule, self.p, self.env
+        rule, p, env = self.rules[f"total {total.name}"], self.p, self.env
         return self._sum(f"total {total.name}", animals, [rule(animal, p, env) for animal in animals])
 
     def _sum(self, rule: str, animals: list[Animal], values: list[Any]) -> float:

@@ -13,6 +13,7 @@ from ..ecology.world import Trajectory, Watcher, World
 from ..ipm.grid import cell_count, grid_text, read_grids
 from ..ipm.projection import BYTES_PER_CELL, ipm_world
 from .auto_grid import auto_grids
+from .failures import naming_replicate
 from .lattice import lattice_world
 
 if TYPE_CHECKING:
@@ -68,15 +69,16 @@ def make_world(scenario: Scenario, engine: str, replicate: int = 0) -> World:
 def simulate(
     scenario: Scenario, engine: str, replicate: int = 0, watcher: Watcher | None = None
 ) -> Trajectory:
-    if isinstance(scenario.model, AgentOnlyModel) and engine in ("agents", "mesa"):
-        from .herds import run_herd
+    with naming_replicate(scenario, engine, replicate):
+        if isinstance(scenario.model, AgentOnlyModel) and engine in ("agents", "mesa"):
+            from .herds import run_herd
 
-        return run_herd(scenario, engine, replicate)
-    if engine == "mesa":
-        from ..agents.mesa_model import run_mesa
+            return run_herd(scenario, engine, replicate)
+        if engine == "mesa":
+            from ..agents.mesa_model import run_mesa
 
-        return run_mesa(scenario, replicate, watcher)
-    return make_world(scenario, engine, replicate).run(watcher)
+            return run_mesa(scenario, replicate, watcher)
+        return make_world(scenario, engine, replicate).run(watcher)
 
 
 def series_table(trajectory: Trajectory, replicate: int = 0) -> "pd.DataFrame":

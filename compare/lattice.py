@@ -3,17 +3,20 @@
 So they converge to the discretised IPM exactly, and differ from free agents by the grid alone.
 """
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..agents import blocks, luck
-from ..agents.arrays import ArrayPopulation, array_world
+from ..agents.arrays import ArrayPopulation, array_world, expected_work
 from ..agents.blocks import Block
+from ..ecology.distributions import Normal
 from ..ecology.events import Remove
+from ..ecology.parameters import Namespace
+from ..ecology.rates import Rates, VitalRates
 from ..ecology.scenario import Scenario
-from ..ecology.species import Become, Species
+from ..ecology.species import Become, Species, State
 from ..ecology.world import World
 from ..ipm.mesh import Mesh
 from ..ipm.projection import densities
@@ -25,15 +28,55 @@ def _meshes(scenario: Scenario) -> dict[str, Mesh]:
     return {density.species.name: density.mesh for density in densities(scenario)}
 
 
+class _FromNodes(Become):
+    """A branch whose distributions are given once for each occupied node. `sources` is each animal's."""
+
+    __slots__ = ("sources",)
+    sources: np.ndarray
+
+
+class _NodeRates(Rates):
+    """Chances other than normal ones take a table with a column per source, so animals on a node share one."""
+
+    mesh: Mesh
+
+    def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
+        ask = partial(super().vital, state, p=p, env=env)
+        rates = ask(traits)
+        rates.growth = self._by_node(rates.growth, traits, lambda nodes: ask(nodes).growth)
+        return rates
+
+    def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
+        ask = partial(super().offspring, state, p=p, env=env)
+        return self._by_node(ask(traits), traits, ask)
+
+    def _by_node(
+        self, branches: list[Become], traits: np.ndarray, ask: Callable[[np.ndarray], list[Become]]
+    ) -> list[Become]:
+        sources, answers = np.arange(traits.shape[1]), branches
+        if not all(isinstance(trait, Normal) for branch in branches for trait in branch.traits):
+            cells, sources = np.unique(self.mesh.cells_at(traits), return_inverse=True)
+            answers = ask(self.mesh.traits.take(cells, axis=1))
+        by_node: list[Become] = []
+        for branch, answer in zip(branches, answers, strict=True):
+            one = _FromNodes(branch.state, *answer.traits, probability=branch.probability)
+            one.sources = sources
+            by_node.append(one)
+        return by_node
+
+
 class LatticePopulation(ArrayPopulation):
     def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
         super().__init__(scenario, species, rng)
         self.mesh = _meshes(scenario)[species.name]
         self.transitions = Transitions(self.mesh)
+        self.rates = rates = _NodeRates(scenario.ipm_model, species, work=expected_work(scenario))
+        rates.mesh = self.mesh
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
         u = [luck.uniforms(tags, key, luck.FIRST_TRAIT + index) for index in range(len(branch.traits))]
-        cells, kept = self.transitions.hop(u, branch.traits)
+        sources = branch.sources if isinstance(branch, _FromNodes) else np.zeros(tags.size, np.int64)
+        cells, kept = self.transitions.hop(u, branch.traits, sources)
         if not self.transitions.loses:
             return Block(branch.state, self.mesh.traits.take(cells[chosen], axis=1), tags[chosen])
         # Uncorrected chances can add up to less than 1, or on a coarse grid to more.

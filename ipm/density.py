@@ -1,6 +1,7 @@
 """One species as a density on a mesh."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ from .mesh import Mesh
 from .transitions import Transitions
 
 _LARGEST_NUMBER = 1e290
+
+
+class Step(NamedTuple):
+    """What one state's numbers do in a step. A flow is a rule's name, the numbers it moves, and where to."""
+
+    births: float
+    deaths: float
+    breeders: float
+    flows: list[tuple[str, np.ndarray, list[Become]]]
 
 
 class Density:
@@ -52,22 +62,29 @@ class Density:
             return self.species.fates(survival, self.rates.probability("breeding", *context))[0]
         return survival
 
+    def step_from(self, state: State, numbers: np.ndarray) -> Step:
+        rates = self.rates.vital(state, self.mesh.traits, self.p, self.env)
+        alive, births, breeders, flows = rates.survival, 0.0, 0.0, []
+        if rates.litter is not None:
+            alive, breeding = self.species.fates(alive, rates.breeding)
+            young = numbers * breeding * rates.litter.mean
+            births, breeders = young.sum(), numbers @ breeding
+            if (parents := np.flatnonzero(young)).size:
+                traits = self.mesh.traits.take(parents, axis=1)
+                flows.append(
+                    ("offspring", young[parents], self.rates.offspring(state, traits, self.p, self.env))
+                )
+        flows.append(("growth", numbers * alive, rates.growth))
+        return Step(births, numbers @ (1 - alive), breeders, flows)
+
     def advance(self) -> tuple[float, float, float]:
         births = deaths = breeders = 0.0
         after = np.zeros_like(self.numbers)
         for state, numbers in self.occupied():
-            rates = self.rates.vital(state, self.mesh.traits, self.p, self.env)
-            alive = rates.survival
-            if rates.litter is not None:
-                alive, breeding = self.species.fates(alive, rates.breeding)
-                young = numbers * breeding * rates.litter.mean
-                breeders += numbers @ breeding
-                births += young.sum()
-                if (parents := np.flatnonzero(young)).size:
-                    traits = self.mesh.traits.take(parents, axis=1)
-                    self.place(young[parents], self.rates.offspring(state, traits, self.p, self.env), after)
-            deaths += numbers @ (1 - alive)
-            self.place(numbers * alive, rates.growth, after)
+            step = self.step_from(state, numbers)
+            births, deaths, breeders = births + step.births, deaths + step.deaths, breeders + step.breeders
+            for _, moving, branches in step.flows:
+                self.place(moving, branches, after)
         if not after.sum() < _LARGEST_NUMBER:
             raise Outgrown(f"the IPM's numbers would pass {_LARGEST_NUMBER:g}. Use fewer years.")
         self.numbers = after

@@ -1,6 +1,5 @@
 """Set up the IPM for a scenario."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from ..ecology.limits import Outgrown
@@ -13,7 +12,7 @@ from .density import Density
 from .grid import Grid, Grids, cell_count, read_grids
 from .mesh import Mesh
 from .quadrature import make_axis
-from .thresholds import Context, Probe, Threshold
+from .thresholds import Context, Probe
 
 BYTES_PER_CELL = 250  # numbers, nodes and one step's rates
 _PILOT_YEARS = 3
@@ -38,19 +37,15 @@ def densities(scenario: Scenario, grids: Grids | None = None) -> list[Density]:
 def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
     """Under the rule "panels", cell edges lie on the thresholds that the probe finds."""
     ranges, probe = grid.ranges_for(species), probe if grid.rule == "panels" else None
-    first = make_axis(grid.rule, grid.cells[0], *ranges[0], _places(probe.upright(0) if probe else []))
+    first = make_axis(grid.rule, grid.cells[0], *ranges[0], probe.upright(0) if probe else [])
     if len(ranges) == 1:
         return Mesh(grid, first)
-    rows = [_places(probe.upright(1) if probe else [])]
+    rows = [probe.upright(1) if probe else []]
     if probe and probe.all_normal:  # only the compiled scatter is quick on rows that differ
-        own = [_places(thresholds) for thresholds in probe.across(first.nodes)]
+        own = probe.across(first.nodes)
         if any(len(row) > len(rows[0]) for row in own):
             rows = own
     return Mesh(grid, first, [make_axis(grid.rule, grid.cells[1], *ranges[1], row) for row in rows])
-
-
-def _places(thresholds: Sequence[Threshold]) -> list[float]:
-    return [threshold.at for threshold in thresholds]
 
 
 def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates]) -> dict[str, Probe]:

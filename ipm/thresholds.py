@@ -11,6 +11,7 @@ from ..ecology.model import Total
 from ..ecology.parameters import Namespace
 from ..ecology.rates import Rates
 from .grid import Ranges
+from .quadrature import Threshold
 
 Context = tuple[Namespace, Namespace]  # a step's p and env
 
@@ -19,13 +20,8 @@ _ZOOMS, _ZOOM_STEPS = 6, 16
 _LEAST_JUMP = 2e-3  # of a probability, or of a trait's range
 _ABRUPT = 3.0  # a jump is this many times the change two scan steps to either side
 _SAME_PLACE = 0.25 / _SCAN_STEPS
+_NEGLIGIBLE_WIDTH = 1e-4  # of a trait's range
 _CROSS_LINES = 8
-
-
-class Threshold(NamedTuple):
-    at: float
-    rule: str
-    jump: float
 
 
 class _Sighting(NamedTuple):
@@ -71,7 +67,7 @@ class Probe:
             if len({sighting.context for sighting in group}) >= min(2, len(self.contexts))
             and len({sighting.line for sighting in group}) >= least_lines
         ]
-        inner = [one for one in found if min(one.at - low, high - one.at) > 1e-4 * (high - low)]
+        inner = [one for one in found if min(one.at - low, high - one.at) > _NEGLIGIBLE_WIDTH * (high - low)]
         return sorted(inner, key=lambda threshold: -threshold.jump)
 
     def _sightings(self, trait: int, lines: np.ndarray) -> list[_Sighting]:
@@ -81,9 +77,8 @@ class Probe:
         sightings = []
         for number, context in enumerate(self.contexts):
             rules, answers = self._answers(trait, np.tile(scan, (lines.size, 1)), lines, context)
-            change = np.abs(np.diff(answers)) / np.maximum(
-                np.abs(answers).max(axis=(1, 2), keepdims=True), 1.0
-            )
+            size = np.maximum(np.abs(answers).max(axis=(1, 2), keepdims=True), 1.0)
+            change = np.abs(np.diff(answers)) / size
             padded = np.pad(change, ((0, 0), (0, 0), (2, 2)))
             beside = np.maximum(padded[..., 1:-3], padded[..., 3:-1])
             beyond = np.maximum(padded[..., :-4], padded[..., 4:])
@@ -93,15 +88,17 @@ class Probe:
             start, end, each = scan[step], scan[step + 1], np.arange(signal.size)
             for _ in range(_ZOOMS):
                 points = np.linspace(start, end, _ZOOM_STEPS + 1, axis=1)
-                close = self._answers(trait, points, lines[line], context)[1][signal, each]
-                steepest = np.abs(np.diff(close)).argmax(axis=1)
+                rises = np.abs(np.diff(self._answers(trait, points, lines[line], context)[1][signal, each]))
+                steepest = rises.argmax(axis=1)
                 start, end = points[each, steepest], points[each, steepest + 1]
             jumps = (change + beside)[signal, line, step]
+            with np.errstate(all="ignore"):
+                widths = jumps * size[signal, 0, 0] * (end - start) / rises.max(axis=1)
+            widths = np.where((widths > _NEGLIGIBLE_WIDTH * (high - low)) & np.isfinite(widths), widths, 0.0)
+            found = zip(*(values.tolist() for values in (end, signal, jumps, widths, line)), strict=True)
             sightings += [
-                _Sighting(Threshold(at, rules[index], jump), where, number)
-                for at, index, jump, where in zip(
-                    *(a.tolist() for a in (end, signal, jumps, line)), strict=True
-                )
+                _Sighting(Threshold(at, rules[index], jump, width), where, number)
+                for at, index, jump, width, where in found
             ]
         return sightings
 

@@ -80,24 +80,34 @@ class Transitions:
         columns = np.array([self._chances(traits[1], sources, axis) for axis in self.mesh.second])
         return (rows[:, None] * columns).reshape(-1, sources)
 
-    def hop(self, u: Sequence[np.ndarray], traits: Sequence[Distribution]) -> tuple[np.ndarray, np.ndarray]:
-        """Each source's cell, drawn with a uniform number per trait, and the sum of its chances.
+    def hop(
+        self, u: Sequence[np.ndarray], traits: Sequence[Distribution], sources: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each animal's cell, drawn with a uniform number per trait, and the sum of its chances.
 
-        That sum is 1 unless eviction is left uncorrected.
+        `sources` says which source each animal is at. The sum is 1 unless eviction is left uncorrected.
         """
-        cells, kept = np.zeros(u[0].size, np.int64), np.ones(u[0].size)
+        cells, kept = np.zeros(sources.size, np.int64), np.ones(sources.size)
+        count = int(sources.max(initial=0)) + 1
         for luck, distribution, axes, packed in zip(u, traits, self._axes, self._packed, strict=True):
             rows, drawn = cells if len(axes) > 1 else np.zeros_like(cells), np.empty_like(cells)
             if isinstance(distribution, Normal):
-                mean, sd = per_animal(distribution.mean, luck.size), per_animal(distribution.sd, luck.size)
+                mean, sd = (
+                    per_animal(field, count)[sources] for field in (distribution.mean, distribution.sd)
+                )
                 bands.hop(luck, mean, sd, packed, rows, self._bands[0], drawn, kept)
             else:
-                alike = not any(np.ndim(field) for _, field, _ in distribution.fields())
-                for row in np.unique(rows):
+                for row in np.flatnonzero(np.bincount(rows)):
                     here = rows == row
-                    through = self._chances(distribution, 1 if alike else luck.size, axes[row]).cumsum(axis=0)
-                    through = through if alike or len(axes) == 1 else through[:, here]
-                    drawn[here] = (through[:-1] < luck[here] * through[-1]).sum(axis=0)
-                    kept[here] *= through[-1]
+                    chances = self._chances(distribution, count, axes[row])
+                    drawn[here] = _draw(chances, sources[here], luck[here])
+                    kept[here] *= chances.sum(axis=0)[sources[here]]
             cells = cells * packed.cells + drawn
         return cells, kept
+
+
+def _draw(chances: np.ndarray, columns: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """A row from each of these columns. The columns' distributions are laid end to end, for one search."""
+    through = chances.cumsum(axis=0)
+    through = through[:-1] / np.maximum(through[-1], 1e-300) + np.arange(chances.shape[1])
+    return np.clip(np.searchsorted(through.T.ravel(), columns + u) - columns * len(through), 0, len(through))

@@ -1,0 +1,51 @@
+"""How far one IPM run is from another on a better grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ecology.scenario import Scenario
+from ..ecology.world import Trajectory
+
+_LEAST_SHARE_OF_PEAK = 1e-3  # below this a population has collapsed, and relative errors mean little
+_LEAST_STATE_SHARE = 0.01
+
+
+class MeshError(NamedTuple):
+    """The largest relative error, and where it is."""
+
+    size: float
+    quantity: str
+    step: int
+
+
+def relative_errors(scenario: Scenario, run: Trajectory, reference: Trajectory) -> dict[str, np.ndarray]:
+    """By step, for numbers, stocks and trait means. A mean is held against its own size, or its sd if larger."""
+    model, steps = scenario.ipm_model, min(len(run.values), len(reference.values))
+    scales = {}
+    for name in (*model.species_names, *(stock.name for stock in model.stocks)):
+        size = np.abs(reference[name])
+        scales[name] = np.maximum(size, _LEAST_SHARE_OF_PEAK * np.maximum.accumulate(size))
+    for species in model.species:
+        name = species.name
+        for state in species.states:
+            column = f"{name}_in_{state}"
+            scales[column] = np.maximum(reference[column], _LEAST_STATE_SHARE * scales[name])
+        for trait in species.trait_names:
+            size = np.maximum(np.abs(reference[f"{name}_mean_{trait}"]), reference[f"{name}_sd_{trait}"])
+            scales[f"{name}_mean_{trait}"] = size * (reference[name] >= scales[name])
+    return {
+        column: (run[column][:steps] - reference[column][:steps]) / np.where(scale > 0, scale, np.inf)[:steps]
+        for column, scale in scales.items()
+    }
+
+
+def mesh_error(scenario: Scenario, run: Trajectory, reference: Trajectory) -> MeshError:
+    errors = relative_errors(scenario, run, reference)
+    return max(MeshError(float(np.abs(e).max()), name, int(np.abs(e).argmax())) for name, e in errors.items())
+
+
+def shortened(scenario: Scenario, years: int) -> Scenario:
+    """The first years, and as many after the last event. Later, cycles drift out of phase on any grid."""
+    starts = [event.year for event in scenario.events if event.year < scenario.years]
+    return scenario.first_years(max(starts, default=0) + years)

@@ -1,0 +1,95 @@
+"""Watch an IPM run, and note what a grid has to cope with: the noise, and what leaves the range."""
+
+from typing import Any
+
+import numpy as np
+
+from ..ecology.answers import start_branches
+from ..ecology.distributions import Distribution, per_animal
+from ..ecology.events import Introduce
+from ..ecology.world import World, released_as
+from .density import Density
+from .thresholds import centre_and_spread
+
+NEGLIGIBLE = 1e-9  # a share of one step's survivors, young or founders
+_NARROW_SHARE = 0.1
+_LOG_SPREADS = np.linspace(-12, 1, 13 * 50 + 1)  # base 10, as a share of the range
+
+
+class TraitSurvey:
+    """`evicted` and `reach` are for the low edge and the high one."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+        self.evicted = np.zeros(2)  # the largest share of a step's survivors and young
+        self.reach = [low, high]  # the range that all but a negligible share stay within
+        self._spreads: dict[str, np.ndarray] = {}
+
+    def outside(self, shares: np.ndarray, distribution: Distribution) -> np.ndarray:
+        """The share that passes each edge."""
+        with np.errstate(all="ignore"):
+            tails = (distribution.cdf(np.nextafter(self.low, -np.inf)), 1 - distribution.cdf(self.high))
+        lost = np.array([shares @ per_animal(tail, shares.size) for tail in tails])
+        for side in np.flatnonzero(lost > NEGLIGIBLE):
+            rarity = NEGLIGIBLE / np.maximum(shares, NEGLIGIBLE) / 10
+            far = distribution.draw(1 - rarity if side else rarity, -np.inf, np.inf)[rarity < 0.1]
+            self.reach[side] = float((max if side else min)([self.reach[side], *far]))
+        return lost
+
+    def note_noise(self, rule: str, numbers: np.ndarray, distribution: Distribution) -> None:
+        spread = per_animal(centre_and_spread(distribution)[1], numbers.size) / (self.high - self.low)
+        places = np.searchsorted(_LOG_SPREADS[1:], np.log10(spread[spread > 0]))
+        counts = np.bincount(places, numbers[spread > 0], minlength=_LOG_SPREADS.size)
+        self._spreads[rule] = self._spreads.get(rule, 0.0) + counts
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """For growth and for offspring, the sd that a tenth of the transitions are narrower than."""
+        found = {}
+        for rule, counts in self._spreads.items():
+            if counts.any():
+                place = np.searchsorted(counts.cumsum(), _NARROW_SHARE * counts.sum())
+                found[rule] = float(10 ** _LOG_SPREADS[place] * (self.high - self.low))
+        return found
+
+
+class Survey:
+    """A watcher for `World.run`. `traits` holds its findings, by species."""
+
+    def __init__(self, world: World) -> None:
+        self.densities: dict[str, Density] = world.populations  # type: ignore[assignment]
+        self.traits = {
+            name: [TraitSurvey(*ends) for ends in density.mesh.ranges]
+            for name, density in self.densities.items()
+        }
+        self._shares = {name: np.zeros(density.mesh.widths.size) for name, density in self.densities.items()}
+        releases = [event for event in world.scenario.events if isinstance(event, Introduce)]
+        for name, density in self.densities.items():
+            species = density.species
+            starts = [released_as(species, event) for event in releases if event.species == name]
+            for start in (start_branches(species, species.start), *starts):
+                for branch in start:
+                    for survey, distribution in zip(self.traits[name], branch.traits, strict=True):
+                        survey.outside(per_animal(branch.probability, 1), distribution)
+
+    def occupancy(self, name: str) -> np.ndarray:
+        """Each cell's share of the species, on average over the run."""
+        return self._shares[name] / (self._shares[name].sum() or 1.0)
+
+    def __call__(self, world: World, _: dict[Any, Any]) -> None:
+        if world.step == world.scenario.steps:
+            return
+        world.share()
+        for name, density in self.densities.items():
+            flows = [flow for group in density.occupied() for flow in density.step_from(*group).flows]
+            if not (total := sum(numbers.sum() for _, numbers, _ in flows)):
+                continue
+            self._shares[name] += density.numbers.sum(axis=0) / density.numbers.sum()
+            for index, survey in enumerate(self.traits[name]):
+                lost = np.zeros(2)
+                for rule, numbers, branches in flows:
+                    for branch in branches:
+                        shares = numbers * branch.probability / total
+                        lost += survey.outside(shares, branch.traits[index])
+                        survey.note_noise(rule, shares, branch.traits[index])
+                survey.evicted = np.maximum(survey.evicted, lost)

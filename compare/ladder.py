@@ -103,12 +103,19 @@ def top_rung(
     ]
 
 
-def lower_scales(top: float, real_size: float, engine: str) -> list[float]:
-    """Up to three rungs below the top: from the real size up if there is room, and otherwise down."""
-    if engine == "mesa" or top < 8 * real_size:
-        return [top / 16, top / 4]
-    between = {real_size * 2.0 ** math.floor(math.log2(top / real_size) * part / 3 + 0.4) for part in (1, 2)}
-    return sorted({real_size, *between})
+def lower_scales(top: Tally, real_size: Tally, engine: str) -> list[float]:
+    """The rungs below the top: around the real size if there is room, and otherwise down from the top."""
+    if engine == "mesa" or top.scale < 8 * real_size.scale:
+        return [top.scale / 16, top.scale / 4]
+    middle = real_size.scale * 2.0 ** round(math.log2(top.scale / real_size.scale) / 2)
+    # A rung below costs little and steadies the slope, unless its runs are too small to follow any law.
+    below = [real_size.scale / 4] if rms_error(real_size.errors)[0] < 0.15 else []
+    return [*below, real_size.scale, middle]
+
+
+def lower_replicates(scenario: Scenario, work: Workload, engine: str, scale: float) -> int:
+    affordable = int(np.clip(work.budget / 10 / work.seconds(engine, scale), 6, 48))
+    return min(affordable, max(scenario.replicates or affordable, 4))
 
 
 def rms_error(errors: Sequence[float]) -> tuple[float, float]:

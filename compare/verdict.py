@@ -1,5 +1,6 @@
 """Do the agents and the IPM agree, and if not, why?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,6 @@ from .jobs import Workers
 from .mesa_check import check_mesa
 
 TOLERANCE = 0.05
-LOWER_REPLICATES = {"agents": 12, "mesa": 6}
 
 
 @dataclass(frozen=True)
@@ -133,11 +133,11 @@ def _explained(bench: Bench, tolerance: float, cut_short: str) -> Comparison:
     )
 
 
-def _lower_rungs(bench: Bench, top: Ensemble, real_size: Ensemble) -> list[Ensemble]:
-    count = min(LOWER_REPLICATES[top.engine], max(len(top.runs), 4))
-    return [
-        real_size
-        if (top.engine, scale) == (real_size.engine, real_size.scale)
-        else bench.ensemble(top.engine, scale, count, rung)
-        for rung, scale in enumerate(ladder.lower_scales(top.scale, real_size.scale, top.engine), start=2)
-    ]
+def _lower_rungs(bench: Bench, top: Ensemble, real_size: Ensemble) -> Iterator[Ensemble]:
+    engine = top.engine
+    for rung, scale in enumerate(ladder.lower_scales(top.tally, real_size.tally, engine), start=2):
+        if (engine, scale) == (real_size.engine, real_size.scale):
+            yield real_size
+        else:
+            count = ladder.lower_replicates(bench.scenario, bench.work, engine, scale)
+            yield bench.ensemble(engine, scale, count, rung)

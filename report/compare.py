@@ -1,10 +1,12 @@
 """`ipmtwin.compare`: the verdict on whether a model's agents and its IPM agree."""
 
+from collections.abc import Callable
 from functools import partial
 from numbers import Real
 from typing import Any, Unpack
 
 from ..compare.engines import check_job
+from ..compare.pools import LocalPool
 from ..compare.verdict import TOLERANCE, compare_engines, ensemble_engine
 from ..ecology.errors import InputError
 from ..ecology.scenario_files import FilePath, Options, Source, load_scenario
@@ -36,32 +38,24 @@ class CompareResult(Result):
     def charts(self) -> list[Chart]:
         from . import compare_plots as plots
 
-        captions = {
-            "trajectories": "Agents and the IPM, from the same start and in the same weather.",
-            "largest_gaps": "Each quantity at its worst step. The 95% intervals hold for all checks at once.",
-            **{
-                f"distributions_{name}": f"The {name} traits on both sides, in the same bins."
-                for name in self.summary["model"]["species"]
-            },
-            "traits": "Each trait's mean and standard deviation.",
-            "convergence": "Error falls as the square root of the scale, until only a lasting gap is left.",
-            "split": (
-                f"The gap at scale {self.summary['real_size']['scale']:g} in three parts, on the model's own "
-                "rules, each with its 95% interval. Finite size and discretisation add up to the gap of the mean."
-            ),
-        }
-        if self.summary["convergence_slope"] is None:
-            del captions["convergence"]
-        charts = []
-        for name, caption in captions.items():
-            species = name.partition("distributions_")[2]
-            draw = (
-                partial(plots.distributions, self, species)
-                if species
-                else partial(getattr(plots, name), self)
-            )
-            charts.append(Chart(name, caption, draw))
-        return charts
+        def chart(draw: Callable[..., Any], caption: str, *species: str) -> Chart:
+            name = "-".join([*species, draw.__name__.replace("_", "-")])
+            return Chart(name, caption, partial(draw, self, *species))
+
+        alike = "Both sides' traits, in the same bins."
+        falls = "Error falls as the square root of the scale, until only a lasting gap is left."
+        parts = (
+            f"The gap at scale {self.summary['real_size']['scale']:g} on the model's own rules, each part in "
+            "its 95% interval. Finite size and discretisation add up to the gap of the mean."
+        )
+        return [
+            chart(plots.trajectories, "Agents and the IPM, from the same start and in the same weather."),
+            *(chart(plots.distributions, alike, name) for name in self.summary["model"]["species"]),
+            *([] if self.summary["convergence_slope"] is None else [chart(plots.convergence, falls)]),
+            chart(plots.split, parts),
+            chart(plots.largest_gaps, "Each quantity at its worst step. The 95% intervals all hold at once."),
+            chart(plots.traits, "Each trait's mean and standard deviation."),
+        ]
 
     def shown_tables(self) -> dict[str, str]:
         return {
@@ -106,6 +100,8 @@ def compare(
         "compare", resolved, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
         comparison = compare_engines(resolved, workers, float(tolerance))
+    if out is not None and isinstance(workers.pool, LocalPool):
+        workers.pool.close(abandon=True)  # idle workers would hold their memory while the report is drawn
     compared, warnings = comparison.bench.scenario, []
     if comparison.cut_short:
         years = f"{compared.years:,} of the {resolved.years:,} years"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from .compare_tables import OWN_CLASSES
 from .result import Result
@@ -42,7 +42,9 @@ def _time_axis(axes: Axes, labelled: bool = True) -> None:
 
 
 def _percent_axis(axes: Axes, which: str = "y") -> None:
-    getattr(axes, f"{which}axis").set_major_formatter(PercentFormatter(1.0))
+    getattr(axes, f"{which}axis").set_major_formatter(
+        FuncFormatter(lambda share, _: f"{round(100 * share, 9) + 0.0:,.6g}%".replace("-", "−"))
+    )
 
 
 def _tolerance_band(result: Result, axes: Axes, across: bool = False) -> None:
@@ -205,7 +207,7 @@ def convergence(result: Result) -> Figure:
     axes.set_ylabel("One run's error in numbers (RMS)")
     axes.set_xticks(scales, [f"{scale:,.4g}" if scale < 1e3 else f"{scale:,.0f}" for scale in scales])
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    _percent_axis(axes)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_minor_locator(NullLocator())
     shared_legend(figure)

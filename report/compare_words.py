@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from ..compare.equivalence import FEWEST_TO_AGREE
 from .compare_tables import OWN_CLASSES
 from .result import Result
@@ -39,6 +37,8 @@ def _when(result: Result, row: Mapping[str, Any]) -> str:
     summary = result.summary
     per_year, names = summary["model"]["steps_per_year"], summary["model"]["step_names"]
     if summary["stationary_from_step"] is None:
+        if per_year > 1 and row["step"] == per_year * summary["scenario"]["years"]:
+            return f"at step {row['step']} (the end)"
         return f"{'in' if per_year == 1 else 'at'} {result.when(row['step'])}"
     if per_year == 1 or row.get("kind") in ("mean", "spread", "distribution"):
         return "over the settled years"
@@ -76,7 +76,7 @@ def _advice(result: Result) -> Iterator[str]:
     scale, classes = summary["scale"], " and ".join(summary["model"]["agent_classes"])
     if summary["cause"] == "discretisation":
         yield (
-            f"Why: discretisation. Agents held to the IPM's grid follow the IPM, and free agents do not. "
+            "Why: discretisation. Agents held to the IPM's grid follow the IPM, and free agents do not. "
             "`ipmtwin mesh` finds what is wrong with the grid, and one that is good enough."
         )
     elif summary["cause"] == "finite size":
@@ -119,31 +119,28 @@ def _evidence(result: Result) -> Iterator[str]:
         )
 
 
-def featured_split(result: Result) -> pd.DataFrame:
-    """The split for each species at one step: that of its main gap if it differs, and otherwise the last."""
-    split, gaps = result.split, result.largest_gaps
-    differing = gaps[(gaps["kind"] == "number") & (gaps["verdict"] == "differ")].set_index("quantity")["step"]
-    return split[split["step"] == split["species"].map(differing).fillna(split["step"].max())]
-
-
 def _split(result: Result) -> Iterator[str]:
-    for species, rows in featured_split(result).groupby("species", sort=False):
-        parts = {row["part"]: row for row in rows.to_dict("records")}
-        own, noise = parts.pop(OWN_CLASSES, None), parts.pop("sampling noise")
+    """For one species at one step: those of the main gap if numbers differ, and otherwise the last step."""
+    split, leading = result.split, result.summary["largest_gap"]
+    if (leading["kind"], leading["verdict"]) == ("number", "differ"):
+        species, step = leading["quantity"], leading["step"]
+    else:
+        species, step = split["species"].iloc[0], split["step"].max()
+    rows = split[(split["species"] == species) & (split["step"] == step)]
+    parts = {row["part"]: row for row in rows.to_dict("records")}
+    own, noise = parts.pop(OWN_CLASSES, None), parts.pop("sampling noise")
+    subject = f"{species} numbers {_when(result, noise)}"
+    if own is None:
         listed = ", ".join(f"{name} {_with_interval(row)}" for name, row in parts.items())
-        if own and (own["low"] or own["high"]):
-            yield (
-                f"Against the model's own rules with the same luck, your classes change {species} numbers "
-                f"{_when(result, own)} by {_with_interval(own)}."
-            )
-        elif not own:
-            yield (
-                f"At scale {noise['scale']:g}, the gap in {species} numbers {_when(result, noise)}: "
-                f"sampling noise ±{percent(noise['estimate'])}, {listed}."
-            )
-    own_rows = result.split[result.split["part"] == OWN_CLASSES]
-    if len(own_rows) and not own_rows[["low", "high"]].to_numpy().any():
-        yield "With the same luck, your classes and the model's own rules gave the same numbers in every run."
+        yield (
+            f"At scale {noise['scale']:g}, the gap in {subject} splits into "
+            f"sampling noise ±{percent(noise['estimate'])}, {listed}."
+        )
+    elif split.loc[split["part"] == OWN_CLASSES, ["low", "high"]].to_numpy().any():
+        change = _with_interval(own)
+        yield f"Against the model's rules with the same luck, your classes change {subject} by {change}."
+    else:
+        yield "With the same luck, your classes and the model's rules gave the same numbers in every run."
 
 
 def _with_interval(row: Mapping[str, Any]) -> str:

@@ -16,8 +16,8 @@ from ..trials import NoAnswer, Trial
 from .targets import Ruler, Target
 
 # The search goes in rounds, so that an interrupted fit loses one round at most.
-MOST_ROUNDS, TRIES_PER_ROUND = 12, 6
-LEAST_GAIN = 0.02  # a round that takes a smaller share off the misfit is the last
+MOST_ROUNDS, TRIES_PER_ROUND, FIRST_REACH = 12, 6, 0.25
+LEAST_GAIN = 0.05  # a round that takes a smaller share off the misfit is the last
 # Slopes are taken over these shares of the bounds: wide enough to span a grid's small jumps, or agents' luck.
 IPM_STEP, AGENT_STEP = 0.005, 0.05
 
@@ -87,21 +87,29 @@ def _one_round(problem: Problem, search: Search) -> Search:
         before = float(np.sum(ruler.misses(measure(start)) ** 2))
     except NoAnswer as error:
         return search | {"problem": str(error), "finished": True}
+    # SciPy's first trust region is as wide as its start is long: moving the origin sets that width.
+    shifted = np.full(start.size, search["reach"] / np.sqrt(start.size))
+
+    def point_at(place: np.ndarray) -> np.ndarray:
+        return np.clip(start + (place - shifted), 0, 1)
+
     fit = least_squares(
-        misses,
-        start,
-        slopes_of_misses,
-        bounds=(0, 1),
+        lambda place: misses(point_at(place)),
+        shifted,
+        lambda place: slopes_of_misses(point_at(place)),
+        bounds=(shifted - start, shifted + 1 - start),
         ftol=1e-3,
         xtol=1e-5,
         gtol=1e-3,
         max_nfev=TRIES_PER_ROUND,
     )
+    end = point_at(fit.x)
     return {
-        "point": fit.x,
-        "measured": measured[fit.x.tobytes()],
-        "slopes": slopes[fit.x.tobytes()],
+        "point": end,
+        "measured": measured[end.tobytes()],
+        "slopes": slopes[end.tobytes()],
         "misfit": 2 * fit.cost,
+        "reach": max(float(np.linalg.norm(end - start)) / 2, IPM_STEP),
         "finished": bool(fit.status > 0 or 2 * fit.cost >= (1 - LEAST_GAIN) * before),
     }
 
@@ -111,14 +119,14 @@ def starting_points(problem: Problem, starts: int) -> np.ndarray:
     scenario = problem.trial.scenario
     own = [(scenario.values[name] - low) / (high - low) for name, (low, high) in problem.bounds.items()]
     others = qmc.LatinHypercube(len(own), seed=scenario.seed).random(starts - 1)
-    # The solver's first step is as long as the point is far from 0, so none starts on a bound.
-    return np.clip(np.vstack([own, others]), 0.02, 0.98)
+    return np.clip(np.vstack([own, others]), 0.01, 0.99)  # the solver works from inside the bounds
 
 
 def search(problem: Problem, starts: int, workers: Workers) -> list[Search]:
     """Where each start ended. One that could not be run has a `problem` and no `misfit`."""
     searches: list[Search] = [
-        {"point": point, "finished": False} for point in starting_points(problem, starts)
+        {"point": point, "reach": FIRST_REACH, "finished": False}
+        for point in starting_points(problem, starts)
     ]
     for number in range(1, MOST_ROUNDS + 1):
         going = [index for index, one in enumerate(searches) if not one["finished"]]

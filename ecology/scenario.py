@@ -35,6 +35,7 @@ class Scenario:
     grid: str = "auto"
     events: tuple[Event, ...] = ()
     weather_table: Weather | None = None
+    weather_source: str = field(default="The weather table", repr=False)  # for messages
     weather_sequence: int = 0
     agent_classes: tuple[type, ...] = ()
     notes: tuple[str, ...] = ()
@@ -59,7 +60,7 @@ class Scenario:
         for column in (self.weather_table or {}).values():
             if len(column) < self.steps:
                 raise InputError(
-                    f"The weather file has {len(column):,} steps; {self.years:,} years need {self.steps:,}. "
+                    f"{self.weather_source} has {len(column):,} steps; {self.years:,} years need {self.steps:,}. "
                     f"Give a longer file, or at most {len(column) // self.model.steps_per_year:,} years."
                 )
         if self.scale is not None:

@@ -2,11 +2,12 @@
 
 import importlib.util
 import os
+import re
 import runpy
 import sys
 import tomllib
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypedDict, Unpack
 
@@ -22,6 +23,7 @@ from .tables import read_text
 from .weather import read_weather
 
 FilePath = str | os.PathLike[str]
+_NO_BREAK_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # or text in quotes, which is kept
 Source = FilePath | Model | AgentOnlyModel | Scenario
 
 
@@ -44,26 +46,45 @@ def _flatten(table: Any, prefix: str = "") -> Any:
     """TOML reads `elk.metabolic_slope = 1` as a table within a table."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: list[tuple[str, Any]] = []
     for name, value in table.items():
-        flat.update(
-            _flatten(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {f"{prefix}{name}": value}
-        )
-    return flat
+        full = f"{prefix}{name}"
+        flat += _flatten(value, f"{full}.").items() if isinstance(value, Mapping) else [(full, value)]
+    return _each_once(flat)
+
+
+def _each_once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Two spellings of one name must not hide one of its values."""
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise InputError(f"{name} is given twice. Keep one.")
+        found[name] = value
+    return found
+
+
+def _not_logical(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+_Whole = Annotated[int, BeforeValidator(_not_logical)]
+_Number = Annotated[float, BeforeValidator(_not_logical)]
 
 
 class _Settings(BaseModel):
     model_config = ConfigDict(extra="forbid")
     format_version: int = FORMAT_VERSION
     model: str | None = None
-    years: int | None = None
-    seed: int | None = Field(default=None, ge=0)
-    scale: float | None = Field(default=None, gt=0, allow_inf_nan=False)
-    replicates: int | None = Field(default=None, ge=1)
+    years: _Whole | None = None
+    seed: _Whole | None = Field(default=None, ge=0)
+    scale: _Number | None = Field(default=None, gt=0, allow_inf_nan=False)
+    replicates: _Whole | None = Field(default=None, ge=1)
     grid: Annotated[str, BeforeValidator(str)] | None = None
     weather: Path | None = None
     fitted: tuple[str, ...] = ()
-    set: Annotated[dict[str, float], BeforeValidator(_flatten)] = {}
+    set: Annotated[dict[str, _Number], BeforeValidator(_flatten)] = {}
     events: tuple[Event, ...] | None = None
 
     @field_validator("format_version")
@@ -79,7 +100,11 @@ def _settings(values: Mapping[str, Any]) -> _Settings:
         return _Settings.model_validate(values)
     except ValidationError as error:
         problem = error.errors()[0]
+    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+        raise cause
     place, within = problem["loc"], ""
+    if place == ("events",):
+        raise InputError("events must be a list. In a file, open each with [[events]], in double brackets.")
     kind: type[BaseModel] = _Settings
     if place[0] == "events" and len(place) > 1:
         within = f"Event {int(place[1]) + 1}: "
@@ -127,30 +152,50 @@ def _bare(source: FilePath | Model | AgentOnlyModel) -> Scenario:
         return _from_python(Path(name))
     if (folded := name.strip().lower()) in PRESETS:
         return Scenario(preset(folded), preset(folded).years, source=folded)
+    if (saved := Path(name, "scenario.toml")).is_file():
+        raise InputError(f"{name} is a folder. To use its scenario, give {saved}.")
     raise InputError(f"{unknown_name('model', name, PRESETS)} A file's name must end in .toml or .py.")
+
+
+def _spelled(values: Mapping[str, float], base: Scenario) -> dict[str, float]:
+    """The values, under the model's own spelling of each name."""
+    known = base.model.all_parameters
+    spelling = {name.casefold(): name for name in known} | {name: name for name in known}
+    spelled = _each_once(
+        (spelling.get(name) or spelling.get(name.strip().casefold(), name), value)
+        for name, value in values.items()
+    )
+    for name in spelled:
+        if name not in known and name.lower() in _Settings.model_fields:
+            raise InputError(f"{name} is a setting, not a parameter. Write it above [set], or as --{name}.")
+    return spelled
 
 
 def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) -> Scenario:
     plain = ("years", "seed", "scale", "replicates", "grid", "events")
     changes = {name: getattr(settings, name) for name in plain if getattr(settings, name) is not None}
-    spelling = {name.casefold(): name for name in base.model.all_parameters}
-    values = {
-        name if name in base.model.all_parameters else spelling.get(name.casefold(), name): value
-        for name, value in settings.set.items()
-    }
+    values = _spelled(settings.set, base)
     changes["set"] = {**base.set, **values}
     changes["fitted"] = (*(name for name in base.fitted if name not in values), *settings.fitted)
     if settings.weather is not None:
         changes["weather_table"], changes["notes"] = read_weather(settings.weather, base.model)
+        changes["weather_source"] = str(settings.weather)
     if classes is not None:
         changes["agent_classes"] = tuple(classes)
-    return base.replace(**changes)
+    scenario = base.replace(**changes)
+    if scenario.starting_number * scenario.run_scale < 0.5 <= scenario.starting_number:
+        raise InputError(
+            f"At scale {scenario.run_scale:g} no animal would start. Use a scale of at least "
+            f"{1 / scenario.starting_number:.2g}."
+        )
+    return scenario
 
 
 def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type] | None) -> Scenario:
-    text = read_text(path)
+    # Text pasted from a web page or a word processor brings no-break spaces.
+    text = _NO_BREAK_SPACE.sub(lambda found: found[1] or " ", read_text(path))
     try:
-        written = _settings({name.lower(): value for name, value in tomllib.loads(text).items()})
+        written = _settings(_each_once((name.lower(), value) for name, value in tomllib.loads(text).items()))
         if written.model is None and model is None:
             raise InputError('it names no model. Add a line such as: model = "elk-wolf"')
         if model is None and (name := str(written.model)).lower().endswith(".py"):
@@ -160,13 +205,16 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
             written.weather = path.parent / written.weather
         for name in given.model_fields_set - {"set"}:  # what an option replaces need not be valid
             setattr(written, name, getattr(given, name))
-        loaded = _apply(base, written, classes)
+        changed = _spelled(given.set, base)
+        written.set = _spelled(written.set, base) | changed
+        written.fitted = tuple(name for name in written.fitted if name not in changed)
+        return _apply(base, written, classes)
     except tomllib.TOMLDecodeError as error:
         advice = 'Text goes in straight "quotes", decimals take a point, and paths take / and not \\.'
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    return _apply(loaded, _Settings(set=given.set), None)
+        options = ", with the options given" * bool(given.model_dump(exclude_defaults=True))
+        raise type(error)(f"{path}{options}: {error}") from None
 
 
 def _from_python(path: Path) -> Scenario:
@@ -178,7 +226,7 @@ def _from_python(path: Path) -> Scenario:
         sys.path.append(folder)  # last, so that the user's modules shadow nothing
     try:
         names = runpy.run_path(str(path), run_name="ipmtwin_user_model")
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
         ]

@@ -61,11 +61,11 @@ def read_csv(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
         path,
         header=0,
         names=header,
-        dtype={name: (_DTYPES | _WITH_GAPS)[kind] for name, kind in kinds.items()},
+        # Python's own reading of a number is exact; that of some versions of pandas is not.
+        dtype={name: _WITH_GAPS.get(kind, object) for name, kind in kinds.items()},
         na_values=[MISSING],
         keep_default_na=False,
         skip_blank_lines=False,
-        float_precision="round_trip",
         encoding="utf-8-sig",
     )
     for name, kind in kinds.items():

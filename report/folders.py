@@ -49,12 +49,13 @@ def check_destination(out: FilePath | None) -> None:
         if not nearest.is_dir():
             raise InputError(f"Cannot write to {folder}: {nearest} is a file. Give --out a folder.")
         Path(tempfile.mkdtemp(prefix=_STAGING, dir=nearest)).rmdir()
-        names = [entry.name for entry in folder.iterdir()] if folder.exists() else []
+        entries = folder.iterdir() if folder.exists() else ()
+        names = [one.name for one in entries if one.name != UNFINISHED or one.is_file() or any(one.iterdir())]
     except (OSError, ValueError, StopIteration) as error:
         cause = getattr(error, "strerror", None) or str(error) or "there is no such drive"
         raise InputError(f"Cannot write to {folder}: {cause}. Give --out another folder.") from None
     others = sorted(name for name in names if name not in _CLUTTER and not name.startswith(_STAGING))
-    if others not in ([], [UNFINISHED]) and not _read_summary(folder) and not _holds_unfinished_work(folder):
+    if others and not _read_summary(folder) and not _holds_unfinished_work(folder):
         raise InputError(
             f"{folder} is not an ipmtwin result, and holds other files (such as {others[0]}). "
             "Give --out a new or empty folder."

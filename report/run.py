@@ -1,13 +1,16 @@
 """`run`: simulate a scenario with one engine."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from numbers import Integral
 from typing import Any, Unpack
 
 import pandas as pd
 
+from ..compare.engines import check_job, series_table, settle_grid, simulate
+from ..compare.jobs import Workers
+from ..compare.pools import DaskPool
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.limits import check_memory
 from ..ecology.model import Model, Shared
@@ -129,6 +132,16 @@ def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
         yield "Your agent classes were not used; they are for --engine mesa."
 
 
+def _simulate_all(scenario: Scenario, engine: str, numbers: range, workers: Workers) -> Iterable[Trajectory]:
+    label = f"Running {_ENGINE_WORDS[engine]}"
+    if len(numbers) > 1 or isinstance(workers.pool, DaskPool):
+        return workers.map(label, partial(simulate, scenario, engine), numbers)
+    # A lone run stays in this process, where the bar can follow its steps.
+    bar, steps = workers.bar, scenario.steps
+    bar.begin(label, steps)
+    return [simulate(scenario, engine, numbers[0], lambda world, _: bar.show(label, world.step, steps))]
+
+
 def run(
     scenario: Source = "elk-wolf",
     *,
@@ -149,8 +162,6 @@ def run(
     first_replicate: the number of the first replicate, to repeat one from a larger job.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
-    from ..compare.engines import check_job, series_table, settle_grid, simulate
-
     given = load_scenario(scenario, **options)
     engine = _choose_engine(given, engine)
     if not isinstance(first_replicate, Integral) or first_replicate < 0:
@@ -164,10 +175,7 @@ def run(
     with open_job("run", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress) as workers:
         check_job(given, engine, min(workers.count, replicates))
         settled = settle_grid(given) if engine == "ipm" else given
-        label = f"Running {_ENGINE_WORDS[engine]}"
-        runs = dict(
-            zip(numbers, workers.map(label, partial(simulate, settled, engine), numbers), strict=True)
-        )
+        runs = dict(zip(numbers, _simulate_all(settled, engine, numbers, workers), strict=True))
     series = pd.concat([series_table(one, at) for at, one in runs.items()], ignore_index=True)
     stops = _stops(runs)
     extinct = {name: sum(one[name][-1] == 0 for one in runs.values()) for name in given.model.species_names}

@@ -1,0 +1,153 @@
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+
+import ipmtwin
+import numpy as np
+import pytest
+from ipmtwin.compare.side_by_side import MOST_POINTS, SideBySide
+from ipmtwin.report.live_plots import abundance_plot, cloud_plot, gap_plot
+from ipmtwin.report.style import image_bytes
+
+QUIET_BROWSER = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+
+def played(**options):
+    pair = SideBySide(ipmtwin.load_scenario("elk-wolf", years=1, grid="30", **options))
+    for _ in range(12):
+        pair.play()
+    return pair
+
+
+def test_side_by_side_shows_the_same_runs_as_run():
+    pair = played(scale=0.2)
+    agents, ipm = (
+        ipmtwin.run(pair.scenario, engine=one).series["elk"].to_numpy() for one in ("agents", "ipm")
+    )
+    assert pair.frame.gap("elk") == pytest.approx(agents / ipm - 1)
+    cloud = pair.frame.clouds["elk"]
+    assert cloud.agents == round(agents[-1] * 0.2) and cloud.points.shape == (2, MOST_POINTS)
+    assert cloud.shares.sum() == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+def test_the_plots_survive_extinction():
+    cull = [{"action": "remove", "species": "elk", "share": 1, "year": 0, "month": 2}]
+    pair = played(scale=0.01, set={"wolf.initial_number": 0}, events=cull)
+    frame = pair.frame
+    assert frame.clouds["elk"].agents == 0 and np.isnan(frame.gap("wolf")).all()
+    clouds = [cloud_plot(frame, species) for species in pair.scenario.model.species]
+    for figure in (*clouds, abundance_plot(frame), gap_plot(frame)):
+        assert image_bytes(figure, "png", dpi=20)
+    assert clouds[0].axes[0].get_legend().get_texts()[0].get_text() == "Agents (none)"
+
+
+def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "solara_assets", None)
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    done = cli("app --port 0 --no-browser")
+    assert done.status == 2 and 'pip install ".[app]"' in done.err
+
+
+def test_a_busy_port_gets_a_message(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = cli("app --no-browser --port", taken.getsockname()[1])
+    assert done.status == 2 and "cannot be used" in done.err
+
+
+@pytest.fixture
+def address(tmp_path):
+    pytest.importorskip("solara_assets")
+    log = tmp_path / "errors.log"
+    command = [sys.executable, "-u", "-m", "ipmtwin", "app", "--port", "0", "--no-browser"]
+    with log.open("wb") as errors, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as server:
+        try:
+            found = next(filter(None, (re.search(rb"http://\S+", line) for line in server.stdout)), None)
+            assert found, log.read_text("utf-8")
+            yield found[0].decode()
+        finally:
+            server.kill()
+    assert "Traceback" not in log.read_text("utf-8"), log.read_text("utf-8")
+
+
+@pytest.fixture
+def page():
+    api = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs chromium on the PATH")
+    api.expect.set_options(timeout=90_000)
+    with api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER)
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.set_default_timeout(90_000)
+        yield page
+        browser.close()
+
+
+@pytest.mark.slow
+@pytest.mark.mesa
+def test_the_app_in_a_browser(page, address, tmp_path):
+    from playwright.sync_api import expect
+
+    assert address.startswith("http://127.0.0.1:")
+    faults = []
+    page.route(
+        lambda url: not url.startswith(address),
+        lambda route: (faults.append(route.request.url), route.abort()),
+    )
+    page.on("response", lambda response: response.status < 400 or faults.append(response.url))
+    page.on("pageerror", lambda error: faults.append(error))
+    status, plots = page.locator(".status"), page.locator("img.plot")
+
+    def press(name):
+        page.get_by_role("button", name=name, exact=True).click()
+
+    def slide_to_start(label):
+        page.locator(".v-input", has_text=label).locator(".v-slider").click(position={"x": 1, "y": 16})
+
+    def pictures():
+        return [plot.get_attribute("src") for plot in plots.all()]
+
+    def expect_new(earlier):
+        for plot, source in zip(plots.all(), earlier, strict=True):
+            expect(plot).not_to_have_attribute("src", source)
+
+    page.goto(address)
+    expect(plots).to_have_count(4)
+    expect(status).to_contain_text("Elk: agents 10,000, IPM 10,000")
+    at_start = pictures()
+    press("Step")
+    expect(status).to_contain_text("Step 1: Jun")
+    expect_new(at_start)
+
+    press("▶")
+    expect(status).to_contain_text(re.compile(r"Step ([4-9]|\d\d+):"))
+    press("❚❚")
+    expect(page.get_by_role("button", name="Step")).to_be_enabled()
+    page.screenshot(path=tmp_path / "played.png")
+    press("Reset")
+    expect(status).to_contain_text("Step 0:")
+    expect(plots.first).to_have_attribute("src", at_start[0])
+
+    slide_to_start("Population scale")
+    expect(page.get_by_text("Population scale: 0.001")).to_be_visible()
+    expect(plots.first).not_to_have_attribute("src", at_start[0])
+    slide_to_start("Wolves at the start")
+    expect(status).to_contain_text("Wolf: agents 0, IPM 0")
+    press("▶")
+    expect(status).to_contain_text(re.compile(r"Step ([3-9]|\d\d+):"))
+    slide_to_start("Months of snow")  # while it plays
+    expect(page.get_by_text("Months of snow: 0")).to_be_visible()
+    expect(status).to_contain_text(re.compile(r"Step ([3-9]|\d\d+):"))
+    press("Reset")
+    expect(status).to_contain_text(re.compile(r"Step 0:.*Wolf: agents 0, IPM 0", re.DOTALL))
+    page.screenshot(path=tmp_path / "few.png")
+    assert faults == []

@@ -34,7 +34,9 @@ ScenarioName = Annotated[
     str,
     typer.Argument(metavar="SCENARIO", help="A preset (see `ipmtwin list`), a .toml file or a .py model."),
 ]
-Engine = Annotated[str, typer.Option(metavar="ipm|agents|mesa", help="What runs the rules.")]
+Engine = Annotated[
+    str | None, typer.Option(metavar="ipm|agents|mesa", help="What runs the rules. Default: the IPM, if any.")
+]
 CountsFile = Annotated[
     Path | None, typer.Option("--counts", metavar="FILE", help="Your yearly counts, to draw over the plots.")
 ]

@@ -7,6 +7,7 @@ import typer
 from .options import (
     Cluster,
     CountsFile,
+    Engine,
     Jobs,
     Out,
     Plots,
@@ -20,12 +21,7 @@ from .options import (
 @scenario_options()
 def command(
     scenario: ScenarioName = "elk-wolf",
-    engine: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ipm|agents|mesa", help="What runs the rules. Default: the IPM, if there is one."
-        ),
-    ] = None,
+    engine: Engine = None,
     counts: CountsFile = None,
     first_replicate: Annotated[
         int, typer.Option(metavar="N", help="Start at this replicate, to repeat one from a larger job.")

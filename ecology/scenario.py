@@ -59,9 +59,10 @@ class Scenario:
             self._check_together(self.values_at(step))
         for column in (self.weather_table or {}).values():
             if len(column) < self.steps:
+                covered = len(column) // self.model.steps_per_year
                 raise InputError(
-                    f"{self.weather_source} has {len(column):,} steps; {self.years:,} years need {self.steps:,}. "
-                    f"Give a longer file, or at most {len(column) // self.model.steps_per_year:,} years."
+                    f"{self.weather_source} has {len(column):,} steps; {self.years:,} years need "
+                    f"{self.steps:,}. Give a longer file{f', or --years {covered}' if covered else ''}."
                 )
         if self.scale is not None:
             check_agents(self.starting_number * self.scale, f"At scale {self.scale:g} the model starts with")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 import pandas as pd
 
 from ..ecology.errors import InputError, unknown_name
+from ..ecology.events import late_events
 from ..ecology.scenario import FORMAT_VERSION, Scenario
 from ..ecology.scenario_files import FilePath, as_toml
 from .csv_files import tidy
@@ -61,8 +62,9 @@ class Result:
 
         Warnings are doubts about the answer. Notes say how the user's files were read.
         """
+        late = late_events(scenario.events, scenario.years) if scenario else ()
         common = {
-            "warnings": list(dict.fromkeys(warnings)),
+            "warnings": list(dict.fromkeys([*late, *warnings])),
             "notes": list(dict.fromkeys([*(scenario.notes if scenario else ()), *notes])),
             "versions": library_versions(),
             **(scenario_summary(scenario) if scenario else {}),

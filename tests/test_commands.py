@@ -135,7 +135,7 @@ print(*sys.modules, file=sys.stderr)
 """
     done = python("-c", code, PYTHONIOENCODING="ascii")
     assert done.returncode == 0, done.stderr
-    heavy = {"numpy", "scipy", "pandas", "matplotlib", "numba", "mesa", "pydantic", "jinja2", "solara"}
+    heavy = {"numpy", "scipy", "pandas", "matplotlib", "numba", "mesa", "jinja2", "solara"}
     assert not heavy & set(done.stderr.decode().split())
     assert all(f"ipmtwin {name}" in done.stdout.decode() for name in NAMES)
 

@@ -103,7 +103,7 @@ def test_counts_are_drawn_over_the_species_they_name(tmp_path):
 
 def test_ambiguous_counts_say_how_to_name_the_columns(tmp_path):
     (tmp_path / "counts.csv").write_text("year,north,south\n1995,1,2\n1996,3,4\n", "utf-8")
-    with pytest.raises(InputError, match="north.*south.*call the columns year and sheep"):
+    with pytest.raises(InputError, match=r"north.*south.*call the columns year and sheep"):
         ipmtwin.run("soay-sheep", counts=tmp_path / "counts.csv")
 
 

@@ -79,7 +79,7 @@ def test_a_fitted_value_that_the_user_changes_is_the_users(tmp_path):
 
 def test_a_scenario_file_runs_no_code(tmp_path):
     (tmp_path / "model.py").write_text("raise SystemExit('ran')", encoding="utf-8")
-    with pytest.raises(InputError, match="runs no code.*--model"):
+    with pytest.raises(InputError, match=r"runs no code.*--model"):
         read(tmp_path, 'model = "model.py"')
 
 

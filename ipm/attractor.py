@@ -32,13 +32,15 @@ def repeating(yearly: np.ndarray, species: int) -> Attractor | None:
         return None
     if yearly[-_LEAST_YEARS:, :species].max() < NOBODY:
         return Attractor("extinct")
-    size = np.maximum(np.abs(yearly[-_LONGEST_CYCLE:]).max(axis=0), _SAME * np.abs(yearly).max(axis=0))
-    relative = yearly / np.maximum(size, NOBODY)
+    least = np.maximum(_SAME * np.abs(yearly).max(axis=0), 1e-300)  # lets a stock settle at zero
+    least[:species] = 1e-300
     for period in range(1, _LONGEST_CYCLE + 1):
         years = max(2 * period, _LEAST_YEARS)
         if len(yearly) < years + period:
             break
-        gap = np.abs(relative[-years:] - relative[-years - period : -period]).max()
+        recent = yearly[-years - period :]
+        relative = recent / np.maximum(np.abs(recent).max(axis=0), least)
+        gap = np.abs(relative[period:] - relative[:-period]).max()
         if gap < _SAME and period == 1:
             return Attractor("equilibrium", exact=True)
         if gap < min(_SAME, _LEAST_DECAY * np.ptp(relative[-period:], axis=0).max()):
@@ -59,6 +61,10 @@ def pattern(numbers: np.ndarray, *, forced: bool) -> Attractor:
         return Attractor("fluctuating", period if likeness > 3 / np.sqrt(recent.size) else None)
     if period is None or last.std() < 0.9 * third.std():
         return Attractor("unsettled", period)
+    if abs(period - round(period)) < 0.01:  # a true cycle of whole years would have come back exactly
+        lag = 4 * round(period)
+        earlier, later = np.array_split(np.abs(recent[lag:] - recent[:-lag]), 2)
+        return Attractor("unsettled" if 2 * later.sum() <= earlier.sum() else "irregular", period)
     return Attractor("cycle" if likeness > 0.9 else "irregular", period)
 
 

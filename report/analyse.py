@@ -11,6 +11,7 @@ from ..ecology.scenario import Scenario
 from ..ecology.scenario_files import FilePath, Options, Source, load_scenario
 from .job import open_job
 from .result import Chart, Result, Tone
+from .summary import weather_table
 from .words import capitalised, counted, number
 
 REPLICATES = 20
@@ -59,7 +60,7 @@ class Analysis(Result):
             if "lambda" in measures:
                 share = measures["reproduction_elasticity"]
                 yield f"  Elasticity of λ: {1 - share:.0%} survival and growth, {share:.0%} reproduction."
-            largest = self.rows("sensitivities", name).dropna().head(3)
+            largest = species_rows(self, "sensitivities", name).dropna().head(3)
             if len(largest):
                 listed = ", ".join(f"{row.parameter} ({row.elasticity:+.3g})" for row in largest.itertuples())
                 yield f"  Parameters of the largest elasticity: {listed}."
@@ -108,7 +109,7 @@ class Analysis(Result):
                 yield f"    Life expectancy {life} years; generation length {generation} years."
 
     def _cohorts(self, name: str) -> Iterator[str]:
-        rows = self.rows("cohorts", name).dropna()
+        rows = species_rows(self, "cohorts", name).dropna()
         if not len(rows):
             return
         held = int(rows["ipm"].between(rows["low"], rows["high"]).sum())
@@ -117,19 +118,13 @@ class Analysis(Result):
             f"within {held} of {len(rows)} intervals of 95%."
         )
         first = rows[rows["cohort"] == rows["cohort"].min()]
-        yield f"  The first cohort, of which {first['still_alive'].iloc[0]:.1%} outlive the run:"
+        left = first["still_alive"].iloc[0]
+        advice = " (more --years would see whole lives)" if left > 0.02 else ""
+        yield f"  The first cohort, of which {left:.1%} outlive the run{advice}:"
         for row in first.itertuples():
             agents = f"{number(row.agents, 3)} ({number(row.low, 3)} to {number(row.high, 3)})"
             unit = "young" if row.measure == "lifetime_reproductive_success" else "years"
             yield f"    {capitalised(row.measure)} ({unit}): agents {agents}, IPM {number(row.ipm, 3)}."
-
-    def rows(self, table: str, species: str) -> Any:
-        """One species' part of a table, without the columns that are only another's."""
-        whole = self.tables.get(table, pd.DataFrame({"species": []}))
-        own = whole[whole["species"] == species]
-        return own.drop(
-            columns=[c for c in own if c.startswith("at_") or c.endswith("state") if own[c].isna().all()]
-        )
 
     def tone(self) -> Tone:
         return "unsure" if self.summary.get("long_run") == "unsettled" else "plain"
@@ -151,6 +146,14 @@ class Analysis(Result):
         return {name: caption for name, caption in captions.items() if name in self.tables}
 
 
+def species_rows(result: Result, table: str, species: str) -> Any:
+    """One species' part of a table, without the columns that are only another's."""
+    whole = result.tables.get(table, pd.DataFrame({"species": []}))
+    own = whole[whole["species"] == species]
+    specific = [name for name in own if str(name).startswith("at_") or str(name).endswith("state")]
+    return own.drop(columns=[name for name in specific if own[name].isna().all()])
+
+
 def _over_horizon(scenario: Scenario, horizon: int | None) -> Scenario:
     """The scenario, as long as the long run. A user's own weather lasts as long as it does."""
     per_year = scenario.model.steps_per_year
@@ -163,7 +166,7 @@ def _over_horizon(scenario: Scenario, horizon: int | None) -> Scenario:
             )
     if not isinstance(horizon, Integral) or not LEAST_HORIZON <= horizon <= MOST_HORIZON:
         raise InputError(
-            f"horizon is {horizon!r}; it must be a whole number from {LEAST_HORIZON} to {MOST_HORIZON:,} (years)."
+            f"horizon is {horizon!r}; it must be a whole number from {LEAST_HORIZON} to {MOST_HORIZON:,}."
         )
     return scenario.replace(years=int(horizon))
 
@@ -222,10 +225,11 @@ def analyse(
         check_job(given, "agents" if histories else "ipm", min(workers.count, replicates))
         settled = _with_smooth_grid(given, settle_grid(given))
         check_job(settled, "ipm")
+        long = _over_horizon(settled, horizon)
         if model.has_feedback:
-            analyse_long_run(_over_horizon(settled, horizon), found, workers.bar)
+            analyse_long_run(long, found, workers.bar)
         else:
-            analyse_growth(_over_horizon(settled, horizon), found, workers)
+            analyse_growth(long, found, workers)
         if histories:
             analyse_lives(settled, replicates, found, workers)
     measures = {name: found.measures[name] for name in model.species_names}
@@ -234,4 +238,9 @@ def analyse(
         found.add("measures", pd.DataFrame({"measure": list(known), "value": list(known.values())}), name)
     summary = {"lambda": measures[model.species_names[0]].get("lambda"), **found.summary}
     summary |= {"species": measures, "refusals": found.refusals}
-    return Analysis.of(settled, summary, found.tables(), warnings=found.warnings, out=out)
+    result = Analysis.of(settled, summary, found.tables(), warnings=found.warnings)
+    if settled.weather_table is not None and long.years > settled.years:  # all that a repeat will need
+        result.tables |= weather_table(long)
+    if out is not None:
+        result.save(out)
+    return result

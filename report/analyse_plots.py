@@ -1,7 +1,7 @@
 """The plots of `analyse`."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .result import Chart
+from .analyse import species_rows
+from .result import Chart, Result
 from .style import (
     DENSITY_COLOURS,
     ENGINE_COLOURS,
@@ -22,9 +23,6 @@ from .style import (
     shared_legend,
 )
 from .words import capitalised
-
-if TYPE_CHECKING:
-    from .analyse import Analysis
 
 _SURFACES = {
     "survival_growth": "Survival and growth, P",
@@ -47,7 +45,7 @@ _IPM, _AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
 _MOST_BARS, _MOST_STATES_MAPPED, _RECENT_YEARS = 20, 4, 20
 
 
-def charts(result: "Analysis") -> list[Chart]:
+def charts(result: Result) -> list[Chart]:
     species = result.summary["model"]["species"]
     found = []
     if "projection" in result.tables:
@@ -55,7 +53,7 @@ def charts(result: "Analysis") -> list[Chart]:
         found.append(Chart("long-run", caption, partial(_long_run, result)))
     for name in species:
         end, of = (f"-{name}", f"{capitalised(name)}. ") if len(species) > 1 else ("", "")
-        kernel = result.rows("kernel", name)
+        kernel = species_rows(result, "kernel", name)
         for index, trait in enumerate(kernel["trait"].unique() if len(kernel) else ()):
             caption = (
                 "The kernel from one year's census to the next, as densities. Colours follow the square root."
@@ -75,13 +73,13 @@ def charts(result: "Analysis") -> list[Chart]:
             ),
             ("cohorts", "Later cohorts are cut short by the end of the run, on both sides alike.", _cohorts),
         ):
-            if len(result.rows(table, name)):
+            if len(species_rows(result, table, name)):
                 found.append(Chart(table.replace("_", "-") + end, of + caption, partial(draw, result, name)))
     return found
 
 
-def _kernel(result: "Analysis", name: str, trait: str) -> Figure:
-    table = result.rows("kernel", name).query("trait == @trait")
+def _kernel(result: Result, name: str, trait: str) -> Figure:
+    table = species_rows(result, "kernel", name).query("trait == @trait")
     label = result.summary["model"]["traits"][name][trait]
     surfaces = [column for column in _SURFACES if column in table]
     bins = round(np.sqrt(len(table)))
@@ -125,8 +123,8 @@ def _mark_states(ax: Axes, states: list[str], low: float, span: float) -> None:
             line(low + start, color=GREY, linewidth=0.7)
 
 
-def _distribution(result: "Analysis", name: str) -> Figure:
-    table, traits = result.rows("distribution", name), result.summary["model"]["traits"][name]
+def _distribution(result: Result, name: str) -> Figure:
+    table, traits = species_rows(result, "distribution", name), result.summary["model"]["traits"][name]
     table = table.assign(share=table["share"] / table["cell_size"])
     columns = [column for column in _BY_CELL if column in table and table[column].notna().any()]
     groups = list(table.groupby("state", sort=False)) if "state" in table else [("", table)]
@@ -164,8 +162,8 @@ def _maps(groups: list[tuple[str, pd.DataFrame]], traits: dict[str, str], column
     return figure
 
 
-def _yearly_growth(result: "Analysis", name: str) -> Figure:
-    table, measures = result.rows("yearly_growth", name), result.summary["species"][name]
+def _yearly_growth(result: Result, name: str) -> Figure:
+    table, measures = species_rows(result, "yearly_growth", name), result.summary["species"][name]
     figure, (ax,) = panels()
     ax.plot(table["year"], table["growth"], ".", color=GREY, markersize=2.5, label="One year")
     so_far = np.exp(np.log(table["growth"]).expanding().mean())
@@ -177,8 +175,8 @@ def _yearly_growth(result: "Analysis", name: str) -> Figure:
     return figure
 
 
-def _elasticities(result: "Analysis", name: str) -> Figure:
-    table = result.rows("sensitivities", name).dropna().head(_MOST_BARS).iloc[::-1]
+def _elasticities(result: Result, name: str) -> Figure:
+    table = species_rows(result, "sensitivities", name).dropna().head(_MOST_BARS).iloc[::-1]
     figure, (ax,) = panels(height=0.6 + 0.24 * len(table))
     bars = ax.barh(table["parameter"], table["elasticity"], color=_IPM)
     ax.bar_label(bars, fmt="%.3g", padding=3)
@@ -190,8 +188,8 @@ def _elasticities(result: "Analysis", name: str) -> Figure:
     return figure
 
 
-def _cohorts(result: "Analysis", name: str) -> Figure:
-    table = result.rows("cohorts", name)
+def _cohorts(result: Result, name: str) -> Figure:
+    table = species_rows(result, "cohorts", name)
     figure, axes = panels(1, len(_OF_COHORTS), sharex=True)
     cut_short = table.loc[table["still_alive"] > 0.05, "cohort"]
     for ax, (measure, title) in zip(axes, _OF_COHORTS.items(), strict=True):
@@ -210,7 +208,7 @@ def _cohorts(result: "Analysis", name: str) -> Figure:
     return figure
 
 
-def _long_run(result: "Analysis") -> Figure:
+def _long_run(result: Result) -> Figure:
     model, table = result.summary["model"], result.projection
     per_year, columns = model["steps_per_year"], [*model["species"], *model["stocks"]]
     recent = max(_RECENT_YEARS // (1 + (per_year > 1)), 3 * round(result.summary["period"] or 0))

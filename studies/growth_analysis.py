@@ -121,7 +121,7 @@ def _varying(scenario: Scenario, found: Findings, workers: Workers, *, with_kern
             _describe(density_of(world, name), YearKernel(*(kernels.sums[name] / kernels.years)), found)
         else:
             found.refusals[f"{_OF_THE_KERNEL} of {name}"] = (
-                f"in random weather they are the mean kernel's, which takes a --grid of {most:,} cells or less."
+                f"in random weather they are the mean kernel's; that needs a --grid within {most:,} cells."
                 if with_kernel
                 else "its rates change with the year or with a stock, so no one kernel describes it."
             )

@@ -9,7 +9,7 @@ from ..ipm.density import Density
 from ..ipm.life_table import Growth
 from ..ipm.operators import YearKernel
 
-_MOST_BINS, _MOST_BINS_IN_ALL = 100, 200
+_MOST_BINS = (100, 40)  # with one trait and with two; twice that over all states
 
 
 def cell_table(density: Density, **columns: np.ndarray) -> pd.DataFrame:
@@ -29,7 +29,7 @@ def kernel_table(
 ) -> pd.DataFrame:
     """The kernel along each trait, as densities, in bins of whole cells.
 
-    With two traits the other is summed out, its sources weighted by `stable`.
+    Within a bin, sources are weighted by `stable`. With two traits, the other is summed out.
     """
     traits = range(2 if len(density.mesh.second) == 1 else 1)  # rows that differ share no bins
     return pd.concat([_along(trait, density, kernel, stable, growth) for trait in traits], ignore_index=True)
@@ -41,27 +41,27 @@ def _along(
     species, mesh, states = density.species, density.mesh, len(density.numbers)
     axis = (mesh.first, *mesh.second)[trait]
     cells = len(axis.nodes)
-    per_bin = -(-cells // max(min(_MOST_BINS, _MOST_BINS_IN_ALL // states), 8))
+    most = _MOST_BINS[bool(mesh.second)]
+    per_bin = -(-cells // max(min(most, 2 * most // states), 8))
     bin_of = np.arange(cells) // per_bin
     widths = np.bincount(bin_of, axis.weights)
     centres = np.bincount(bin_of, axis.weights * axis.nodes) / widths
     in_state = bin_of[np.unravel_index(np.arange(mesh.widths.size), mesh.shape)[trait]]
     groups = (in_state + widths.size * np.arange(states)[:, None]).ravel()
     members = 1.0 * (groups[:, None] == np.arange(states * widths.size))
-    weights = np.tile(mesh.widths, states) * (1e-200 if mesh.second else 1.0) + stable * bool(mesh.second)
+    weights = stable + 1e-30 * np.tile(mesh.widths, states)  # a bin that nobody reaches is weighted evenly
     typical = members * weights[:, None] / (weights @ members)
     widths = np.tile(widths, states)
     area = np.outer(widths, widths)
 
-    surfaces = {
-        name: members.T @ (part @ typical) / widths[:, None]
-        for name, part in (("survival_growth", kernel.survival), ("reproduction", kernel.fertility))
-    }
+    flows = {"survival_growth": kernel.survival @ typical, "reproduction": kernel.fertility @ typical}
+    surfaces = {name: members.T @ flow / widths[:, None] for name, flow in flows.items()}
     if growth is not None:
-        sources = members * growth.stable[:, None]
-        flow = kernel.survival @ sources + kernel.fertility @ sources
-        surfaces["sensitivity"] = np.outer(growth.value @ typical, sources.sum(axis=0) / widths)
-        surfaces["elasticity"] = (members.T * growth.value) @ flow / growth.rate / area
+        shares = stable @ members
+        surfaces["sensitivity"] = np.outer(growth.value @ typical, shares / widths)
+        surfaces["elasticity"] = (
+            (members.T * growth.value) @ sum(flows.values()) * shares / growth.rate / area
+        )
     to, origin = np.indices(area.shape).reshape(2, -1)
     table: dict[str, Any] = {"trait": species.trait_names[trait]}
     if species.states:

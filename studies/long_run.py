@@ -16,6 +16,7 @@ from .growth_rates import in_steady_weather, numbers_in, weather_varies
 from .kernel_tables import cell_table, kernel_table
 
 LONGEST_LIFE = 1000  # years for which a cohort is followed
+_BOUNDLESS = 1e40
 _FEW_LEFT = 1e-6
 _YEARS_BETWEEN_CHECKS = 5
 
@@ -78,6 +79,8 @@ def _settle(
             for _ in range(model.steps_per_year):
                 world.play()
                 rows.append(list(world.row.values()))
+            if max(rows[-1][: len(model.species)]) > _BOUNDLESS:
+                raise Outgrown
         except Outgrown:
             found = Attractor("growing")
             break

@@ -1,11 +1,14 @@
 """What travels to a worker and back: a function, a batch of its tasks, and their results."""
 
+import io
+import marshal
 import pickle
 import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -64,6 +67,13 @@ def users_modules() -> list[Any]:
     return [module for name, module in named if is_users_own(name) and module.__name__ == name]
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which error messages need
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 def parcel(value: Any, modules: Sequence[Any]) -> bytes:
     """Pickle, with these modules' code included: a worker may not have them, or have an older copy."""
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -71,7 +81,8 @@ def parcel(value: Any, modules: Sequence[Any]) -> bytes:
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(value))
+        _Pickler(file := io.BytesIO()).dump(value)
+        return file.getvalue()
     except Exception as error:
         raise JobStopped(
             f"The model cannot be sent to other processes ({error}). Its rules must not use open files, "

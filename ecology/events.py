@@ -1,5 +1,6 @@
 """Things done to a population on purpose: releases, culls and changes of parameters."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -86,6 +87,11 @@ def check_event(event: Event, model: Model | AgentOnlyModel) -> None:
             f"month is {event.month}; in this model it runs from 0 to {model.steps_per_year - 1}."
         )
     if isinstance(event, Set):
+        if event.parameter in [f"{name}.initial_number" for name in model.species_names]:
+            raise InputError(
+                f"{event.parameter} is read only at the start, so give it under [set]. "
+                "For a later change, use the action introduce or remove."
+            )
         if event.parameter not in model.all_parameters:
             raise unknown_name("parameter", event.parameter, model.all_parameters)
         model.all_parameters[event.parameter].check(event.parameter, event.value)
@@ -113,3 +119,13 @@ def _check_animals(event: Introduce | Remove, model: Model) -> None:
         least, most = species.traits[species.trait_names.index(name)].bounds
         if isinstance(event, Introduce) and not (least <= low and high <= most and high - low < float("inf")):
             raise InputError(f"{name} must be finite and lie between {least:g} and {most:g}.")
+
+
+def late_events(events: Sequence[Event], years: int) -> list[str]:
+    """A warning for each event that the run ends before, as one with a calendar year would."""
+    return [
+        f"Event {number} ({event.action}) never happens: its year is {event.year}, and the run's years are "
+        f"counted from 0 to {years - 1}."
+        for number, event in enumerate(events, start=1)
+        if event.year >= years
+    ]

@@ -129,7 +129,8 @@ def _refuse_if_running(folder: Path) -> None:
         return
     if running:
         raise InputError(
-            f"Another job (process {owner[0]}) is writing in {folder.parent}. Wait for it, or choose another --out."
+            f"Another job (process {owner[0]}) is writing in {folder.parent}. "
+            "Wait for it, or choose another --out."
         )
 
 

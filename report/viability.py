@@ -41,7 +41,7 @@ class Viability(Result):
                 "split",
                 "variance-split",
                 plots.split,
-                "Luck of individuals (demographic), and weather (environmental).",
+                "Individuals' luck is demographic; weather is environmental.",
             ),
         ]
         return [
@@ -53,7 +53,7 @@ class Viability(Result):
     def shown_tables(self) -> dict[str, str]:
         captions = {
             "search": "The chance of persisting, by number of founders, with its 95% interval.",
-            "split": "The coefficient of variation of the final number, in its two parts, with 95% intervals.",
+            "split": "The final number's coefficient of variation, in two parts, with 95% intervals.",
         }
         return {name: caption for name, caption in captions.items() if name in self.tables}
 

@@ -17,7 +17,8 @@ def percent(share: float) -> str:
 
 
 def _share(estimate: Mapping[str, float]) -> str:
-    return f"{percent(estimate['value'])} (95% interval {percent(estimate['low'])} to {percent(estimate['high'])})"
+    value, low, high = (percent(estimate[name]) for name in ("value", "low", "high"))
+    return f"{value} (95% interval {low} to {high})"
 
 
 def _years(value: float) -> str:
@@ -47,7 +48,7 @@ def sentences(result: Result) -> list[str]:
     for name, other in summary["risk"].items():
         if name != species:
             lines.append(
-                f"  {capitalised(name)}: the risk of extinction is {_share(other['extinction']['probability'])}."
+                f"  {capitalised(name)}: risk of extinction {_share(other['extinction']['probability'])}."
             )
     return [*lines, *_theory(result), *_split(result), _how(summary)]
 
@@ -59,7 +60,7 @@ def _times(loss: Mapping[str, Any], name: str) -> Iterator[str]:
         yield f"  Median time to {name}: {_years(median['value'])} ({number(median['low'], 3)} to {high})."
     elif loss["lost"]:
         yield (
-            f"  The median time to {name} lies beyond the run, which lasts on average {_years(mean['value'])} "
+            f"  Median time to {name}: beyond the end; runs average {_years(mean['value'])} "
             f"without it ({number(mean['low'], 3)} to {number(mean['high'], 3)})."
         )
 
@@ -122,6 +123,11 @@ def _theory(result: Result) -> Iterator[str]:
         )
 
 
+def _cv(row: Any, part: str) -> str:
+    value, low, high = (number(100 * row[f"{part}_{name}"], 3) for name in ("cv", "low", "high"))
+    return f"{part} {value}% ({low} to {high})"
+
+
 def _split(result: Result) -> Iterator[str]:
     if "split" not in result.tables:
         return
@@ -129,10 +135,9 @@ def _split(result: Result) -> Iterator[str]:
     if summary["random_weather"]:
         yield "Coefficient of variation of the final number, from individual luck and from weather:"
     else:
-        yield "Every replicate has the same weather, so all variation in the final number is demographic:"
+        yield "Coefficient of variation of the final number (no weather varies, so all is individual luck):"
     for _, row in result.split.iterrows():
-        parts = [f"demographic {percent(row['demographic_cv'])}"]
-        parts += [f"environmental {percent(row['environmental_cv'])}"] * summary["random_weather"]
+        parts = [_cv(row, part) for part in ("demographic", "environmental")[: 1 + summary["random_weather"]]]
         yield f"  From {number(row['founders'])} (scale {row['scale']:g}): {', '.join(parts)}."
     for part, expected in (("demographic", "−0.5"), ("environmental", "0")):
         if slope := summary.get(f"{part}_slope"):

@@ -1,6 +1,5 @@
 """One viability analysis, from a question to its summary and tables."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +15,7 @@ from .founders import count_founders, first_step_at_risk, present_species, with_
 from .question import Question
 from .risk import Estimate, RiskCurve, exact_interval
 from .runs import Tally, first_at_or_below, run_replicates
-from .search import Search
+from .search import Search, Tried
 from .split import PER_SEQUENCE, slopes, split_variance
 
 QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
@@ -82,8 +81,8 @@ class Assessment:
             lowest[index] = counts[min(starts[question.species], len(counts) - 1) :].min()
         if stopped := int(np.count_nonzero(last_step < scenario.steps)):
             self.warnings.append(
-                f"{stopped:,} of {count:,} replicates outgrew the limit on agents. They count as censored from "
-                "then on, which overstates later risk; abundance is given up to the first of them."
+                f"{stopped:,} of {count:,} replicates outgrew the limit on agents. They count as censored "
+                "from then on, which overstates later risk. Abundance is given until the first did."
             )
         self.summary |= {"random_weather": bool(np.ptp(weathers)), "mean_lowest": lowest.mean(), "risk": {}}
         self.tables["replicates"] = pd.DataFrame(
@@ -217,7 +216,12 @@ class Assessment:
             return [first_at_or_below(counts, threshold, start) is None for counts in runs]
 
         search = Search(trial, persistence, question.replicates)
-        first = max(math.ceil(self.summary["founders"]), threshold + 1)
+        if round(self.summary["founders"], 9).is_integer():  # the risk's own replicates are that trial
+            lost = int(self.tables["replicates"]["quasi_extinction" if threshold else "extinction"].sum())
+            search.tried[round(self.summary["founders"])] = Tried(
+                question.replicates, question.replicates - lost
+            )
+        first = max(round(self.summary["founders"]), threshold + 1)
         found = search.run(
             first, question.most_founders(scenario, first), crowding=scenario.model.has_feedback
         )

@@ -85,8 +85,8 @@ def ask(
     replicates = _whole("replicates", scenario.replicates or max(REPLICATES, 2 * needed), 2, MOST_REPLICATES)
     if replicates < needed:
         raise InputError(
-            f"{replicates:,} replicates cannot show a {persistence:g} chance of persisting, even if all persist. "
-            f"Give at least {needed:,}."
+            f"{replicates:,} replicates cannot show a {persistence:g} chance of persisting, even if all "
+            f"persist. Give at least {needed:,}."
         )
     if sequences != 0:
         sequences = _whole(

@@ -38,13 +38,24 @@ class Split:
             within = _leave_one_out(self.last.var(axis=1, ddof=1))
             of_means = (_leave_one_out(centred.mean(axis=1) ** 2) - shift**2) * groups / (groups - 1)
             between = of_means - within / self.last.shape[1]
-        with np.errstate(all="ignore"):
-            return np.array([within, between]) / (self.last.mean() + shift) ** 2
+        means = self.last.mean() + shift
+        # Without the one sequence that has survivors, there is no variation.
+        return np.array([within, between]) / np.where(means > 1e-9, means, np.inf) ** 2
 
     def cvs(self) -> tuple[Estimate, Estimate]:
         """The demographic and the environmental coefficient of variation at the end."""
-        demographic, environmental = self.squared_cvs()
-        return _cv(demographic, on_logs=True), _cv(environmental, on_logs=False)
+        within, between = self.squared_cvs()
+        demographic = _positive_interval(within)
+        if not self.random_weather:
+            return _estimate(np.sqrt(demographic)), Estimate(0.0, 0.0, 0.0)
+        # The environmental part is a difference of two skewed estimates, so their intervals are combined
+        # side by side (the method of variance estimates recovery).
+        whole, low, high = _positive_interval(between + within / PER_SEQUENCE)
+        part, part_low, part_high = demographic / PER_SEQUENCE
+        margins = np.array(
+            [0, -np.hypot(whole - low, part_high - part), np.hypot(high - whole, part - part_low)]
+        )
+        return _estimate(np.sqrt(demographic)), _estimate(np.sqrt(np.maximum(whole - part + margins, 0.0)))
 
 
 def _groups_left(count: int) -> np.ndarray:
@@ -66,11 +77,11 @@ def _estimate(values: Iterable[float]) -> Estimate:
     return Estimate(*(float(value) if np.isfinite(value) else None for value in values))
 
 
-def _cv(squares: np.ndarray, *, on_logs: bool) -> Estimate:
+def _positive_interval(estimates: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        if on_logs and (squares > 0).all():
-            return _estimate(np.exp(_jackknife(np.log(squares)) / 2))
-        return _estimate(np.sqrt(np.maximum(_jackknife(squares), 0.0)))
+        if (estimates > 0).all():
+            return np.exp(_jackknife(np.log(estimates)))
+        return np.maximum(_jackknife(estimates), 0.0)
 
 
 def split_variance(runs: Iterable[np.ndarray], random_weather: bool) -> Split:

@@ -20,7 +20,7 @@ MOST_WORK = 1e9  # steps × cells²: some tens of seconds
 
 
 def predict(scenario: Scenario, species: str) -> dict[str, Any]:
-    """Plain values, in whole animals. `ipm` has every step; `variance` and `none_alive` have those in `steps`.
+    """In whole animals. `ipm` has every step; `variance` and `none_alive` have those in `steps`.
 
     What does not apply to the model is left out, and `why_not` says why. The grid must be settled.
     """
@@ -82,7 +82,7 @@ def _long_run(path: Path, species: str) -> dict[str, float]:
 
 
 def founders_needed(scenario: Scenario, species: str, persistence: float) -> int | None:
-    """The minimum viable population of a branching process. Each founder multiplies the risk by one factor."""
+    """A branching process's minimum viable population. Each founder multiplies the risk by one factor."""
     last = np.array([scenario.steps])
     with_none, with_one = (
         float(chance_of_none(Path(with_founders(scenario, species, number)), species, last)[0])

@@ -34,8 +34,7 @@ def auto_grids(scenario: Scenario, given: Grids) -> tuple[dict[str, Grid], tuple
     start, notes = starting_grids(scenario, given)
 
     def settled(grids: Grids, error: float) -> bool:
-        cheap = total_cells(scenario, grids) * scenario.steps < _CHEAP_CELL_STEPS
-        return error <= (_TIGHT_TOLERANCE if cheap else AUTO_TOLERANCE)
+        return error <= (_TIGHT_TOLERANCE if is_cheap(scenario, grids) else AUTO_TOLERANCE)
 
     ladder = refinements(start, 1 / _REFINEMENT, _REFINEMENT, given)
     rungs, error = climb(scenario, ladder, lambda grids: ipm_world(scenario, grids).run(), settled)
@@ -50,6 +49,10 @@ def auto_grids(scenario: Scenario, given: Grids) -> tuple[dict[str, Grid], tuple
 
 def total_cells(scenario: Scenario, grids: Grids) -> int:
     return sum(cell_count(species, grids[species.name]) for species in scenario.ipm_model.species)
+
+
+def is_cheap(scenario: Scenario, grids: Grids) -> bool:
+    return total_cells(scenario, grids) * scenario.steps < _CHEAP_CELL_STEPS
 
 
 def refinements(

@@ -19,7 +19,7 @@ _SCAN_STEPS = 96
 _ZOOMS, _ZOOM_STEPS = 6, 16
 _LEAST_JUMP = 2e-3  # of a probability, or of a trait's range
 _ABRUPT = 3.0  # a jump is this many times the change two scan steps to either side
-_SAME_PLACE = 0.25 / _SCAN_STEPS
+_SAME_PLACE, _EXACTLY = 0.25 / _SCAN_STEPS, 1e-6
 _NEGLIGIBLE_WIDTH = 1e-4  # of a trait's range
 _CROSS_LINES = 8
 
@@ -56,9 +56,11 @@ class Probe:
 
     def _confirmed(self, sightings: list[_Sighting], trait: int, least_lines: int = 1) -> list[Threshold]:
         low, high = self.ranges[trait]
+        # Slanting thresholds often cross two lines at nearly one value; an upright one does so exactly.
+        near = (high - low) * (_SAME_PLACE if least_lines == 1 else _EXACTLY)
         groups: list[list[_Sighting]] = []
         for sighting in sorted(sightings):
-            if not groups or sighting.threshold.at - groups[-1][-1].threshold.at > _SAME_PLACE * (high - low):
+            if not groups or sighting.threshold.at - groups[-1][-1].threshold.at > near:
                 groups.append([])
             groups[-1].append(sighting)
         found = [

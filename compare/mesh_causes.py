@@ -1,0 +1,163 @@
+"""Why a grid is off: wide cells, eviction, or a threshold inside a cell. Each cost comes from a run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ecology.species import Trait
+from ..ipm.density import Density
+from ..ipm.projection import probes
+from ..ipm.quadrature import Threshold
+from ..ipm.survey import Survey
+from ..ipm.thresholds import Probe
+from .auto_grid import SDS_PER_CELL, surveyed, total_cells
+from .mesh_study import MeshStudy
+
+_WORTH_NAMING = 0.1  # of the tolerance
+_LEAST_SHARE = 1e-3
+_ON_THE_EDGE = 0.01  # of a cell's width
+_WIDEST_BIN_SDS = 0.5  # integrating over a bin adds width² / 12 to each step's variance
+_EVICTED = {"none": "are lost", "renormalise": "are spread over the range", "pile": "are piled on the edge"}
+
+
+class Cause(NamedTuple):
+    """`cost` is the error that is left when the other causes are cured."""
+
+    kind: str
+    cost: float
+    text: str
+    details: list[str]
+
+
+def percent(share: float) -> str:
+    if share < 1e-8:
+        return "under 0.000001%"
+    return np.format_float_positional(100 * share, 2 if share < 0.1 else 3, fractional=False, trim="-") + "%"
+
+
+def find_causes(study: MeshStudy) -> list[Cause]:
+    """The examined grid's faults, the costliest first."""
+    survey, _ = surveyed(study.scenario, study.examined.grids)
+    found = (_eviction(study, survey), _wide_cells(study, survey), _thresholds(study, survey))
+    least = _WORTH_NAMING * min(study.tolerance, max(study.error(study.examined).size, study.tolerance / 100))
+    causes = [cause for cause in found if cause.details and cause.cost > max(least, study.reference_error)]
+    if not causes and (size := study.error(study.examined).size) > study.tolerance:
+        text = "Too few cells to follow the rules and the starting distribution."
+        causes = [Cause("few cells", size, text, [])]
+    return sorted(causes, key=lambda cause: -cause.cost)
+
+
+def _amount(value: float, trait: Trait) -> str:
+    return f"{np.format_float_positional(value, 3, fractional=False, trim='-')} {trait.unit}".strip()
+
+
+def _converged_choice(study: MeshStudy) -> str:
+    return next(
+        (g.eviction for g in study.examined.grids.values() if g.eviction != "renormalise"), "renormalise"
+    )
+
+
+def _eviction(study: MeshStudy, survey: Survey) -> Cause:
+    details = []
+    for name, density in survey.densities.items():
+        choice = density.mesh.grid.eviction
+        for trait, found in zip(density.species.traits, survey.traits[name], strict=True):
+            for edge, at, share in zip(
+                ("lower", "upper"), (found.low, found.high), found.evicted, strict=True
+            ):
+                as_the_model_says = at in trait.bounds and choice == "renormalise"
+                if share > 1e-7 and not as_the_model_says:
+                    details.append(
+                        f"Up to {percent(share)} of a step's surviving and newborn {name} pass the {edge} edge "
+                        f"of {trait.words}, {_amount(at, trait)}, and {_EVICTED[choice]}."
+                    )
+    narrow, wide = study.evictions[_converged_choice(study)], study.reference
+    cost = study.error(narrow).size
+    text = f"Eviction. However fine the cells, this range is {percent(cost)} off."
+    if narrow.growth_rate is not None and wide.growth_rate is not None:
+        change = wide.growth_rate - narrow.growth_rate
+        digits = 6 if abs(change) > 1e-4 else 9
+        text += (
+            f" It {'costs λ' if change > 0 else 'raises λ by'} {abs(change):.2g}: "
+            f"{narrow.growth_rate:.{digits}f}, against {wide.growth_rate:.{digits}f} on a wide range."
+        )
+    return Cause("eviction", cost, text, details)
+
+
+def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
+    details, binned = [], False
+    for name, density in survey.densities.items():
+        mesh = density.mesh
+        widths = (mesh.upper - mesh.lower) @ survey.occupancy(name)
+        for trait, found, width in zip(density.species.traits, survey.traits[name], widths, strict=True):
+            for rule, sd in found.noise.items():
+                widest = sd * (_WIDEST_BIN_SDS if mesh.grid.rule == "bins" else SDS_PER_CELL[rule])
+                if width > widest:
+                    binned |= mesh.grid.rule == "bins"
+                    details.append(
+                        f"Cells of {name} {trait.words} are {_amount(width, trait)} wide, and the sd of {rule} is "
+                        f"as little as {_amount(sd, trait)}. Keep them under {_amount(widest, trait)}."
+                    )
+                    break
+    converged = study.evictions[_converged_choice(study)]
+    cost = study.error(study.examined if binned else study.same_cells, converged).size
+    alone = "they are" if binned else "even with their edges on every threshold, so few cells are"
+    return Cause("wide cells", cost, f"Cells too wide for the noise: {alone} {percent(cost)} off.", details)
+
+
+def _thresholds(study: MeshStudy, survey: Survey) -> Cause:
+    grids = study.examined.grids
+    found = probes(study.scenario, grids, {name: density.rates for name, density in survey.densities.items()})
+    cuts = [
+        cut
+        for name, density in survey.densities.items()
+        if grids[name].rule != "panels"
+        for cut in _cut_cells(density, found[name], survey.occupancy(name))
+    ]
+    details = [text for _, text in sorted(cuts, reverse=True)]
+    rule = next((grid.rule for grid in grids.values() if grid.rule != "panels"), "panels")
+    cells = max(
+        total_cells(study.scenario, grids), total_cells(study.scenario, study.evictions["none"].grids)
+    )
+    finer = [t for t in study.ladders.get(rule, ()) if total_cells(study.scenario, t.grids) >= cells]
+    if finer and _wide_cells(study, survey).details:
+        cost = max(study.error(trial).size for trial in finer)
+        text = f"even with cells fine enough for the noise, the rule {rule} is up to {percent(cost)} off"
+    else:
+        cost = study.error(study.examined, study.same_cells).size
+        text = f"moving cell edges onto the thresholds changes the answer by {percent(cost)}"
+    return Cause("threshold", cost, f"A threshold inside a cell: {text}.", details)
+
+
+def _cut_cells(density: Density, probe: Probe, occupancy: np.ndarray) -> Iterator[tuple[float, str]]:
+    mesh, name, traits = density.mesh, density.species.name, density.species.traits
+
+    def cut(trait: int, at: float) -> np.ndarray:
+        below = mesh.share_within(trait, -np.inf, at)
+        return (below > _ON_THE_EDGE) & (below < 1 - _ON_THE_EDGE)
+
+    def sentence(threshold: Threshold, where: str, share: float) -> tuple[float, str]:
+        verb = "changes steeply" if threshold.width else "jumps"
+        held = f"in cells that hold {percent(share)} of them"
+        return share, f"The rule '{threshold.rule}' of {name} {verb} {where}, {held}."
+
+    upright = [probe.upright(index) for index in range(len(traits))]
+    for index, trait in enumerate(traits):
+        for one in upright[index]:
+            if (share := occupancy[cut(index, one.at)].sum()) >= _LEAST_SHARE:
+                yield sentence(one, f"at {trait.words} {_amount(one.at, trait)}", share)
+    if len(traits) == 1:
+        return
+    slanting: dict[str, list[tuple[float, int, Threshold]]] = {}
+    for row, thresholds in enumerate(probe.across(mesh.first.nodes)):
+        for one in thresholds:
+            if not any(np.isclose(one.at, level.at, rtol=1e-3) for level in upright[1]):
+                share = (occupancy * cut(1, one.at)).reshape(mesh.shape)[row].sum()
+                slanting.setdefault(one.rule, []).append((share, row, one))
+    for points in slanting.values():
+        if (share := sum(point[0] for point in points)) >= _LEAST_SHARE:
+            _, row, one = max(points)
+            through = zip(traits, (mesh.first.nodes[row], one.at), strict=True)
+            place = " and ".join(f"{trait.words} {_amount(value, trait)}" for trait, value in through)
+            yield sentence(one, f"along a line through {place}", share)

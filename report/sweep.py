@@ -40,11 +40,7 @@ class SweepResult(Result):
             lines = ["There are no indices, because some runs could not be finished."]
         else:
             lines = [line for statistic in summary["statistics"] for line in about(statistic)]
-        engine = (
-            "the IPM"
-            if summary["engine"] == "ipm"
-            else f"{counted(summary['replicates'], 'replicate')} of agents"
-        )
+        engine = "the IPM" if summary["engine"] == "ipm" else f"agents ({summary['replicates']} of each)"
         years = f"years {summary['burn_in'] + 1} to {summary['scenario']['years']}"
         return [*lines, f"From {counted(self.runs['run'].nunique(), 'run')} of {engine}, over {years}."]
 
@@ -87,11 +83,13 @@ class SweepResult(Result):
             return [f"No run changes {statistic}."]
         lines = [f"{ranked['parameter'].iloc[0]} matters most to {statistic}."]
         for row in ranked.to_dict("records"):
-            value, low, high = (number(row[index + end], 3) for end in ("", "_low", "_high"))
+            figures = [row[index + end] for end in ("", "_low", "_high")]
             if method == SOBOL:
-                words = f"total index {value} ({low} to {high}), alone {row['first_order']:.2f}"
+                template = "total index {:z.2f} ({:z.2f} to {:z.2f}), alone {:z.2f}"
+                words = template.format(*figures, row["first_order"])
             else:
-                words = f"mean size of effect {value} ({low} to {high}), SD {number(row['sigma'], 3)}"
+                template = "mean size of effect {} ({} to {}), SD {}"
+                words = template.format(*(number(one, 3) for one in (*figures, row["sigma"])))
             lines.append(f"  {row['parameter']}: {words}")
         return lines
 

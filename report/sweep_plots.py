@@ -21,7 +21,7 @@ from .style import (
     plain_numbers,
     shared_legend,
 )
-from .words import number
+from .words import capitalised, number
 
 MOST_BARS, MOST_CURVES, MOST_STATISTICS = 20, 4, 6
 
@@ -32,7 +32,8 @@ def _statistics(result: Result) -> list[str]:
 
 def _statistic_label(result: Result, statistic: str) -> str:
     column, *rest = statistic.split(":")
-    return ", ".join([result.label(column), *rest])
+    unitless = {"growth", "cv"} & {part.lower() for part in rest}
+    return ", ".join([capitalised(column) if unitless else result.label(column), *rest])
 
 
 def _parameter_label(result: Result, name: str) -> str:

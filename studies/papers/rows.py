@@ -3,32 +3,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import stats
+
+from ..estimates import Estimate as Estimate
+from ..estimates import estimate as estimate
 
 COLUMNS = {"published_grid": "published grid", "converged_grid": "converged grid", "agents": "agents"}
-
-
-class Estimate(NamedTuple):
-    """A value from agents, with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
-def estimate(replicates: ArrayLike) -> Estimate:
-    """The mean of one value per replicate, with Student's interval."""
-    values = np.asarray(replicates, float)
-    if values.size < 2:
-        raise ValueError(f"An interval needs at least two replicates, not {values.size}.")
-    mean = float(values.mean())
-    margin = float(stats.t.ppf(0.975, values.size - 1) * values.std(ddof=1) / math.sqrt(values.size))
-    return Estimate(mean, mean - margin, mean + margin)
 
 
 @dataclass(frozen=True)

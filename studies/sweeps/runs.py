@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...compare.jobs import Workers
 from ...ecology.errors import InputError, import_extra
-from ..papers.rows import estimate
+from ..estimates import estimate
 from ..trials import NoAnswer, Trial
 from .designs import MORRIS, Design, salib_problem
 

@@ -1,0 +1,37 @@
+"""The `elk-wolf-refit` preset: `elk-wolf`, with wolves fitted on a converged grid.
+
+`ipmtwin reproduce passoni-2023 --refit` repeats the fit; studies/papers/passoni_refit.py has its targets.
+"""
+
+from dataclasses import replace
+
+from ..species import Species
+from .models import elk_wolf
+
+FITTED = {
+    "wolf.intake_slope": 51.75,
+    "wolf.half_saturation_kg": 14570,
+    "wolf.metabolic_slope": 1.122,
+    "wolf.breeding_share": 0.4505,
+    "wolf.offspring_structure_share": 0.9388,
+    "wolf.survival_intercept": 4.456,
+    "wolf.wolf_biomass_effect": 0.0004565,
+    "elk.wolf_biomass_effect": 0.0001687,
+}
+
+
+def _refitted(species: Species) -> Species:
+    fitted = {
+        name.partition(".")[2]: replace(elk_wolf.all_parameters[name], value=value, origin="fitted")
+        for name, value in FITTED.items()
+        if name.startswith(f"{species.name}.")
+    }
+    return replace(species, parameters={**species.parameters, **fitted})
+
+
+model = replace(
+    elk_wolf,
+    name="elk-wolf-refit",
+    species=[_refitted(species) for species in elk_wolf.species],
+    description="elk-wolf with our wolf values fitted to Passoni et al. (2023) on a converged grid",
+)

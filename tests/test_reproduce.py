@@ -1,0 +1,107 @@
+import math
+
+import pandas as pd
+import pytest
+
+import ipmtwin
+from ipmtwin import InputError
+from ipmtwin.report import reproduce as module
+from ipmtwin.report.papers import PAPERS, Paper, find_paper, paper_name
+from ipmtwin.report.papers.claims import as_markdown
+from ipmtwin.studies.estimates import Estimate, estimate
+from ipmtwin.studies.papers.rows import Reproduction, Row, above, below, near, rows_table, within
+
+
+def test_an_estimate_has_students_interval():
+    # t(0.975, 3) = 3.182446, and the standard error of 1, 2, 3, 4 is sqrt(5/12).
+    margin = 3.182446 * math.sqrt(5 / 12)
+    assert estimate([1, 2, 3, 4]) == pytest.approx((2.5, 2.5 - margin, 2.5 + margin))
+
+
+@pytest.mark.parametrize(
+    ("published_grid", "converged_grid", "agents", "holds"),
+    [
+        (105, 95, (100, 92, 108), "yes"),
+        (120, 80, (70, 60, 80), "no"),
+        (105, 80, (80, 75, 85), "published grid only"),
+        (120, 95, (100, 92, 108), "converged grid and agents only"),
+        (105, 80, (88, 80, 96), "published grid only"),
+        (105, 95, (88, 80, 96), "yes"),
+        (None, None, (100, 80, 120), "unclear"),
+        (None, None, (111, 110.5, 112), "no"),
+    ],
+)
+def test_whether_a_row_holds(published_grid, converged_grid, agents, holds):
+    values = {"published_grid": published_grid, "converged_grid": converged_grid, "agents": Estimate(*agents)}
+    assert Row("n", "Number", 100, within(100), **values).holds == holds
+
+
+@pytest.mark.parametrize(
+    ("rule", "value", "holds"),
+    [(above(0), 0, "no"), (below(0), 0, "no"), (within(-50), -54, "yes"), (near(2, 1), 3.1, "no")],
+)
+def test_rules_at_their_edges(rule, value, holds):
+    assert Row("n", "Number", "words", rule, converged_grid=value).holds == holds
+
+
+def test_a_row_refuses_nan_and_a_table_refuses_repeated_names():
+    with pytest.raises(ValueError, match="not finite"):
+        Row("n", "Number", 1, within(1), converged_grid=math.nan)
+    with pytest.raises(ValueError, match="share a name"):
+        rows_table([Row("n", "Number", 1, None)] * 2)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_every_paper_is_found_with_or_without_its_year(name):
+    assert paper_name(name.upper()) == paper_name(name[:-5].replace("-", " ")) == name
+    assert name[-4:] in find_paper(name).citation
+
+
+def test_a_typo_and_a_needless_refit_are_refused(cli):
+    done = cli("reproduce lachis-2020")
+    assert (done.status, "Did you mean 'lachish-2020'" in done.err) == (2, True)
+    with pytest.raises(InputError, match="nothing to refit"):
+        ipmtwin.reproduce("lachish", refit=True)
+
+
+def small_study(workers, *, full, seed):
+    rows = [
+        Row(
+            "a",
+            "Fitted <b>",
+            10,
+            within(10),
+            published_grid=10,
+            converged_grid=10.5,
+            fitted=True,
+            section="One",
+        ),
+        Row("b", "By luck", 10, within(10), published_grid=10, converged_grid=20, section="One"),
+        Row("c", "Rises", "rises", above(0), agents=Estimate(-2, -3, -1), section="Two"),
+    ]
+    return Reproduction(rows, {"data": pd.DataFrame({"seed": [seed]})}, () if full else ["Half the years."])
+
+
+def test_the_report_says_what_holds_and_what_was_shortened(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(
+        module, "find_paper", lambda name: Paper("A (2020)", "elk", small_study, lambda tables: [])
+    )
+    done = cli("reproduce lachish --seed 7")
+    assert done.status == 0, done.err
+    assert done.out.splitlines()[:-1] == [
+        "1 of 3 published numbers and claims hold; 1 depend on the grid or the engine; 1 fail.",
+        "A (2020)",
+        "Parameters were fitted to 1 of those that hold, so these test nothing.",
+        "These depend on the grid or the engine:",
+        "  By luck: published 10; published grid 10, converged grid 20.",
+        "These fail:",
+        "  Rises: published rises; agents -2.",
+        "Shortened (--full runs the paper's lengths):",
+        "  Half the years.",
+    ]
+    folder = tmp_path / "results" / "reproduce-lachish-2020"
+    result = ipmtwin.load(folder)
+    assert result.data["seed"].tolist() == [7]
+    assert "| Rises | rises | -2 (-3 to -1) ✗ | no | above 0 | no |" in as_markdown(result.claims)
+    assert "Fitted &lt;b&gt;" in (folder / "report.html").read_text(encoding="utf-8")
+    assert "Shortened" not in cli("reproduce lachish --full").out

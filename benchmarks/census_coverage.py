@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pandas as pd
+
 from ipmtwin.studies.census import fit_census, fit_hierarchy, simulate_counts
 from ipmtwin.studies.census.search import b_confidence, estimate
 
@@ -57,7 +58,7 @@ def measure_slope(studies, rng):
             b = min(rng.normal(-0.15 + SLOPE * value, 0.05), 0)
             counts = simulate_counts(40, b=b, process_variance=0.04, observation_variance=0.01, seed=rng)
             tables.append(pd.DataFrame({"population": name, "year": np.arange(40), "count": counts}))
-        fit = fit_hierarchy(pd.concat(tables), covariate, seed=study, steps=300, ensembles=2)
+        fit = fit_hierarchy(pd.concat(tables), covariate, seed=study, steps=300, rounds=1, ensembles=2)
         results.append([fit.slope, *fit.slope_interval])
     slope, low, high = np.array(results).T
     print(

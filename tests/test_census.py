@@ -5,20 +5,20 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
+from statsmodels.api import OLS, add_constant
+from statsmodels.tsa.arima_process import arma_acovf
+
 from ipmtwin.ecology.errors import InputError
 from ipmtwin.ecology.tables import read_counts
 from ipmtwin.studies.census import (
     fit_census,
     fit_hierarchy,
-    fit_populations,
     regress_strength,
     simulate_counts,
 )
 from ipmtwin.studies.census.chains import effective_size, r_hat
 from ipmtwin.studies.census.likelihood import concentrated
-from scipy import optimize, stats
-from statsmodels.api import OLS, add_constant
-from statsmodels.tsa.arima_process import arma_acovf
 
 REDSTART = Path(__file__).parents[2] / "shared" / "census" / "AmericanRedstart2.csv"
 NOISE = {"process_variance": 0.04, "observation_variance": 0.02}
@@ -60,13 +60,14 @@ def estimates(model):
 
 @pytest.mark.skipif(not REDSTART.exists(), reason="the real count files are not distributed")
 def test_redstart_reaches_the_global_maximum():
-    fit = fit_populations(read_counts(REDSTART).table)["redstart"]
+    table = read_counts(REDSTART).table
+    fit = fit_census(table["year"], table["count"])
     ar1 = fit.models["ar1"]
     assert estimates(ar1) == pytest.approx((0.3929, 0.7934 - 1, 0, 0.09725, 0.2315), rel=5e-4)
     assert ar1.log_likelihood == pytest.approx(-28.4959, abs=1e-4)
     assert ar1.other_maxima[0] == pytest.approx(-28.5587, abs=1e-4)
-    assert "cannot separate" in fit.warnings[0]
-    assert any("fixed wave" in warning for warning in fit.warnings)
+    assert "cannot separate" in next(iter(fit.warnings))
+    assert any("fixed wave" in warning for warning in fit.warnings.values())
 
 
 @pytest.mark.parametrize(
@@ -202,7 +203,7 @@ def test_hierarchy_recovers_a_known_slope():
 
 def test_a_short_chain_repeats_and_is_flagged():
     pytest.importorskip("emcee")
-    first, second = (fit_hierarchy(*study(20, seed=6), steps=20, ensembles=2) for _ in range(2))
+    first, second = (fit_hierarchy(*study(20, seed=6), steps=20, rounds=2, ensembles=2) for _ in range(2))
     pd.testing.assert_frame_equal(first.draws, second.draws)
     assert "not converged" in first.warnings[0]
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
-from .cells import Cell, is_missing, number_readings, show, winter_of, words, year_columns, year_of
+from .cells import Cell, is_missing, key, number_readings, show, winter_of, words, year_columns, year_of
 from .layout import name_lines
 from .rows import Reading, TableSource
 from .table import POPULATION_NAMES, Table
@@ -65,17 +65,21 @@ def read_counts(
     encoding: str | None = None,
     decimal: str | None = None,
     allow_zero: bool = False,
+    ignore: str | None = None,
 ) -> Counts:
     """Read counts laid out long, with a column for each population, or with years across the header.
 
     `year`, `count` and `population` name columns; `count` may name several, or be "all".
-    A zero has no logarithm, so it is refused unless `allow_zero` is set.
+    A zero has no logarithm, so it is refused unless `allow_zero` is set. `ignore` names a column
+    that has another use, such as a covariate.
     """
     import pandas as pd
 
     wanted = [count] if isinstance(count, str) else list(count or ())
     expected = [*_YEAR_NAMES, *_TIME_NAMES, *_COUNT_WORDS, *POPULATION_NAMES, year, population, *wanted]
     table = Table(path, expected, Reading(sheet, encoding, decimal))
+    for column in table.called({key(ignore)}) if ignore else ():
+        table.columns.remove(column)
     if year is None and not wanted and (across := year_columns(table.header.cells)):
         records = _years_across(table, across, population)
     else:

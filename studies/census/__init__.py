@@ -1,6 +1,6 @@
 """Density dependence from yearly counts, after Wang et al. (2006)."""
 
-from .fit import CensusFit, ModelFit, fit_census, fit_populations
+from .fit import CensusFit, ModelFit, fit_census
 from .hierarchy import Hierarchy, fit_hierarchy
 from .regression import Regression, regress_strength
 from .simulate import simulate_counts
@@ -12,7 +12,6 @@ __all__ = [
     "Regression",
     "fit_census",
     "fit_hierarchy",
-    "fit_populations",
     "regress_strength",
     "simulate_counts",
 ]

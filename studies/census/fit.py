@@ -12,7 +12,7 @@ from scipy.special import softmax
 from .kalman import ResidualChecks, check_residuals, smooth
 from .likelihood import coefficients, concentrated, nested_point
 from .search import Confidence, Interval, b_confidence, estimate, mix, share_confidence
-from .series import by_population, log_series
+from .series import log_series
 
 MODELS = ("random_walk", "ar1", "ar2")
 _FEW_COUNTS = 20
@@ -64,7 +64,7 @@ class CensusFit:
     models: dict[str, ModelFit]
     b: float
     b_interval: Interval
-    warnings: tuple[str, ...]
+    warnings: dict[str, str]  # what is wrong, in words that all populations share, and its details
 
     @property
     def best(self) -> ModelFit:
@@ -76,17 +76,16 @@ class CensusFit:
         """One row for each model."""
         rows = []
         for name, model in self.models.items():
+            low, high = model.b_interval
+            first = {"model": name, "weight": model.weight, "b": model.b, "b_low": low, "b_high": high}
             numbers = {key: value for key, value in vars(model).items() if isinstance(value, float)}
-            bounds = dict(zip(("b_low", "b_high"), model.b_interval, strict=True))
-            rows.append(
-                {"population": self.population, "model": name} | numbers | bounds | asdict(model.checks)
-            )
+            rows.append({"population": self.population} | first | numbers | asdict(model.checks))
         return pd.DataFrame(rows)
 
     def summary(self) -> dict[str, Any]:
         """The fit as plain values, ready for JSON."""
         models = {name: model.summary() for name, model in self.models.items()}
-        return vars(self) | {"models": models, "best": self.best.name}
+        return vars(self) | {"models": models, "best": self.best.name, "warnings": list(self.warnings)}
 
 
 def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "population") -> CensusFit:
@@ -106,13 +105,8 @@ def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "populatio
         models=models,
         b=b,
         b_interval=mix(confidences, weights).interval(b),
-        warnings=tuple(_warnings(models, logs)),
+        warnings=dict(_warnings(models, logs)),
     )
-
-
-def fit_populations(table: pd.DataFrame) -> dict[str, CensusFit]:
-    """Fit each population of a tidy table with the columns population, year and count."""
-    return {name: fit_census(years, counts, name) for name, (years, counts) in by_population(table).items()}
 
 
 def aicc_penalty(parameters: int, observations: int) -> float:
@@ -153,35 +147,42 @@ def _best(models: dict[str, ModelFit]) -> ModelFit:
     return min(models.values(), key=lambda model: model.aicc)
 
 
-def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[str]:
+def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[tuple[str, str]]:
     best = _best(models)
     if vague := next((model for model in (best, models["ar1"]) if not model.separates_errors), None):
         low, high = vague.observation_share_interval
         yield (
-            f"These counts cannot separate process from observation error: in {vague.name}, observation "
-            f"error could be anything from {low:.0%} to {high:.0%} of the variance. "
-            "Trust b's interval, not its estimate."
+            "the counts cannot separate process from observation error",
+            f"In {vague.name}, observation error could be anything from {low:.0%} to {high:.0%} of the "
+            "variance. Trust b's interval, not its estimate.",
         )
     total = best.process_variance + best.observation_variance
     for kind, variance in ("process", best.process_variance), ("observation", best.observation_variance):
         if variance < 1e-3 * total:
-            yield f"The {kind} variance of {best.name} is estimated at about zero, the edge of its range."
+            yield f"the best model's {kind} variance is about zero", "That is the edge of its range."
     for model in models.values():
         if (peak := max(model.other_maxima, default=-np.inf)) > model.log_likelihood:
+            held = " It has no other peak, so c is held at 0." * (model.name == "ar2" and abs(model.c) < 1e-3)
             yield (
-                f"{model.name} has a higher peak (log-likelihood {peak:.2f}) that is a fixed wave with no "
-                "process noise. It was set aside, because such a wave often fits by chance."
+                f"a higher peak of {model.name} was set aside",
+                f"It is a fixed wave with no process noise (log-likelihood {peak:.2f}), and some such wave "
+                f"fits most short series by chance.{held}",
             )
+    if best.b > 0:
+        yield (
+            "the best model's b is above 0, so |b| is no measure of strength",
+            f"Density acts through c, a year later; together, b + c is {best.b + best.c:.3f}.",
+        )
     seen = np.flatnonzero(np.isfinite(logs))
     if len(seen) < _FEW_COUNTS:
-        yield f"With only {len(seen)} counts, the estimates say little; 30 or more are usual."
+        yield f"there are fewer than {_FEW_COUNTS} counts", "The averaged interval is then often too narrow."
     if np.corrcoef(seen, logs[seen])[0, 1] ** 2 > 0.6:
         yield (
-            "The counts have a strong trend. ar1 and ar2 assume fluctuation around an equilibrium from the "
-            "first year on, so they can miss density dependence in a population that is still growing "
-            "or falling."
+            "the counts have a strong trend",
+            "ar1 and ar2 assume an equilibrium from the first year on, so they can miss density dependence "
+            "in a population that is still growing or falling.",
         )
     if (p := best.checks.ljung_box_p) < 0.05:
-        yield f"The residuals of {best.name} are autocorrelated (Ljung-Box p = {p:.2g})."
+        yield "the best model's residuals are autocorrelated", f"Ljung-Box p = {p:.2g}."
     if (p := best.checks.shapiro_p) < 0.05:
-        yield f"The residuals of {best.name} are not normal (Shapiro-Wilk p = {p:.2g})."
+        yield "the best model's residuals are not normal", f"Shapiro-Wilk p = {p:.2g}."

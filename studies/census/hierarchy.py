@@ -32,7 +32,7 @@ class Hierarchy:
     """The posterior. The slope is that of 1 + b: a negative one means stronger density dependence.
 
     `parameters` has a row each for intercept, slope and spread, with low, median, high, r_hat and
-    effective_size. `populations` has population, covariate, b_low, b and b_high. `draws` has every kept draw.
+    effective_size. `populations` has population, covariate, b_low, b and b_high. `draws` is thinned.
     """
 
     slope: float
@@ -49,22 +49,31 @@ class Hierarchy:
         return values | {"parameters": self.parameters.to_dict("index")}
 
 
+def missing_sampler() -> str | None:
+    """A sentence for the user, if the sampler is not installed."""
+    try:
+        import_extra("emcee", "bayes")
+    except InputError as error:
+        return f"The hierarchical model was left out. {error}"
+    return None
+
+
 def fit_hierarchy(
     table: pd.DataFrame,
     covariate: Mapping[str, float],
     *,
     seed: int = 0,
     steps: int = 1000,
+    rounds: int = 5,
     ensembles: int = 4,
     progress: Callable[[int, int], None] | None = None,
 ) -> Hierarchy:
-    """Sample the model for a tidy table (population, year, count). The first quarter of `steps` is burn-in.
+    """Sample the model for a tidy table (population, year, count). The first quarter of a chain is burn-in.
 
-    `progress` is called with the steps done and the steps in all.
+    Chains grow by `steps` until they have converged, at most `rounds` times. `progress` is called with the
+    steps done and the steps planned.
     """
     emcee = import_extra("emcee", "bayes")
-    if ensembles < 2 or steps < 20 or seed < 0:
-        raise InputError("Sampling needs at least 2 ensembles, at least 20 steps and a seed of 0 or more.")
     series = by_population(table)
     values = covariate_values(list(series), covariate)
     scaled = (values - values.mean()) / values.std()
@@ -75,28 +84,31 @@ def fit_hierarchy(
         prior = -(((walkers - _PRIOR_MEAN) / _PRIOR_SD) ** 2).sum(axis=1) / 2
         return np.where(walkers[:, 2] > 0, prior + np.log(likelihood.clip(1e-300)).sum(axis=1), -np.inf)
 
-    chains = []
     *streams, last_stream = np.random.SeedSequence(seed).spawn(ensembles + 1)
-    for number, stream in enumerate(streams):
+    samplers, states = [], []
+    for stream in streams:
         rng = np.random.RandomState(np.random.MT19937(stream))
         start = rng.uniform([0, -0.4, 0.1], [1, 0.4, 0.6], (_WALKERS, 3))
-        sampler = emcee.EnsembleSampler(
-            _WALKERS, 3, log_posterior, moves=emcee.moves.DEMove(), vectorize=True
+        states.append(emcee.State(start, random_state=rng.get_state()))
+        samplers.append(
+            emcee.EnsembleSampler(_WALKERS, 3, log_posterior, moves=emcee.moves.DEMove(), vectorize=True)
         )
-        state = emcee.State(start, random_state=rng.get_state())
-        for step, _ in enumerate(sampler.sample(state, iterations=steps), 1):
-            if progress:
-                progress(number * steps + step, ensembles * steps)
-        chains.append(sampler.get_chain(discard=steps // 4))
-    raw = np.array(chains)
-
-    slope = raw[..., 1] / values.std()
-    draws = {"intercept": raw[..., 0] - slope * values.mean(), "slope": slope, "spread": raw[..., 2]}
-    parameters = pd.DataFrame(
-        [[*np.quantile(draw, _QUANTILES), r_hat(draw), effective_size(draw)] for draw in draws.values()],
-        index=list(draws),
-        columns=["low", "median", "high", "r_hat", "effective_size"],
-    )
+    for done in range(1, rounds + 1):
+        for number, sampler in enumerate(samplers):
+            for state in sampler.sample(states[number], iterations=steps):
+                states[number] = state
+                if progress:
+                    progress(sum(one.iteration for one in samplers), done * ensembles * steps)
+        raw = np.array([sampler.get_chain(discard=done * steps // 4) for sampler in samplers])
+        slope = raw[..., 1] / values.std()
+        draws = {"intercept": raw[..., 0] - slope * values.mean(), "slope": slope, "spread": raw[..., 2]}
+        parameters = pd.DataFrame(
+            [[*np.quantile(draw, _QUANTILES), r_hat(draw), effective_size(draw)] for draw in draws.values()],
+            index=list(draws),
+            columns=["low", "median", "high", "r_hat", "effective_size"],
+        )
+        if _converged(parameters):
+            break
     thinned = np.random.default_rng(last_stream).choice(raw.reshape(-1, 3), 500)
     populations = pd.DataFrame(_b_quantiles(thinned, scaled, evidence), columns=["b_low", "b", "b_high"])
     populations.insert(0, "population", list(series))
@@ -109,7 +121,9 @@ def fit_hierarchy(
         warnings=_warnings(parameters, populations),
         parameters=parameters,
         populations=populations,
-        draws=pd.DataFrame({name: draw.ravel() for name, draw in draws.items()}),
+        draws=pd.DataFrame(
+            {name: draw[:, :: max(draw.shape[1] // 60, 1)].ravel() for name, draw in draws.items()}
+        ),
     )
 
 
@@ -126,11 +140,9 @@ def _evidence(logs: np.ndarray) -> np.ndarray:
 
 
 def _cell_probabilities(walkers: np.ndarray, scaled: np.ndarray) -> np.ndarray:
-    """By walker, population and cell. The end cells take the tails beyond ±1."""
+    """By walker, population and cell. What lies beyond ±1 is lost: counts that explode were not seen."""
     height, slope, spread = walkers.T[:, :, None, None]
-    below = ndtr((_EDGES - height - slope * scaled[:, None]) / np.abs(spread))
-    below[..., 0], below[..., -1] = 0, 1
-    return np.diff(below)
+    return np.diff(ndtr((_EDGES - height - slope * scaled[:, None]) / np.abs(spread)))
 
 
 def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, evidence: np.ndarray) -> list[np.ndarray]:
@@ -142,17 +154,21 @@ def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, evidence: np.ndarray) 
     return quantiles
 
 
+def _converged(parameters: pd.DataFrame) -> bool:
+    return parameters["r_hat"].max() <= 1.01 and parameters["effective_size"].min() >= 400
+
+
 def _warnings(parameters: pd.DataFrame, populations: pd.DataFrame) -> tuple[str, ...]:
     found = []
     worst, fewest = parameters["r_hat"].max(), parameters["effective_size"].min()
-    if worst > 1.01 or fewest < 400:
+    if not _converged(parameters):
         found.append(
             f"The sampler has not converged: R-hat is up to {worst:.3f} (should be below 1.01) and the "
-            f"effective sample size down to {fewest:.0f} (should be above 400). Give more --draws."
+            f"effective sample size down to {fewest:.0f} (should be above 400). Do not rely on it."
         )
-    if drifting := list(populations.loc[populations["b"] > _EDGES[-2] - 1, "population"]):
+    if drifting := list(populations.loc[populations["b"] > -0.03, "population"]):
         found.append(
-            f"{', '.join(map(repr, drifting))}: b is at its limit of 0, as for a trend or a random walk, "
+            f"{', '.join(map(repr, drifting))}: b is near its limit of 0, as for a trend or a random walk, "
             "which says little about the slope."
         )
     if len(populations) < 5:

@@ -56,10 +56,30 @@ def by_population(table: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndarray
     return {str(name): (rows["year"].to_numpy(), rows["count"].to_numpy()) for name, rows in groups}
 
 
+def yearly_counts(
+    series: pd.DataFrame, columns: Sequence[str], steps_per_year: int, month: int, burn_in: int
+) -> pd.DataFrame:
+    """A simulation's series as a tidy table, with a population for each column and replicate.
+
+    Counts are missing from the first zero on.
+    """
+    rows = series[(series["step"] % steps_per_year == month) & (series["step"] >= burn_in * steps_per_year)]
+    table = rows.melt(["replicate", "step"], list(columns), var_name="population", value_name="count")
+    if rows["replicate"].nunique() > 1:
+        table["population"] += " " + table["replicate"].astype(str)
+    table["year"] = table["step"] // steps_per_year
+    table["count"] = table["count"].mask((table["count"] <= 0).groupby(table["population"]).cummax())
+    return table[["population", "year", "count"]]
+
+
+def check_enough(names: Sequence[str]) -> None:
+    if len(names) < 3:
+        raise InputError(f"A covariate needs at least 3 populations; these counts have {len(names)}.")
+
+
 def covariate_values(names: Sequence[str], covariate: Mapping[str, float]) -> np.ndarray:
     """The covariate in the order of `names`, checked for use in a regression."""
-    if len(names) < 3:
-        raise InputError(f"A regression across populations needs at least 3 of them, not {len(names)}.")
+    check_enough(names)
     if absent := [name for name in names if not np.isfinite(covariate.get(name, np.nan))]:
         raise InputError(f"The covariate has no value for {', '.join(map(repr, absent))}.")
     values = np.array([covariate[name] for name in names], dtype=float)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..ecology.errors import InputError, unknown_name
-from ..ecology.events import Introduce, Remove
+from ..ecology.events import Introduce, Multiply, Remove
 from ..ecology.konik.herd import Herd
 from ..ecology.konik.recorder import Recorder
 from ..ecology.limits import MAX_AGENTS
@@ -58,5 +58,7 @@ def _apply_events(herd: Herd, scenario: Scenario, year: int) -> None:
     for event in scenario.events:
         if isinstance(event, Introduce) and event.is_due(year, 1):
             herd.introduce(round(event.number * herd.scale))
+        elif isinstance(event, Multiply) and event.is_due(year, 1):
+            herd.vegetation *= event.factor
         elif isinstance(event, Remove) and event.is_due(year, 1):
             herd.remove(event.share, None if event.number is None else round(event.number * herd.scale))

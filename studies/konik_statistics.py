@@ -16,6 +16,7 @@ from ..ecology.konik import rules
 from ..ecology.konik.parameters import YEAR
 
 COLLAPSE_TOLL = 0.2
+TOLL_CLASSES = [f"{low}-{low + 5}%" for low in range(0, 40, 5)] + [">40%"]
 
 
 def _ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
@@ -61,8 +62,7 @@ def collapse_years(series: pd.DataFrame) -> pd.Series:
 
 def toll_distribution(series: pd.DataFrame) -> pd.Series:
     """Fig. 3: the share of years in each 5-point class of death toll."""
-    names = [f"{low}-{low + 5}%" for low in range(0, 40, 5)] + [">40%"]
-    classes = pd.cut(death_toll(series), [-np.inf, *np.arange(5, 41, 5) / 100, np.inf], labels=names)
+    classes = pd.cut(death_toll(series), [-np.inf, *np.arange(5, 41, 5) / 100, np.inf], labels=TOLL_CLASSES)
     return classes.value_counts(normalize=True, sort=False)
 
 

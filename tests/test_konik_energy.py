@@ -5,10 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from ipmtwin.ecology.konik.compiled import CompiledHerd
-from ipmtwin.ecology.konik.recorder import Recorder
 from scipy.integrate import solve_ivp
 from scipy.special import expit
+
+from ipmtwin.ecology.konik.compiled import CompiledHerd
+from ipmtwin.ecology.konik.recorder import Recorder
 
 
 def structure(age):

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from ipmtwin.agents.horses import Horse, KonikModel
 from ipmtwin.ecology.errors import InputError
 from ipmtwin.ecology.konik.compiled import CompiledHerd
-from ipmtwin.ecology.konik.parameters import PARAMETERS, VARIANTS
+from ipmtwin.ecology.konik.parameters import PARAMETERS
 from ipmtwin.ecology.konik.recorder import Recorder
 
 BOTH = pytest.mark.parametrize("kind", [KonikModel, CompiledHerd])
@@ -30,9 +31,7 @@ def eventful_run(kind, parameters):
     return pd.DataFrame(rows), recorder
 
 
-@pytest.mark.parametrize(
-    "parameters", [{}, {**VARIANTS["condition-dependent-pregnancy"], "time.steps_per_day": 3}]
-)
+@pytest.mark.parametrize("parameters", [{}, {"horse.pregnancy_needs_condition": 1, "time.steps_per_day": 3}])
 def test_one_seed_gives_the_same_horses_on_both_paths(parameters):
     parameters = {**parameters, "horse.initial_number": 30, "vegetation.area": 30}
     (slow, slow_detail), (fast, fast_detail) = (

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+
 from ipmtwin.ecology.konik.compiled import CompiledHerd
 from ipmtwin.ecology.konik.herd import draw_weather
 from ipmtwin.ecology.konik.parameters import EXCHANGED_CONVERSIONS, VARIANTS

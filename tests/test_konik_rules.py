@@ -6,10 +6,11 @@ import sys
 
 import numpy as np
 import pytest
+
 from ipmtwin.ecology.errors import InputError
 from ipmtwin.ecology.konik import rules
 from ipmtwin.ecology.konik.herd import draw_weather
-from ipmtwin.ecology.konik.parameters import VARIANTS, resolve
+from ipmtwin.ecology.konik.parameters import resolve
 from ipmtwin.ecology.parameters import parameter_view
 
 P = parameter_view(resolve({}))
@@ -51,7 +52,7 @@ def test_rule_gives_the_value_of_its_equation(rule, arguments, expected):
 
 @pytest.mark.parametrize(("condition", "chance"), [(0.05, 0), (0.1, 0), (0.25, 0.42), (0.35, 0.56)])
 def test_thin_mares_conceive_less_often_in_the_variant(condition, chance):
-    p = parameter_view(resolve(VARIANTS["condition-dependent-pregnancy"]))
+    p = parameter_view(resolve({"horse.pregnancy_needs_condition": 1}))
     assert rules.pregnancy_chance(condition, p) == pytest.approx(chance)
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.tsa.stattools import acf
+
 from ipmtwin.ecology.errors import InputError
 from ipmtwin.ecology.konik.parameters import resolve
 from ipmtwin.ecology.parameters import parameter_view
 from ipmtwin.studies import konik_statistics as statistics
-from statsmodels.tsa.stattools import acf
 
 P = parameter_view(resolve({}))
 # From foaling to foaling, 6, 20 and 42 horses die.

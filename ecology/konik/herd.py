@@ -111,7 +111,7 @@ class Herd:
         if recorder and self.day:
             raise InputError(f"A recorder needs a whole year, but the herd is already at day {self.day}.")
         foaling = rules.foaling_day(self.p) + 1
-        looks = recorder.days if recorder else set()
+        looks = recorder.days_to_look(self) if recorder else set()
         foaled = opening
         for day in sorted(stop for stop in {foaling, YEAR, *looks} if stop > self.day):
             self._play_until(day)

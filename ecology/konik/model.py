@@ -1,11 +1,25 @@
 """The `konik` preset: the horses of De Roos et al. (2009)."""
 
+from typing import NamedTuple
+
 from ..model import AgentOnlyModel
 from ..parameters import Parameter
 from .herd import draw_weather
 from .parameters import PARAMETERS, YEAR, conflict
 
-model = AgentOnlyModel(
+
+class _Pasture(NamedTuple):
+    """What reports and events need to know of a stock. The herd itself keeps the vegetation."""
+
+    name: str = "vegetation_kg"
+    unit: str = "kg"
+
+
+class _Konik(AgentOnlyModel):
+    stocks = (_Pasture(),)
+
+
+model = _Konik(
     "konik",
     ("horse",),
     PARAMETERS,

@@ -62,20 +62,6 @@ PARAMETERS: dict[str, Parameter] = {
     "time.steps_per_day": Parameter(4, "1/day", "assumed", 1, 1024, "Euler steps in a day", whole=True),
 }
 
-VARIANTS: dict[str, dict[str, float]] = {
-    "snow": {"snow.chance": 0.5},
-    "condition-dependent-pregnancy": {"horse.pregnancy_needs_condition": 1},
-    "half-productivity": {"vegetation.winter_capacity": 1000, "vegetation.summer_capacity": 3000},
-    "double-productivity": {"vegetation.winter_capacity": 4000, "vegetation.summer_capacity": 12000},
-}
-
-# Not published: Table 2's ε_a and ε_c the other way round, which comes closer to the paper's results
-# (docs/konik.md). A horse then gets more energy from its reserve than it put in.
-EXCHANGED_CONVERSIONS: dict[str, float] = {
-    "horse.storage_cost": PARAMETERS["horse.reserve_yield"].value,
-    "horse.reserve_yield": PARAMETERS["horse.storage_cost"].value,
-}
-
 
 def resolve(parameters: Mapping[str, float]) -> dict[str, float]:
     """Every parameter's checked value: the given ones, and the defaults for the rest."""

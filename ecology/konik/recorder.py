@@ -9,21 +9,26 @@ from .parameters import YEAR
 
 
 class Recorder:
-    """Pass one to `play_year` in the years that it should keep. It does not change the run.
+    """Pass one to `run_herd`, or to `play_year` in the years that it should keep. It does not change the run.
 
     Days and age classes cost almost nothing. With `horses_every`, it also keeps every living horse at
-    that interval in days. `year` matches the row of the series, and `time` is in years from the start.
+    that interval in days, from the year `horses_from`. `year` matches the row of the series, and `time` is
+    in years from the start.
     """
 
-    def __init__(self, horses_every: int | None = None) -> None:
-        self.days: set[int] = set()
+    def __init__(self, horses_every: int | None = None, horses_from: int = 1) -> None:
+        self._days: set[int] = set()
+        self._horses_from = horses_from
         if horses_every is not None:
             Parameter(1, low=1, high=YEAR, whole=True).check("horses_every", horses_every)
-            self.days = set(range(YEAR, 0, -int(horses_every)))
+            self._days = set(range(YEAR, 0, -int(horses_every)))
         self._daily: dict[int, np.ndarray] = {}
         self._ages: list[tuple[int, int, int, int]] = []
         self._unfinished: tuple[int, np.ndarray, np.ndarray] | None = None
         self._horses: dict[tuple[int, int], np.ndarray] = {}
+
+    def days_to_look(self, herd: Herd) -> set[int]:
+        return self._days if herd.year + 1 >= self._horses_from else set()
 
     def look(self, herd: Herd) -> None:
         self._horses[herd.year + 1, herd.day] = herd.horses()

@@ -1,8 +1,8 @@
 """Yellowstone's wolves by weight and coat genotype, after Coulson et al. (2011). Steps are years.
 
-Allele A is black and dominant; BB wolves are grey. Both sexes are counted, and each recruit is credited to one
-of its two parents. The paper's coefficients were not available: `ipmtwin reproduce coulson-2011 --refit` repeats
-the fit of those marked fitted to its Table 1, and the rest are assumed.
+Allele A is black and dominant; BB wolves are grey. Both sexes are counted, and each recruit is credited to
+one of its two parents. The paper's coefficients were not available. Those in FITTED come from its Table 1, by
+`ipmtwin reproduce coulson-2011 --refit`; the rest are assumed.
 """
 
 import math
@@ -13,7 +13,14 @@ import numpy as np
 from .. import Become, Model, Normal, Parameter, Poisson, Shared, Species, Total, Trait, logistic
 
 BLACK_SHARE = {"AA": 1.0, "AB": 0.5, "BB": 0.0}  # of a genotype's gametes
-FUNCTIONS = ("survival", "breeding", "litter", "light_growth", "heavy_growth", "offspring")
+FUNCTIONS = {  # what each regression gives, and the unit of its predictor
+    "survival": ("Survival", "logit"),
+    "breeding": ("Chance of breeding", "logit"),
+    "litter": ("Litter size", "log"),
+    "light_growth": ("Growth of light wolves", "kg"),
+    "heavy_growth": ("Growth of heavy wolves", "kg"),
+    "offspring": ("Inherited weight", "kg"),
+}
 
 
 def predictor(function: str, x: Any, p: Any, env: Any) -> Any:
@@ -78,41 +85,58 @@ def year_effects(rng: np.random.Generator, p: Any) -> dict[str, float]:
     return {f"{function}_year": score for function, score in zip(FUNCTIONS, scores, strict=True)}
 
 
-# A function's unit, what it gives, and its coefficients.
-_COEFFICIENTS: dict[str, tuple[str, str, dict[str, float]]] = {
-    "survival": ("logit", "Survival", {"intercept": 1.1, "slope": 0.02, "density": -0.008, "year_sd": 0.15, "AA": -1.2, "AB": 0.1}),
-    "breeding": ("logit", "Chance of breeding", {"intercept": -4.5, "slope": 0.09, "density": -0.012, "year_sd": 0.25, "AA": -0.5, "AB": 0.08}),
-    "litter": ("log", "Recruits per breeder", {"intercept": 0.3, "slope": 0.01, "density": -0.004, "year_sd": 0.1, "AA": -0.55, "AB": 0.08}),
-    "light_growth": ("kg", "A light wolf's next weight", {"intercept": 19.0, "slope": 0.7, "density": -0.01, "year_sd": 1.0, "sd": 4.0}),
-    "heavy_growth": ("kg", "A heavy wolf's next weight", {"intercept": 11.0, "slope": 0.8, "density": -0.01, "year_sd": 0.5, "sd": 3.5}),
-    "offspring": ("kg", "A recruit's weight", {"intercept": 28.0, "slope": 0.2, "density": -0.02, "year_sd": 1.0, "sd": 5.0}),
-}  # fmt: skip
-# These are fitted; the other coefficients are assumed.
-FITTED: tuple[str, ...] = ()
+def selection(total: float, weight_kg: float, env: Any) -> float:
+    """A selection differential: the mean weight of the successful, less that of all."""
+    return weight_kg / total - env.all_kg / env.wolves if total else 0.0
+
+
+FITTED = {
+    "survival.intercept": 1.1,
+    "survival.slope": 0.02,
+    "survival.AA": -1.2,
+    "survival.AB": 0.1,
+    "breeding.intercept": -4.5,
+    "breeding.slope": 0.09,
+    "breeding.AA": -0.5,
+    "breeding.AB": 0.08,
+    "breeding.year_sd": 0.25,
+    "heavy_growth.intercept": 11.0,
+    "offspring.intercept": 28.0,
+}
+_ASSUMED: dict[str, dict[str, float]] = {
+    "survival": {"density": -0.008, "year_sd": 0.15},
+    "breeding": {"density": -0.012},
+    # Table 1 gives only breeding × litter: the litter takes half of each genotype's effect on its logarithm.
+    "litter": {"intercept": 0.3, "slope": 0.01, "density": -0.004, "year_sd": 0.1, "AA": -0.55, "AB": 0.08},
+    "light_growth": {"intercept": 15, "slope": 0.7, "density": -0.01, "year_sd": 1, "sd": 4},
+    "heavy_growth": {"slope": 0.8, "density": -0.01, "year_sd": 0.5, "sd": 3.5},
+    "offspring": {"slope": 0.2, "density": -0.02, "year_sd": 1, "sd": 6.5},
+}
 # A coefficient's meaning, what its unit is divided by, and its least value.
 _TERMS = {
-    "intercept": ("intercept, for grey wolves in an average year", "", -math.inf),
+    "intercept": ("intercept in an average year", "", -math.inf),
     "slope": ("effect of weight", "/kg", -math.inf),
     "density": ("effect of numbers", "/wolf", -math.inf),
-    "year_sd": ("standard deviation of the intercept between years", "", 0.0),
     "AA": ("effect of being AA, against BB", "", -math.inf),
     "AB": ("effect of being AB, against BB", "", -math.inf),
     "sd": ("standard deviation between wolves", "", 1e-9),
+    "year_sd": ("standard deviation between years", "", 0.0),
 }
 
 
 def _coefficients() -> dict[str, Parameter]:
     found = {}
-    for function, (unit, gives, values) in _COEFFICIENTS.items():
-        for term, value in values.items():
-            name, (meaning, per, low) = f"{function}.{term}", _TERMS[term]
-            found[name] = Parameter(
-                value,
-                unit + per,
-                "fitted" if name in FITTED else "assumed",
-                low,
-                meaning=f"{gives}: {meaning}",
-            )
+    for function, (gives, unit) in FUNCTIONS.items():
+        for term, (meaning, per, low) in _TERMS.items():
+            name = f"{function}.{term}"
+            if (value := FITTED.get(name, _ASSUMED[function].get(term))) is not None:
+                found[name] = Parameter(
+                    value,
+                    unit + per,
+                    "fitted" if name in FITTED else "assumed",
+                    low,
+                    meaning=f"{gives}: {meaning}",
+                )
     return found
 
 
@@ -152,6 +176,19 @@ model = Model(
         Total("recruits", "wolf", recruitment),
         Total("black_gametes", "wolf", black_gametes),
         Shared("black_gamete_share", black_gamete_share),
+        # The rest is only reported.
+        Total("all_kg", "wolf", lambda x, p, env: x.weight_kg),
+        Total("survivors", "wolf", survival),
+        Total("survivors_kg", "wolf", lambda x, p, env: survival(x, p, env) * x.weight_kg),
+        Total("parents_kg", "wolf", lambda x, p, env: recruitment(x, p, env) * x.weight_kg),
+        Shared(
+            "viability_selection_kg",
+            lambda p, env: selection(env.survivors, env.survivors_kg, env),
+            record=True,
+        ),
+        Shared(
+            "fertility_selection_kg", lambda p, env: selection(env.recruits, env.parents_kg, env), record=True
+        ),
     ],
     weather=year_effects,
     years=50,

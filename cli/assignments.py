@@ -11,9 +11,6 @@ BurnIn = Annotated[
     int | None,
     typer.Option(metavar="YEARS", help="Years that statistics leave out. Default: the first half."),
 ]
-AnyEngine = Annotated[
-    str | None, typer.Option(metavar="ipm|agents|mesa", help="What runs the rules. Default: the IPM, if any.")
-]
 
 
 def assignments(option: str, given: Sequence[str] | None, example: str) -> dict[str, str]:

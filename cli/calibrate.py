@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .assignments import AnyEngine, BurnIn, assignments
-from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+from .assignments import BurnIn, assignments
+from .options import Cluster, Engine, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
 
 @scenario_options()
@@ -26,7 +26,7 @@ def command(
     month: Annotated[
         str, typer.Option(metavar="NAME|N", help="When in the year the counts were made.")
     ] = "0",
-    engine: AnyEngine = None,
+    engine: Engine = None,
     burn_in: BurnIn = None,
     tolerance: Annotated[
         float, typer.Option(metavar="SHARE", help="How far a target may be missed and still be met.")

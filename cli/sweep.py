@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .assignments import AnyEngine, BurnIn, assignments
-from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+from .assignments import BurnIn, assignments
+from .options import Cluster, Engine, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
 
 @scenario_options()
@@ -31,7 +31,7 @@ def command(
             metavar="NAME", help="What to follow, such as elk:max. Repeat for more. Default: mean numbers."
         ),
     ] = None,
-    engine: AnyEngine = None,
+    engine: Engine = None,
     burn_in: BurnIn = None,
     jobs: Jobs = None,
     cluster: Cluster = None,

@@ -1,0 +1,163 @@
+"""Passoni et al. (2023): with and without wolves, every parameter's effect, and the 25% perturbations."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...compare.jobs import Workers
+from ...ecology.errors import InputError
+from ...ecology.events import Event, Remove, Set
+from ...ecology.scenario import Scenario
+from ...ecology.scenario_files import load_scenario
+from .elk_runs import (
+    APRIL,
+    CONVERGED,
+    FINER,
+    MARCH,
+    MAY,
+    PUBLISHED,
+    VERSIONS,
+    Case,
+    Runs,
+    in_month,
+    tidy_records,
+)
+from .passoni_claims import HUNTING, LEVELS, NO_WOLVES, PRESET, REFIT, equilibrium_rows, no_wolf_rows
+from .passoni_refit import refit as refit_wolves
+from .passoni_responses import NAMED, march_change, perturbation_rows, sensitivity_rows
+from .rows import Reproduction
+
+PERCENTS = (-5.0, -2.5, 2.5, 5.0)
+OWN_GRID = {PRESET: PUBLISHED, REFIT: CONVERGED}  # that each was fitted on
+NOTES = (
+    "The authors' wolf parameters could not be obtained. Those of elk-wolf are ours, assumed or fitted on "
+    "the published grids; those of elk-wolf-refit are ours too, fitted on a converged grid. What the wolf "
+    "rows say about the mesh is a finding about our parameters, not the authors'.",
+    "The steady weather is assumed too, and was chosen so that the published grid gives the paper's elk "
+    "without wolves. No perturbation or sensitivity result was used in any fit.",
+    "Perturbations are made in March and followed in May, because the numbers that the paper quotes for "
+    "them (10,228 elk) are those just after the births.",
+)
+
+
+class Lengths(NamedTuple):
+    years: int
+    burn_in: int
+    years_after: int  # a perturbation
+    replicates: int
+    every_version: bool  # of every parameter's sensitivity
+
+
+FULL = Lengths(years=125, burn_in=101, years_after=50, replicates=16, every_version=True)
+SHORT = FULL._replace(replicates=8, every_version=False)
+
+
+def _perturbation(level: str, scenario: Scenario) -> Event:
+    """Animals are removed at the end of March, just before the wolves' births."""
+    if level == "vegetation_kg":
+        lower = 0.75 * scenario.values["vegetation.max_kg"]
+        return Set(year=scenario.years, month=MARCH, years=1, parameter="vegetation.max_kg", value=lower)
+    return Remove(year=scenario.years, month=APRIL, species=level, share=0.25)
+
+
+def _system_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[Hashable, Case]:
+    """`name` is the run to equilibrium. (name, level) goes on from it after a perturbation; None is none."""
+    versions = VERSIONS if name == NO_WOLVES else (*VERSIONS, FINER)
+    cases: dict[Hashable, Case] = {
+        name: Case(scenario, lengths.burn_in, versions, shapes=True),
+        (name, None): Case(scenario.replace(years=lengths.years + lengths.years_after), 0),
+    }
+    for level in LEVELS[:2] if name == NO_WOLVES else LEVELS:
+        perturbed = cases[name, None].scenario.replace(events=(_perturbation(level, scenario),))
+        cases[name, level] = Case(perturbed, lengths.years - 1)
+    return cases
+
+
+def _sensitivity_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[Hashable, Case]:
+    cases: dict[Hashable, Case] = {}
+    for parameter, value in scenario.values.items():
+        if (
+            scenario.model.all_parameters[parameter].whole
+            or "initial" in parameter
+            or "weather." in parameter
+        ):
+            continue
+        versions = VERSIONS if lengths.every_version or parameter in NAMED else (OWN_GRID[name],)
+        for percent in PERCENTS if lengths.every_version or parameter == HUNTING else (-5.0, 5.0):
+            try:
+                changed = scenario.with_values({parameter: value * (1 + percent / 100)})
+            except InputError:  # a share above 1
+                continue
+            cases[name, parameter, percent] = Case(changed, lengths.burn_in, versions)
+    return cases
+
+
+def _yearly(runs: Runs, years: int) -> pd.DataFrame:
+    parts = []
+    for system in (NO_WOLVES, PRESET, REFIT):
+        for version in VERSIONS:
+            series = runs.series[(system, None), version][0].head(12 * years)
+            table = series.groupby((series.index // 12).rename("year"))[list(LEVELS)].agg(
+                ["mean", "min", "max"]
+            )
+            table.columns = ["_".join(pair) for pair in table.columns]
+            parts.append(pd.DataFrame({"system": system, "version": version, **table.reset_index()}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _perturbations(runs: Runs, years: int) -> pd.DataFrame:
+    parts = []
+    for (key, version), replicates in runs.series.items():
+        if isinstance(key, tuple) and len(key) == 2 and key[1] is not None:
+            may = in_month(pd.concat(replicates), MAY).groupby("step")[list(LEVELS)].mean()
+            names = {"system": key[0], "perturbed": key[1], "version": version}
+            parts.append(
+                pd.DataFrame({**names, "year": may.index // 12 - years, **may.reset_index(drop=True)})
+            )
+    return pd.concat(parts, ignore_index=True)
+
+
+def _sensitivity(runs: Runs) -> pd.DataFrame:
+    records = []
+    for key in runs.cases:
+        if isinstance(key, tuple) and len(key) == 3:
+            for level in LEVELS:
+                measured = runs.measure(march_change(level), key, key[0])
+                records += tidy_records(measured, system=key[0], parameter=key[1], percent=key[2], of=level)
+    return pd.DataFrame(records)
+
+
+def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Reproduction:
+    lengths, tables = FULL if full else SHORT, {}
+    systems = {name: load_scenario(name, years=lengths.years, seed=seed) for name in (PRESET, REFIT)}
+    if refit:
+        fit = refit_wolves(workers)
+        systems[REFIT] = systems[REFIT].with_values(fit.scenario.set)
+        tables = {"fit_parameters": fit.parameters, "fit_targets": fit.targets}
+    cases = _system_cases(NO_WOLVES, systems[PRESET].with_values({"wolf.initial_number": 0}), lengths)
+    for name, scenario in systems.items():
+        cases |= _system_cases(name, scenario, lengths) | _sensitivity_cases(name, scenario, lengths)
+    runs = Runs(cases, lengths.replicates, workers, "Elk and wolf runs")
+    rows = [*no_wolf_rows(runs), *perturbation_rows(runs, NO_WOLVES)]
+    for name in systems:
+        rows += [*equilibrium_rows(runs, name), *sensitivity_rows(runs, name), *perturbation_rows(runs, name)]
+    shapes = [runs.shapes(name).assign(system=name) for name in (NO_WOLVES, *systems)]
+    tables |= {
+        "yearly": _yearly(runs, lengths.years),
+        "distributions": pd.concat(shapes, ignore_index=True),
+        "sensitivity": _sensitivity(runs),
+        "perturbations": _perturbations(runs, lengths.years),
+    }
+    gap, grid_note = runs.grid_note(*systems)
+    shortened = (
+        "Parameters were moved by 5% either way; only the hunting efficiency by 2.5% as well.",
+        f"All but the {len(NAMED)} parameters that the paper gives figures for ran on one grid alone: "
+        "elk-wolf on the published, and elk-wolf-refit on the converged.",
+        f"Agents ran {lengths.replicates} replicates, not {FULL.replicates}.",
+    )
+    refitted = {
+        name: value for name, value in systems[REFIT].values.items() if value != systems[PRESET].values[name]
+    }
+    details = {"lengths": lengths._asdict(), "grid_error": gap, "refitted": refitted}
+    return Reproduction(rows, tables, () if full else shortened, (*NOTES, grid_note), details)

@@ -3,6 +3,7 @@
 import base64
 import math
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -24,6 +25,8 @@ YEARS = 500
 SCALES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
 RULES = {"Gauss panels (the default)": "panels", "Midpoints": "midpoint", "Nodes (as published)": "nodes"}
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and each browser tab has its own threads
+_LONGEST_DRAWING_SECONDS = 30
+_update_shown = solara.reactive(0)
 
 # SolaraViz always shows a tab bar, and cards for parameters and steps that this page has its own form of.
 _CSS = """
@@ -67,6 +70,10 @@ class Twins(mesa.Model):
         self.pair = SideBySide(chosen.scenario())
 
     def step(self) -> None:
+        # Play runs in its own thread. If it outran the drawing, Solara would start the page over for ever.
+        patience = time.monotonic() + _LONGEST_DRAWING_SECONDS
+        while _update_shown.peek() != update_counter.peek() and time.monotonic() < patience:
+            time.sleep(0.01)
         self.pair.play()
         self.running = self.pair.frame.step < self.pair.scenario.steps
 
@@ -110,9 +117,10 @@ _PLOTS = [
 
 @solara.component
 def Status(model: Twins) -> None:
-    update_counter.get()
+    update = update_counter.get()
+    solara.use_effect(lambda: _update_shown.set(update), [update])
     now, *counts = status_lines(model.pair.frame)
-    with solara.Card(now, classes=["own", "status"]):
+    with solara.Card(now, "Numbers are divided by the scale.", classes=["own", "status"]):
         for line in counts:
             solara.HTML("div", line)
 

@@ -211,6 +211,8 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
         return _apply(base, written, classes)
     except tomllib.TOMLDecodeError as error:
         advice = 'Text goes in straight "quotes", decimals take a point, and paths take / and not \\.'
+        if "```" in text:
+            advice = "Remove the lines that start with ```."
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
     except InputError as error:
         options = ", with the options given" * bool(given.model_dump(exclude_defaults=True))

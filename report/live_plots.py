@@ -17,8 +17,8 @@ _TOLERANCE = 0.05
 
 def _figure(title: str, rows: int = 1) -> tuple[Plot, list[Axes]]:
     figure = Plot(figsize=(5.6, 3.7))
-    margins = {"left": 0.135, "right": 0.975, "bottom": 0.125, "top": 0.84, "hspace": 0.15}
-    figure.suptitle(title, x=0.135, ha="left", fontsize=11, weight="bold", color=INK)
+    margins = {"left": 0.15, "right": 0.975, "bottom": 0.125, "top": 0.84, "hspace": 0.15}
+    figure.suptitle(title, x=0.15, ha="left", fontsize=11, weight="bold", color=INK)
     return figure, list(figure.subplots(rows, sharex=True, squeeze=False, gridspec_kw=margins)[:, 0])
 
 
@@ -65,7 +65,7 @@ def abundance_plot(frame: Frame) -> Plot:
             axes.plot(years, numbers, label=ENGINE_NAMES[engine], lw=1.2 if engine == "ipm" else 2.2, **look)
         axes.set(ylim=(0, 1.1 * max(map(np.max, by_engine.values())) or 1), ylabel=with_unit(name, "number"))
         axes.yaxis.set_major_locator(MaxNLocator(4))
-        axes.yaxis.set_label_coords(-0.125, 0.5)
+        axes.yaxis.set_label_coords(-0.145, 0.5)
         plain_numbers(axes)
     _time_axis(panels[-1], frame)
     _legend(panels[0])

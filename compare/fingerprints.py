@@ -17,6 +17,7 @@ from ..ecology.model import AgentOnlyModel, Model
 from ..ecology.scenario import Scenario
 
 PACKAGE = __name__.partition(".")[0]
+_REMARKS = ("source", "code", "notes")  # a scenario's fields that change no result
 
 
 @cache
@@ -102,6 +103,12 @@ def _contents(value: Any) -> Any:
         return getattr(value, "__bases__", ()), members
     if hasattr(value, "__wrapped__"):  # a cached or compiled function
         return (value.__wrapped__,)
+    if isinstance(value, np.random.RandomState):  # SciPy's distributions hold NumPy's global, unseeded one
+        return ()
+    if isinstance(value, Scenario):
+        return [
+            getattr(value, field.name) for field in dataclasses.fields(value) if field.name not in _REMARKS
+        ]
     if dataclasses.is_dataclass(value):
         return type(value), *(getattr(value, field.name, None) for field in dataclasses.fields(value))
     if hasattr(value, "to_numpy") and hasattr(value, "axes"):  # pandas

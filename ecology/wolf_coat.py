@@ -91,17 +91,17 @@ def selection(total: float, weight_kg: float, env: Any) -> float:
 
 
 FITTED = {
-    "survival.intercept": 1.1,
-    "survival.slope": 0.02,
-    "survival.AA": -1.2,
-    "survival.AB": 0.1,
-    "breeding.intercept": -4.5,
-    "breeding.slope": 0.09,
-    "breeding.AA": -0.5,
-    "breeding.AB": 0.08,
-    "breeding.year_sd": 0.25,
-    "heavy_growth.intercept": 11.0,
-    "offspring.intercept": 28.0,
+    "survival.intercept": 0.9287,
+    "survival.slope": 0.02398,
+    "survival.AA": -1.189,
+    "survival.AB": 0.1254,
+    "breeding.intercept": -6.251,
+    "breeding.slope": 0.1274,
+    "breeding.AA": -0.5464,
+    "breeding.AB": 0.09929,
+    "breeding.year_sd": 0.3342,
+    "heavy_growth.intercept": 10.44,
+    "offspring.intercept": 35.39,
 }
 _ASSUMED: dict[str, dict[str, float]] = {
     "survival": {"density": -0.008, "year_sd": 0.15},

@@ -9,20 +9,26 @@ from ..ecology.scenario_files import FilePath, load_scenario
 from ..studies.papers.rows import rows_table
 from .job import open_job
 from .papers import find_paper, paper_name
-from .papers.claims import LEGEND, our_values, published, sections
+from .papers.claims import as_markdown, legend, our_values, published, sections
 from .result import Chart, Result
 from .summary import scenario_summary
 
-MOST_LISTED = 12
+MOST_LISTED = 10
+_FIT_TABLES = {
+    "fit_parameters": "What the fit gave. Every row of this report uses these values.",
+    "fit_targets": "What it was fitted to. A miss is in tolerances.",
+}
 
 
 def _listed(heading: str, claims: pd.DataFrame) -> list[str]:
     if claims.empty:
         return []
-    lines = [
-        f"  {row.claim}: published {published(row)}; {our_values(row)}."
-        for row in claims.head(MOST_LISTED).itertuples()
-    ]
+    lines = []
+    for section, rows in claims.head(MOST_LISTED).groupby("section", sort=False):
+        lines += [f"  {section}"] if section else []
+        lines += [
+            f"  - {row.claim}: published {published(row)}; {our_values(row)}." for row in rows.itertuples()
+        ]
     rest = [f"  And {len(claims) - MOST_LISTED} more, in the report."] if len(claims) > MOST_LISTED else []
     return [heading, *lines, *rest]
 
@@ -56,6 +62,7 @@ class ReproduceResult(Result):
             )
             + ".",
             summary["citation"],
+            *filter(None, [summary.get("caveat")]),
         ]
         if fitted := int(groups["hold"]["fitted"].sum()):
             lines.append(f"Parameters were fitted to {fitted} of those that hold, so these test nothing.")
@@ -72,7 +79,13 @@ class ReproduceResult(Result):
         return find_paper(self.summary["paper"]).charts(self.tables)
 
     def page_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
-        return [(name or "Claims", LEGEND, table) for name, table in sections(self.claims).items()]
+        return [(name or "Claims", legend(table), table) for name, table in sections(self.claims).items()]
+
+    def shown_tables(self) -> dict[str, str]:
+        return {name: caption for name, caption in _FIT_TABLES.items() if name in self.tables}
+
+    def texts(self) -> dict[str, str]:
+        return {"claims.md": as_markdown(self.claims)}
 
 
 def reproduce(
@@ -105,6 +118,7 @@ def reproduce(
     summary = {
         "paper": name,
         "citation": chosen.citation,
+        "caveat": chosen.caveat,
         **settings,
         "seed": scenario.seed,
         "claims": {outcome: len(rows) for outcome, rows in _by_outcome(claims).items()},

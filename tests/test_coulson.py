@@ -58,7 +58,7 @@ def test_a_brief_reproduction_with_a_refit(cli, monkeypatch, tmp_path):
         claims.at["survival_BB", "converged_grid"], abs=0.01
     )
     assert claims.at["survival_AA", "holds"] == "no"
-    assert result.fit["refitted"].tolist() == [0]
+    assert result.fit_parameters["refitted"].tolist() == [0]
     assert claims.at["variance_population", "holds_converged_grid"] == "yes"
     assert set(claims.index[claims["fitted"]].str.partition("_").get_level_values(0)).isdisjoint(
         {"variance", "balance", "lifetime", "dispersion"}

@@ -132,7 +132,7 @@ def test_a_months_row_holds_its_flows_and_the_state_at_its_end():
     ("paper", "study", "lengths", "figures"),
     [
         ("lachish-2020", lachish, lachish.Lengths(3, 1, 2, 2), 7),
-        ("passoni-2023", passoni, passoni.Lengths(4, 1, 2, 2, False), 8),
+        ("passoni-2023", passoni, passoni.Lengths(4, 1, 2, 2, 2, False), 8),
     ],
 )
 def test_a_whole_reproduction_in_miniature(paper, study, lengths, figures, tmp_path, monkeypatch):

@@ -7,7 +7,6 @@ import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.report import reproduce as module
 from ipmtwin.report.papers import PAPERS, Paper, find_paper, paper_name
-from ipmtwin.report.papers.claims import as_markdown
 from ipmtwin.studies.estimates import Estimate, estimate
 from ipmtwin.studies.papers.rows import Reproduction, Row, above, below, near, rows_table, within
 
@@ -84,24 +83,33 @@ def small_study(workers, *, full, seed):
 
 def test_the_report_says_what_holds_and_what_was_shortened(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(
-        module, "find_paper", lambda name: Paper("A (2020)", "elk", small_study, lambda tables: [])
+        module,
+        "find_paper",
+        lambda name: Paper("A (2020)", "elk", small_study, lambda tables: [], caveat="Ours."),
     )
     done = cli("reproduce lachish --seed 7")
     assert done.status == 0, done.err
     assert done.out.splitlines()[:-1] == [
         "1 of 3 published numbers and claims hold; 1 depend on the grid or the engine; 1 fail.",
         "A (2020)",
+        "Ours.",
         "Parameters were fitted to 1 of those that hold, so these test nothing.",
         "These depend on the grid or the engine:",
-        "  By luck: published 10; published grid 10, converged grid 20.",
+        "  One",
+        "  - By luck: published 10; published grid 10, converged grid 20.",
         "These fail:",
-        "  Rises: published rises; agents -2.",
+        "  Two",
+        "  - Rises: published rises; agents -2.",
         "Shortened (--full runs the paper's lengths):",
         "  Half the years.",
     ]
     folder = tmp_path / "results" / "reproduce-lachish-2020"
     result = ipmtwin.load(folder)
     assert result.data["seed"].tolist() == [7]
-    assert "| Rises | rises | -2 (-3 to -1) ✗ | no | above 0 | no |" in as_markdown(result.claims)
-    assert "Fitted &lt;b&gt;" in (folder / "report.html").read_text(encoding="utf-8")
+    assert "| Rises | rises | -2 (-3 to -1) ✗ | no | above 0 | no |" in (folder / "claims.md").read_text(
+        encoding="utf-8"
+    )
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "Fitted &lt;b&gt;" in page
+    assert (page.count("✗ marks"), page.count("? marks")) == (2, 0)
     assert "Shortened" not in cli("reproduce lachish --full").out

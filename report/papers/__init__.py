@@ -24,6 +24,7 @@ class Paper:
     """model:     the preset whose parameters the report lists, with their origin.
     study:     `study(workers, full=, seed=)`; with `can_refit`, it also takes `refit=`.
     charts:    our versions of the figures, from the study's tables alone.
+    caveat:    what a reader must know before any row, such as that the parameters are ours.
     """
 
     citation: str
@@ -31,6 +32,7 @@ class Paper:
     study: Callable[..., Reproduction]
     charts: Callable[[Mapping[str, pd.DataFrame]], list[Chart]]
     can_refit: bool = False
+    caveat: str = ""
 
 
 def paper_name(given: str) -> str:

@@ -9,7 +9,10 @@ from ...studies.papers.rows import COLUMNS
 from ..words import number
 
 MARKS = {"no": " ✗", "unclear": " ?"}
-LEGEND = "✗ marks a value that fails the row's rule, and ? an interval that lies partly inside it."
+_MEANINGS = {
+    "no": "a value that fails the row's rule",
+    "unclear": "an interval that lies partly inside the rule",
+}
 
 
 def _figure(value: float) -> str:
@@ -51,6 +54,13 @@ def readable(claims: pd.DataFrame) -> pd.DataFrame:
         for row in claims.itertuples()
     )
     return table.loc[:, (table != "").any()]
+
+
+def legend(table: pd.DataFrame) -> str:
+    """What the marks in a `readable` table mean."""
+    cells = table.to_numpy().ravel()
+    used = [verdict for verdict, mark in MARKS.items() if any(cell.endswith(mark) for cell in cells)]
+    return " ".join(f"{MARKS[verdict].strip()} marks {_MEANINGS[verdict]}." for verdict in used)
 
 
 def sections(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:

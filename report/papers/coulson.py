@@ -139,4 +139,6 @@ paper = Paper(
     study=study,
     charts=charts,
     can_refit=True,
+    caveat="The paper's coefficients and grid could not be obtained. Ours are assumed or fitted to Table 1, so "
+    "a row that fails is a finding about our coefficients, not the authors'.",
 )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ...studies.papers.elk_runs import APRIL, MAY
 from ...studies.papers.passoni import OWN_GRID, study
 from ...studies.papers.passoni_claims import HUNTING, LEVELS, NO_WOLVES, PRESET, REFIT
-from ...studies.papers.passoni_responses import WORDS
+from ...studies.papers.passoni_responses import NAMED, WORDS
 from ..result import Chart
 from ..style import GREY, INK, ORANGE, SKY, panels, shared_legend
 from ..words import with_unit
@@ -76,8 +76,10 @@ def _hunting(table: pd.DataFrame) -> Figure:
 
 
 def _ranking(table: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, 2, height=4.4)
-    for (system, version), ax in zip(OWN_GRID.items(), axes, strict=True):
+    counts = table.groupby("system")["parameter"].nunique()
+    screened = {system: version for system, version in OWN_GRID.items() if counts[system] > len(NAMED)}
+    figure, axes = panels(1, len(screened), height=4.4)
+    for (system, version), ax in zip(screened.items(), axes, strict=True):
         own = table[(table["system"] == system) & (table["version"] == version) & (table["of"] == "elk")]
         changes = own.pivot_table("change", index="parameter", columns="percent")
         changes = changes.loc[changes.abs().max(axis=1).nlargest(_MOST_BARS).index]
@@ -146,9 +148,12 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
 
 paper = Paper(
     citation="Passoni et al. (2023), Investigating tritrophic interactions using bioenergetic "
-    "demographic models.",
+    "demographic models. Ecology e4197.",
     model=REFIT,
     study=study,
     charts=charts,
     can_refit=True,
+    caveat="The authors' wolf parameters could not be obtained. Those of elk-wolf are ours, assumed or fitted "
+    "on the published grids; those of elk-wolf-refit are ours too, fitted on a converged grid. What the wolf "
+    "rows say about the mesh is a finding about our parameters, not the authors'.",
 )

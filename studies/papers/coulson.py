@@ -50,20 +50,15 @@ def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Re
     scenario = settle_grid(load_scenario("wolf-coat", years=SETTLING_YEARS + effort.years, seed=seed))
     rows: list[Row] = []
     tables: dict[str, pd.DataFrame] = {}
-    notes = [
-        "The paper's coefficients and grid were not available. Ours are assumed or fitted to Table 1, so a "
-        "row that fails is a finding about our coefficients, not the authors'."
-    ]
+    notes = []
     if refit:
         fitted = fit(scenario, workers)
-        tables["fit"] = pd.DataFrame(
+        tables["fit_parameters"] = pd.DataFrame(
             [(name, *SEARCH[name], value, scenario.values[name]) for name, value in fitted.items()],
             columns=["parameter", "start", "low", "high", "refitted", "preset"],
         )
         notes.append(
-            "Refitted, and used in every row (the preset's values are in brackets): "
-            + ", ".join(f"{name} {value:.4g} ({scenario.values[name]:.4g})" for name, value in fitted.items())
-            + "."
+            "Every row uses the refitted values, which are in fit_parameters.csv beside the preset's."
         )
         scenario = scenario.with_values(fitted)
     for part in (_baseline, _invasion, _experiment, _drift):
@@ -184,15 +179,13 @@ def _drift_rows(selected: np.ndarray, unselected: np.ndarray, theory: Theory, la
         row(
             "neutral_loss",
             "The same without selection or year effects",
-            converged_grid=last["theory_lost"],
             agents=_chance_lost(unselected),
-            note="The first figure is theory: a Wright-Fisher population of the size below.",
+            note=f"A Wright-Fisher population of Hill's size gives {last['theory_lost']:.2f}.",
         ),
         row(
             "effective_size",
             "Effective population size without selection or year effects",
-            converged_grid=theory.size,
             agents=Estimate(1 / inverse.value, 1 / inverse.high, 1 / inverse.low),
-            note="The first figure is theory: Hill's formula for overlapping generations, from the kernel.",
+            note=f"Hill's formula for overlapping generations gives {theory.size:.1f}, from the kernel alone.",
         ),
     ]

@@ -51,12 +51,16 @@ def counting_adults(model: Model) -> Model:
 
 @dataclass(frozen=True)
 class Case:
-    """A scenario, of which the years after `burn_in` are kept. `shapes` asks for monthly distributions."""
+    """A scenario, of which the years after `burn_in` are kept. `shapes` asks for monthly distributions.
+
+    `replicates` gives the agents of this case fewer runs than the others have.
+    """
 
     scenario: Scenario
     burn_in: int
     versions: Sequence[str] = VERSIONS
     shapes: bool = False
+    replicates: int | None = None
 
 
 def bin_centres(species: str, trait: Trait) -> np.ndarray:
@@ -105,7 +109,7 @@ class Runs:
             (index, version, replicate)
             for index, case in enumerate(cases.values())
             for version in case.versions
-            for replicate in range(replicates if version == AGENTS else 1)
+            for replicate in range((case.replicates or replicates) if version == AGENTS else 1)
         ]
         played = workers.map(
             label,
@@ -128,7 +132,7 @@ class Runs:
         """`function` of one series from each case, as a Row's columns. Agents are paired by replicate."""
         found = {}
         for version in self.versions(*keys):
-            paired = zip(*(self.series[key, version] for key in keys), strict=True)
+            paired = zip(*(self.series[key, version] for key in keys), strict=False)
             values = [float(function(*series)) for series in paired]
             found[version] = estimate(values) if version == AGENTS else values[0]
         return found

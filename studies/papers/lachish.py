@@ -30,7 +30,7 @@ class Lengths(NamedTuple):
 
 
 FULL = Lengths(years=250, burn_in=50, variant_years=250, replicates=8)
-SHORT = FULL._replace(variant_years=120, replicates=4)
+SHORT = FULL._replace(variant_years=100, replicates=4)
 
 
 def cases(lengths: Lengths, seed: int) -> dict[Hashable, Case]:

@@ -31,13 +31,11 @@ from .rows import Reproduction
 PERCENTS = (-5.0, -2.5, 2.5, 5.0)
 OWN_GRID = {PRESET: PUBLISHED, REFIT: CONVERGED}  # that each was fitted on
 NOTES = (
-    "The authors' wolf parameters could not be obtained. Those of elk-wolf are ours, assumed or fitted on "
-    "the published grids; those of elk-wolf-refit are ours too, fitted on a converged grid. What the wolf "
-    "rows say about the mesh is a finding about our parameters, not the authors'.",
-    "The steady weather is assumed too, and was chosen so that the published grid gives the paper's elk "
+    "The steady weather is assumed, and was chosen so that the published grid gives the paper's elk "
     "without wolves. No perturbation or sensitivity result was used in any fit.",
     "Perturbations are made in March and followed in May, because the numbers that the paper quotes for "
-    "them (10,228 elk) are those just after the births.",
+    "them (10,228 elk) are those just after the births. The paper measures a rebound from the low point; here, its "
+    "figures and ours are both changes from the level without the cut.",
 )
 
 
@@ -46,11 +44,14 @@ class Lengths(NamedTuple):
     burn_in: int
     years_after: int  # a perturbation
     replicates: int
+    sensitivity_replicates: int
     every_version: bool  # of every parameter's sensitivity
 
 
-FULL = Lengths(years=125, burn_in=101, years_after=50, replicates=16, every_version=True)
-SHORT = FULL._replace(replicates=8, every_version=False)
+FULL = Lengths(
+    years=125, burn_in=101, years_after=50, replicates=16, sensitivity_replicates=16, every_version=True
+)
+SHORT = FULL._replace(replicates=8, sensitivity_replicates=4, every_version=False)
 
 
 def _perturbation(level: str, scenario: Scenario) -> Event:
@@ -83,13 +84,18 @@ def _sensitivity_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[
             or "weather." in parameter
         ):
             continue
-        versions = VERSIONS if lengths.every_version or parameter in NAMED else (OWN_GRID[name],)
+        in_full = lengths.every_version or parameter in NAMED
+        if not in_full and name != PRESET:
+            continue
+        versions = VERSIONS if in_full else (PUBLISHED,)
         for percent in PERCENTS if lengths.every_version or parameter == HUNTING else (-5.0, 5.0):
             try:
                 changed = scenario.with_values({parameter: value * (1 + percent / 100)})
             except InputError:  # a share above 1
                 continue
-            cases[name, parameter, percent] = Case(changed, lengths.burn_in, versions)
+            cases[name, parameter, percent] = Case(
+                changed, lengths.burn_in, versions, replicates=lengths.sensitivity_replicates
+            )
     return cases
 
 
@@ -152,9 +158,10 @@ def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Re
     gap, grid_note = runs.grid_note(*systems)
     shortened = (
         "Parameters were moved by 5% either way; only the hunting efficiency by 2.5% as well.",
-        f"All but the {len(NAMED)} parameters that the paper gives figures for ran on one grid alone: "
-        "elk-wolf on the published, and elk-wolf-refit on the converged.",
-        f"Agents ran {lengths.replicates} replicates, not {FULL.replicates}.",
+        f"Beyond the {len(NAMED)} that the paper gives figures for, parameters were moved only in elk-wolf, "
+        "and only on the published grid.",
+        f"Agents ran {lengths.replicates} replicates, not {FULL.replicates}; "
+        f"with a moved parameter, {lengths.sensitivity_replicates}.",
     )
     refitted = {
         name: value for name, value in systems[REFIT].values.items() if value != systems[PRESET].values[name]

@@ -14,7 +14,7 @@ from ..calibration.targets import read_bounds, read_targets
 from ..statistics import Wanted
 from .elk_runs import APRIL, CONVERGED_GRIDS
 
-YEARS, BURN_IN, STARTS, TOLERANCE = 70, 45, 3, 0.05
+YEARS, BURN_IN, STARTS, TOLERANCE = 70, 45, 1, 0.05
 
 BOUNDS = {
     "wolf.intake_slope": (17, 80),  # with food in plenty, a hungry adult takes 5 to 26 kg of prey a day
@@ -26,7 +26,7 @@ BOUNDS = {
     "wolf.wolf_biomass_effect": (2e-4, 1e-3),
     "elk.wolf_biomass_effect": (1e-4, 3e-4),
 }
-# Where the first of the searches starts: round numbers from trial fits on a coarse grid.
+# Where the search starts: round numbers from trial fits on a coarse grid.
 FIRST_GUESS = dict(zip(BOUNDS, (52, 15_000, 1.1, 0.45, 0.94, 4.45, 4.6e-4, 1.7e-4), strict=True))
 
 

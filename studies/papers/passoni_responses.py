@@ -56,6 +56,8 @@ def _shared_with_paper(runs: Runs, system: str, version: str) -> float | None:
                 return None
             size = abs(march_change("elk")(runs.series[key, version][0], runs.series[system, version][0]))
             effects[key[1]] = max(effects.get(key[1], 0.0), size)
+    if set(effects) <= set(NAMED):
+        return None
     return len(_MOST_INFLUENTIAL & set(pd.Series(effects).nlargest(len(_MOST_INFLUENTIAL)).index))
 
 
@@ -80,8 +82,10 @@ def sensitivity_rows(runs: Runs, system: str) -> list[Row]:
             name, claim = row_name(system, f"{words} {level}"), f"{words.capitalize()}: {WORDS[level]}"
             rows.append(row(name, claim, percent, roughly(percent), **across(parameter, level)))
     shared = {version: _shared_with_paper(runs, system, version) for version in runs.versions(system)[:2]}
-    claim = "The paper's top 8 for elk that are in ours (number)"
-    return [*rows, row(row_name(system, "ranking"), claim, 8, above(4), **shared)]
+    if any(count is not None for count in shared.values()):
+        claim = "The paper's top 8 for elk that are in ours (number)"
+        rows.append(row(row_name(system, "ranking"), claim, 8, above(4), **shared))
+    return rows
 
 
 def _responses(runs: Runs, system: str, cut: str, level: str, version: str) -> np.ndarray:

@@ -116,8 +116,8 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
         ),
         Chart(
             "effects",
-            "Like with like: the change in each measure's mean when the same amount is added to the mean of a "
-            "function's intercept, or to its standard deviation (sd).",
+            "Like with like: the change in each measure's mean when the same amount is added to the mean "
+            "of a function's intercept, or to its standard deviation (sd).",
             partial(_effects, tables["effects"]),
         ),
         Chart(
@@ -139,6 +139,6 @@ paper = Paper(
     study=study,
     charts=charts,
     can_refit=True,
-    caveat="The paper's coefficients and grid could not be obtained. Ours are assumed or fitted to Table 1, so "
-    "a row that fails is a finding about our coefficients, not the authors'.",
+    caveat="The paper's coefficients and grid could not be obtained. Ours are assumed or fitted to Table 1, "
+    "so a row that fails is a finding about our coefficients, not the authors'.",
 )

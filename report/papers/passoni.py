@@ -153,7 +153,7 @@ paper = Paper(
     study=study,
     charts=charts,
     can_refit=True,
-    caveat="The authors' wolf parameters could not be obtained. Those of elk-wolf are ours, assumed or fitted "
-    "on the published grids; those of elk-wolf-refit are ours too, fitted on a converged grid. What the wolf "
-    "rows say about the mesh is a finding about our parameters, not the authors'.",
+    caveat="The authors' wolf parameters could not be obtained. Those of elk-wolf are ours, assumed or "
+    "fitted on the published grids; those of elk-wolf-refit are ours too, fitted on a converged grid. What "
+    "the wolf rows say about the mesh is a finding about our parameters, not the authors'.",
 )

@@ -57,9 +57,7 @@ def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Re
             [(name, *SEARCH[name], value, scenario.values[name]) for name, value in fitted.items()],
             columns=["parameter", "start", "low", "high", "refitted", "preset"],
         )
-        notes.append(
-            "Every row uses the refitted values, which are in fit_parameters.csv beside the preset's."
-        )
+        notes.append("Every row uses the refitted values. They are in fit_parameters.csv.")
         scenario = scenario.with_values(fitted)
     for part in (_baseline, _invasion, _experiment, _drift):
         own_rows, own_tables = part(scenario, workers, effort)
@@ -186,6 +184,6 @@ def _drift_rows(selected: np.ndarray, unselected: np.ndarray, theory: Theory, la
             "effective_size",
             "Effective population size without selection or year effects",
             agents=Estimate(1 / inverse.value, 1 / inverse.high, 1 / inverse.low),
-            note=f"Hill's formula for overlapping generations gives {theory.size:.1f}, from the kernel alone.",
+            note=f"Hill's formula for overlapping generations gives {theory.size:.1f}, from the kernel.",
         ),
     ]

@@ -34,8 +34,8 @@ NOTES = (
     "The steady weather is assumed, and was chosen so that the published grid gives the paper's elk "
     "without wolves. No perturbation or sensitivity result was used in any fit.",
     "Perturbations are made in March and followed in May, because the numbers that the paper quotes for "
-    "them (10,228 elk) are those just after the births. The paper measures a rebound from the low point; here, its "
-    "figures and ours are both changes from the level without the cut.",
+    "them (10,228 elk) are those just after the births. The paper measures a rebound from the low point; "
+    "here, its figures and ours are both changes from the level without the cut.",
 )
 
 

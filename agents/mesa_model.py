@@ -56,14 +56,38 @@ class MesaModel(mesa.Model):
             model_reporters={name: _reporter(name) for name in self.world.row},
             agent_reporters=agent_reporters,
         )
-        self.datacollector.collect(self)
+        self._collect()
 
     def step(self) -> None:
         """Work out what the animals share, let each take its step, then regrow and count."""
         if self.world.step < self.world.scenario.steps:
+            if (
+                self.world.env.__class__ is Namespace
+            ):  # fates were asked for, and animals may have changed since
+                for population in self.populations.values():
+                    population.dealt = False
+            self.world.env.__class__ = Namespace
             self.world.play()
-            self.datacollector.collect(self)
+            self._collect()
         self.running = self.world.step < self.world.scenario.steps
+
+    def _collect(self) -> None:
+        vars(self.world.env)["_world"] = self.world
+        self.world.env.__class__ = _BetweenSteps
+        self.datacollector.collect(self)
+
+
+class _BetweenSteps(Namespace):
+    """An `env` whose shared values are worked out if someone asks for an animal's rates between steps."""
+
+    _world: World
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self.__class__ = Namespace  # type: ignore[assignment]
+        self._world.share()
+        return getattr(self, name)
 
 
 def _reporter(column: str) -> Callable[[MesaModel], float]:
@@ -124,17 +148,17 @@ class MesaPopulation:
 
     def begin(self, p: Namespace, env: Namespace) -> None:
         self.p, self.env, self.key = p, env, luck.new_key(self.model.rng)
-        self._dealt = False
+        self.dealt = False
 
     def _deal(self) -> list[Animal]:
         """Hand each animal this step's context and random numbers."""
         animals = list(self.members)
-        if not self._dealt or not all(animal.luck for animal in animals[-1:]):
+        if not self.dealt or not all(animal.luck for animal in animals[-1:]):
             p, env = self.p, self.env
             tags = np.array([animal.tag for animal in animals], np.int64)
             for animal, numbers in zip(animals, luck.table(tags, self.key).tolist(), strict=True):
                 animal.luck, animal.p, animal.env, animal._lives = numbers, p, env, None
-            self._dealt = True
+            self.dealt = True
         return animals
 
     def _note_season(self) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -16,8 +16,9 @@ _NONE, _RENORMALISE, _PILE = range(len(EVICTIONS))
 _MARKS_PER_CELL = 4
 _LOG2_E = 1 / math.log(2)
 # Nothing here allocates, and counting references to the arrays would take longer than the arithmetic.
-_compiled = njit(cache=True, _nrt=False, **OPTIONS)
-_inlined = njit(forceinline=True, _nrt=False, **OPTIONS)
+_UNCOUNTED: dict[str, Any] = {"_nrt": False, **OPTIONS}
+_compiled: Any = njit(cache=True, **_UNCOUNTED)
+_inlined: Any = njit(forceinline=True, **_UNCOUNTED)
 
 
 class Rows(NamedTuple):
@@ -49,11 +50,9 @@ def pack(axes: Sequence[Axis], grid: Grid, reach: float) -> Rows:
     per_unit = _MARKS_PER_CELL * cells / (high - low)
     marks = low + np.arange(_MARKS_PER_CELL * cells + 2) / per_unit
     below = np.array([np.searchsorted(axis.nodes, marks) for axis in axes], np.int32)
-    return Rows(
-        *(table.ravel() for table in (nodes, weights, edges, below.T)),
-        *(len(axes), cells, cells + LANES, low, high, per_unit, float(weights.max()), reach),
-        *(grid.rule == "bins", EVICTIONS.index(grid.eviction)),
-    )  # fmt: skip
+    tables = (table.ravel() for table in (nodes, weights, edges, below.T))
+    sizes = (len(axes), cells, cells + LANES, low, high, per_unit, float(weights.max()), reach)
+    return Rows._make((*tables, *sizes, grid.rule == "bins", EVICTIONS.index(grid.eviction)))
 
 
 @_inlined
@@ -65,7 +64,7 @@ def _above(x: float, mean: float, sd: float) -> float:
 def _marks(axis: Rows, mean: float, half_width: float) -> tuple[int, int]:
     first = (min(max(mean - half_width, axis.low), axis.high) - axis.low) * axis.marks_per_unit
     last = (min(max(mean + half_width, axis.low), axis.high) - axis.low) * axis.marks_per_unit
-    return int(first) * axis.rows, (int(last) + 1) * axis.rows
+    return int(first) * axis.rows, (int(last + 1e-9) + 1) * axis.rows  # past a node on the edge
 
 
 @_inlined
@@ -170,6 +169,11 @@ def scatter_two(
         if not numbers[source] > least:
             continue
         top, rows, factor = _band(first, 0, normals[0][source], normals[1][source], down)
+        if first.eviction == _RENORMALISE:  # the factor counts the lanes past the band, which get no row
+            factor = 0.0
+            for k in range(rows):
+                factor += down[k]
+            factor = 1.0 / factor
         number, mean, sd = factor * numbers[source], normals[2][source], normals[3][source]
         if second.rows == 1:
             start, length, factor = _band(second, 0, mean, sd, across)

@@ -12,6 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+_intrinsic: Any = intrinsic  # its type would count the typing context as an argument
 LANES = 8
 _REALS, _WHOLES = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
 _LANE = ir.IntType(32)
@@ -57,7 +58,7 @@ def _sum(builder: Any, values: Any) -> Any:
     return builder.extract_element(values, _LANE(0))
 
 
-@intrinsic
+@_intrinsic
 def bell(
     _: Any, out: Any, at: Any, nodes: Any, weights: Any, start: Any, mean: Any, steep: Any, lift: Any
 ) -> Any:
@@ -79,7 +80,7 @@ def bell(
     return real(out, types.intp, nodes, weights, types.intp, real, real, real), emit
 
 
-@intrinsic
+@_intrinsic
 def add_scaled(_: Any, out: Any, at: Any, values: Any, start: Any, factor: Any) -> Any:
     """`out[at:] += factor * values[start:]`."""
 

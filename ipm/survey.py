@@ -11,7 +11,7 @@ from ..ecology.world import World, released_as
 from .density import Density
 from .thresholds import centre_and_spread
 
-NEGLIGIBLE = 1e-9  # a share of one step's survivors, young or founders
+NEGLIGIBLE = 1e-11  # a share of one step's survivors, young or founders
 _NARROW_SHARE = 0.1
 _LOG_SPREADS = np.linspace(-12, 1, 13 * 50 + 1)  # base 10, as a share of the range
 

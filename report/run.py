@@ -11,7 +11,7 @@ import pandas as pd
 from ..compare.engines import check_job, series_table, settle_grid, simulate
 from ..compare.jobs import Workers
 from ..compare.pools import DaskPool
-from ..ecology.errors import InputError, unknown_name
+from ..ecology.errors import InputError, RuleError, unknown_name
 from ..ecology.limits import check_memory
 from ..ecology.model import Model, Shared
 from ..ecology.scenario import Scenario
@@ -139,7 +139,12 @@ def _simulate_all(scenario: Scenario, engine: str, numbers: range, workers: Work
     # A lone run stays in this process, where the bar can follow its steps.
     bar, steps = workers.bar, scenario.steps
     bar.begin(label, steps)
-    return [simulate(scenario, engine, numbers[0], lambda world, _: bar.show(label, world.step, steps))]
+    try:
+        return [simulate(scenario, engine, numbers[0], lambda world, _: bar.show(label, world.step, steps))]
+    except RuleError as error:
+        if engine != "ipm":
+            error.args = (f"{label}: replicate {numbers[0]} failed: {error}",)
+        raise
 
 
 def run(

@@ -1,0 +1,135 @@
+"""The engines' speed and memory, as ratios in one run. Run it on an idle machine:
+
+python benchmarks/speed.py [agents mesa ipm scheme size memory workers compile]
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # baselines and engines get one core alike
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import cache, partial
+
+import numpy as np
+from plain_elk import dense_ipm, plain_mesa
+
+import ipmtwin
+from ipmtwin.compare.engines import settle_grid, simulate
+from ipmtwin.compare.jobs import Workers
+
+ELK = ipmtwin.load_scenario("elk")
+
+
+def best(work, repeats=3, clock=time.process_time):
+    """The least time of a few runs, and what the work returns."""
+    times = []
+    for _ in range(repeats):
+        started = clock()
+        result = work()
+        times.append(clock() - started)
+    return min(times), result
+
+
+def nanoseconds(scenario, engine, repeats):
+    """For one animal and month."""
+    seconds, run = best(partial(simulate, scenario, engine), repeats)
+    return 1e9 * seconds / (run["elk"][:-1].sum() * scenario.run_scale)
+
+
+@cache
+def plain_nanoseconds():
+    seconds, numbers = best(partial(plain_mesa, ELK.weather, 36), 2)
+    return 1e9 * seconds / sum(numbers)
+
+
+def agents():
+    plain = plain_nanoseconds()
+    for scale in (1, 10):
+        ours = nanoseconds(ELK.replace(scale=scale), "agents", 5)
+        print(
+            f"Array engine, scale {scale}: {ours:.1f} ns; plain Mesa {plain:.0f} ns; {plain / ours:.0f} times as fast"
+        )
+
+
+def mesa():
+    plain, ours = plain_nanoseconds(), nanoseconds(ELK.replace(years=3), "mesa", 2)
+    print(f"Our Mesa model: {ours:.0f} ns; plain Mesa {plain:.0f} ns; {ours / plain:.2f} times the time")
+
+
+def ipm():
+    scenario = settle_grid(ELK.replace(grid="published", years=50))
+    dense, numbers = best(partial(dense_ipm, scenario.weather, 24), 2)
+    ours, run = best(partial(simulate, scenario, "ipm"))
+    np.testing.assert_allclose(run["elk"][:24], numbers, rtol=1e-9)
+    dense, ours = 1e3 * dense / 24, 1e3 * ours / scenario.steps
+    print(
+        f"Published grid: {ours:.3f} ms a month; dense kernel {dense:.1f} ms; {dense / ours:.0f} times as fast"
+    )
+
+
+def scheme():
+    scenario = ipmtwin.load_scenario("elk-wolf")
+    fine = simulate(scenario.replace(grid="elk=300x240,wolf=130x180"), "ipm")
+    search, auto = best(partial(settle_grid, scenario), 2)
+    for grid in ("elk=200:midpoint,wolf=100:midpoint", "elk=83x58,wolf=37x46", auto.grid):
+        seconds, run = best(partial(simulate, scenario.replace(grid=grid), "ipm"))
+        error = max(np.abs(run[name] / fine[name] - 1).max() for name in ("elk", "wolf"))
+        print(f"{grid}: {error:.2%} off in numbers, {seconds:.2f} s")
+    print(f"Finding that last grid (auto): {search:.2f} s")
+
+
+def size():
+    short = ELK.replace(years=2)
+    seconds = [
+        best(partial(simulate, short.replace(scale=scale), "agents"))[0] for scale in (1, 10, 100, 1000)
+    ]
+    ratios = ", ".join(f"{ratio:.1f}" for ratio in np.divide(seconds[1:], seconds[:-1]))
+    print(f"Ten times the agents, from scale 1 to 10, 100 and 1,000: {ratios} times the time")
+
+
+def peak_bytes(work):
+    tracemalloc.start()  # NumPy's and numba's arrays both go through Python's allocator
+    result = work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak, result
+
+
+def memory():
+    simulate(ELK, "agents")
+    for years in (10, 100):
+        peak, run = peak_bytes(partial(simulate, ELK.replace(scale=10, years=years), "agents"))
+        print(f"{years} years at scale 10: {peak / (10 * run['elk'].max()):.0f} bytes an agent at the peak")
+    for replicates in (10, 100):
+        runs = Workers(1, progress=False).map("", partial(simulate, ELK, "agents"), range(replicates))
+        peak, _ = peak_bytes(partial(sum, (run["elk"][-1] for run in runs)))
+        print(f"{replicates} replicates at scale 1: {peak / 1e6:.1f} MB at the peak")
+
+
+def workers():
+    seconds = []
+    for jobs in (1, 2):
+        run = partial(ipmtwin.run, "elk", engine="agents", scale=4, replicates=60, jobs=jobs, progress=False)
+        first = best(run, 1, time.perf_counter)[0]
+        seconds.append((first, best(run, 2, time.perf_counter)[0]))
+    cold, warm = np.divide(*seconds)
+    print(f"Two workers: {warm:.2f} times one ({seconds[0][1]:.1f} s); {cold:.2f} with starting them")
+
+
+def compile():
+    script = "import ipmtwin; [ipmtwin.run(engine=e, grid='60', progress=False) for e in ('ipm', 'agents')]"
+    with tempfile.TemporaryDirectory() as folder:
+        settings = os.environ | {"NUMBA_CACHE_DIR": folder, "IPMTWIN_CACHE": folder}
+        run = partial(subprocess.run, [sys.executable, "-c", script], env=settings, check=True, cwd=folder)
+        cold, warm = (best(run, 1, time.perf_counter)[0] for _ in range(2))
+    print(f"Compiling elk-wolf for the IPM and the array engine, once: {cold - warm:.1f} s")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (agents, mesa, ipm, scheme, size, memory, workers, compile)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

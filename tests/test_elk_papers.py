@@ -47,7 +47,9 @@ def test_lachishs_seasons_and_collapses_on_the_published_grid():
 def wolf_rows(system, version, replicates=2):
     scenario = ipmtwin.load_scenario(system, years=passoni.FULL.years)
     scenarios = {system: scenario, NO_WOLVES: scenario.with_values({"wolf.initial_number": 0})}
-    cases = {name: Case(one, passoni.FULL.burn_in, [version]) for name, one in scenarios.items()}
+    cases = {
+        name: Case(one, one.years - passoni.FULL.years_kept, [version]) for name, one in scenarios.items()
+    }
     runs = play(cases, replicates)
     prefix = system.replace("-", "_") + "_"
     return runs, {
@@ -132,7 +134,7 @@ def test_a_months_row_holds_its_flows_and_the_state_at_its_end():
     ("paper", "study", "lengths", "figures"),
     [
         ("lachish-2020", lachish, lachish.Lengths(3, 1, 2, 2), 7),
-        ("passoni-2023", passoni, passoni.Lengths(4, 1, 2, 2, 2, False), 8),
+        ("passoni-2023", passoni, passoni.Lengths(4, 3, 3, 2, 2, 2, False), 8),
     ],
 )
 def test_a_whole_reproduction_in_miniature(paper, study, lengths, figures, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Passoni et al. (2023): with and without wolves, every parameter's effect, and the 25% perturbations."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -41,51 +42,56 @@ NOTES = (
 
 class Lengths(NamedTuple):
     years: int
-    burn_in: int
+    years_kept: int  # the last of a run, for its equilibrium
+    settling_years: int  # with a moved parameter, or before a perturbation
     years_after: int  # a perturbation
     replicates: int
-    sensitivity_replicates: int
+    few_replicates: int  # with a moved parameter, or without wolves
     every_version: bool  # of every parameter's sensitivity
 
 
 FULL = Lengths(
-    years=125, burn_in=101, years_after=50, replicates=16, sensitivity_replicates=16, every_version=True
+    125, 24, settling_years=125, years_after=50, replicates=16, few_replicates=16, every_version=True
 )
-SHORT = FULL._replace(replicates=8, sensitivity_replicates=4, every_version=False)
+SHORT = FULL._replace(settling_years=75, replicates=8, few_replicates=4, every_version=False)
 
 
-def _perturbation(level: str, scenario: Scenario) -> Event:
+def _perturbation(level: str, year: int, scenario: Scenario) -> Event:
     """Animals are removed at the end of March, just before the wolves' births."""
     if level == "vegetation_kg":
         lower = 0.75 * scenario.values["vegetation.max_kg"]
-        return Set(year=scenario.years, month=MARCH, years=1, parameter="vegetation.max_kg", value=lower)
-    return Remove(year=scenario.years, month=APRIL, species=level, share=0.25)
+        return Set(year=year, month=MARCH, years=1, parameter="vegetation.max_kg", value=lower)
+    return Remove(year=year, month=APRIL, species=level, share=0.25)
 
 
 def _system_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[Hashable, Case]:
-    """`name` is the run to equilibrium. (name, level) goes on from it after a perturbation; None is none."""
-    versions = VERSIONS if name == NO_WOLVES else (*VERSIONS, FINER)
+    """`name` is the equilibrium, (name, level) a perturbed run, and (name, None) the whole of its control."""
+    case = partial(Case, replicates=lengths.few_replicates if name == NO_WOLVES else None)
+    versions, year = VERSIONS if name == NO_WOLVES else (*VERSIONS, FINER), lengths.settling_years
+    control = scenario.replace(years=max(lengths.years, year + lengths.years_after))
     cases: dict[Hashable, Case] = {
-        name: Case(scenario, lengths.burn_in, versions, shapes=True),
-        (name, None): Case(scenario.replace(years=lengths.years + lengths.years_after), 0),
+        name: case(scenario, lengths.years - lengths.years_kept, versions, shapes=True),
+        (name, None): case(control, 0),
     }
     for level in LEVELS[:2] if name == NO_WOLVES else LEVELS:
-        perturbed = cases[name, None].scenario.replace(events=(_perturbation(level, scenario),))
-        cases[name, level] = Case(perturbed, lengths.years - 1)
+        cases[name, level] = case(control.replace(events=(_perturbation(level, year, scenario),)), year - 1)
     return cases
 
 
 def _sensitivity_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[Hashable, Case]:
     cases: dict[Hashable, Case] = {}
+    scenario, burn_in = (
+        scenario.first_years(lengths.settling_years),
+        lengths.settling_years - lengths.years_kept,
+    )
     for parameter, value in scenario.values.items():
-        if (
+        fixed = (
             scenario.model.all_parameters[parameter].whole
             or "initial" in parameter
             or "weather." in parameter
-        ):
-            continue
+        )
         in_full = lengths.every_version or parameter in NAMED
-        if not in_full and name != PRESET:
+        if fixed or not (in_full or name == PRESET):
             continue
         versions = VERSIONS if in_full else (PUBLISHED,)
         for percent in PERCENTS if lengths.every_version or parameter == HUNTING else (-5.0, 5.0):
@@ -94,7 +100,7 @@ def _sensitivity_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[
             except InputError:  # a share above 1
                 continue
             cases[name, parameter, percent] = Case(
-                changed, lengths.burn_in, versions, replicates=lengths.sensitivity_replicates
+                changed, burn_in, versions, replicates=lengths.few_replicates
             )
     return cases
 
@@ -129,7 +135,7 @@ def _sensitivity(runs: Runs) -> pd.DataFrame:
     for key in runs.cases:
         if isinstance(key, tuple) and len(key) == 3:
             for level in LEVELS:
-                measured = runs.measure(march_change(level), key, key[0])
+                measured = runs.measure(march_change(level), key, (key[0], None))
                 records += tidy_records(measured, system=key[0], parameter=key[1], percent=key[2], of=level)
     return pd.DataFrame(records)
 
@@ -153,15 +159,17 @@ def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Re
         "yearly": _yearly(runs, lengths.years),
         "distributions": pd.concat(shapes, ignore_index=True),
         "sensitivity": _sensitivity(runs),
-        "perturbations": _perturbations(runs, lengths.years),
+        "perturbations": _perturbations(runs, lengths.settling_years),
     }
     gap, grid_note = runs.grid_note(*systems)
     shortened = (
+        f"Runs with a moved parameter lasted {lengths.settling_years} years, not {FULL.years}, and "
+        "perturbations came after as many. Each is compared with the same years of an unchanged run.",
         "Parameters were moved by 5% either way; only the hunting efficiency by 2.5% as well.",
         f"Beyond the {len(NAMED)} that the paper gives figures for, parameters were moved only in elk-wolf, "
         "and only on the published grid.",
         f"Agents ran {lengths.replicates} replicates, not {FULL.replicates}; "
-        f"with a moved parameter, {lengths.sensitivity_replicates}.",
+        f"without wolves or with a moved parameter, {lengths.few_replicates}.",
     )
     refitted = {
         name: value for name, value in systems[REFIT].values.items() if value != systems[PRESET].values[name]

@@ -44,7 +44,12 @@ _YEARS_WATCHED_WITHOUT_WOLVES = 5
 
 
 def march_change(level: str) -> Callable[[pd.DataFrame, pd.DataFrame], float]:
-    return lambda after, before: change(*(in_month(one, MARCH)[level].mean() for one in (after, before)))
+    """From one run to another, over the years of the first."""
+
+    def measure(after: pd.DataFrame, before: pd.DataFrame) -> float:
+        return change(*(in_month(one, MARCH)[level].mean() for one in (after, before.loc[after.index])))
+
+    return measure
 
 
 def _shared_with_paper(runs: Runs, system: str, version: str) -> float | None:
@@ -54,7 +59,9 @@ def _shared_with_paper(runs: Runs, system: str, version: str) -> float | None:
         if isinstance(key, tuple) and len(key) == 3 and key[0] == system:
             if (key, version) not in runs.series:
                 return None
-            size = abs(march_change("elk")(runs.series[key, version][0], runs.series[system, version][0]))
+            size = abs(
+                march_change("elk")(runs.series[key, version][0], runs.series[(system, None), version][0])
+            )
             effects[key[1]] = max(effects.get(key[1], 0.0), size)
     if set(effects) <= set(NAMED):
         return None

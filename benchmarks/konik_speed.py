@@ -1,14 +1,23 @@
-"""The Konik herd's speed on both paths and, with --time-step, how its statistics depend on the step."""
+"""The Konik herd's speed on both paths in CPU time; or how its statistics depend on the time step or
+on the reading of the paper."""
 
 import argparse
 import time
 
 import pandas as pd
+
 from ipmtwin.agents.horses import KonikModel
 from ipmtwin.ecology.konik.compiled import CompiledHerd
 from ipmtwin.studies import konik_statistics as statistics
 
 FULL_PASTURE = {"horse.initial_number": 800}
+READINGS = {
+    "Conversions exchanged": {"horse.storage_cost": 39.3, "horse.reserve_yield": 54.6},
+    "39.3 MJ/kg both ways": {"horse.storage_cost": 39.3},
+    "54.6 MJ/kg both ways": {"horse.reserve_yield": 54.6},
+    "Plain sines in eq. 7": {"vegetation.season_shape": 1},
+    "First foal at five": {"horse.breeding_age": 4},
+}
 
 
 def seconds_per_year(kind, years):
@@ -28,20 +37,41 @@ def speed():
     print(f"ratio     {slow / fast:7.0f}")
 
 
-def time_step():
-    print("steps a day, horses, births, CV of deaths, collapse years")
-    for steps in (1, 2, 4, 8, 16):
-        herd = CompiledHerd({"time.steps_per_day": steps}, seed=1)
-        series = pd.DataFrame([herd.play_year({}) for _ in range(1000)])[100:]
-        table = statistics.table_3(series)
-        print(
-            f"{steps:2}  {table.loc['population', 'mean']:.0f}  {table.loc['births', 'mean']:.1f}  "
-            f"{table.loc['deaths', 'cv_percent']:.1f}%  {statistics.collapse_years(series).mean():.1%}",
-            flush=True,
-        )
+def measures(series):
+    table = statistics.table_3(series)
+    return {
+        "Horses": table.loc["population", "mean"],
+        "Births": table.loc["births", "mean"],
+        "CV of deaths (%)": table.loc["deaths", "cv_percent"],
+        "Collapse years (%)": 100 * statistics.collapse_years(series).mean(),
+        "Autocorrelation at 3 years": statistics.autocorrelation(series["horse_after_foaling"], 3),
+    }
+
+
+def long_run(label, parameters, years):
+    """One run, without its first century. Standard errors come from nine equal stretches of the rest."""
+    herd = CompiledHerd(parameters, seed=1)
+    series = pd.DataFrame([herd.play_year({}) for _ in range(years)])[100:]
+    stretches = series.groupby((series.index - 100) * 9 // len(series))
+    errors = pd.DataFrame([measures(stretch) for _, stretch in stretches]).sem()
+    cells = [f"{name} {value:.2f} ± {errors[name]:.2f}" for name, value in measures(series).items()]
+    print(f"{label}: {'; '.join(cells)}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--time-step", action="store_true", help="takes about four minutes")
+    parser.add_argument("--readings", action="store_true", help="takes about two minutes")
+    options = parser.parse_args()
+    if options.time_step:
+        for steps in (1, 2, 4, 16):
+            long_run(f"{steps} a day", {"time.steps_per_day": steps}, 1000)
+    elif options.readings:
+        for label, parameters in READINGS.items():
+            long_run(label, parameters, 460)
+    else:
+        speed()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-step", action="store_true", help="takes about four minutes")
-    time_step() if parser.parse_args().time_step else speed()
+    main()

@@ -37,7 +37,7 @@ def command(
     ] = None,
     seed: Annotated[int | None, _across("N", "Seed of the hierarchical model's sampler.")] = None,
     month: Annotated[
-        int | None, _simulated("N", "The step of the year at which to count. Default: 0.")
+        str | None, _simulated("NAME|N", "The step of the year at which to count. Default: 0.")
     ] = None,
     burn_in: Annotated[
         int | None, _simulated("YEARS", "Years to leave out. Default: the first half.")

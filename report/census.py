@@ -12,7 +12,7 @@ from ..compare.progress import Bar
 from ..ecology.errors import InputError
 from ..ecology.scenario_files import FilePath
 from ..studies.census import CensusFit, fit_census, fit_hierarchy, regress_strength
-from ..studies.census.hierarchy import missing_sampler
+from ..studies.census.hierarchy import convergence_words, missing_sampler
 from ..studies.census.series import by_population
 from .census_inputs import CountSource, gather_counts, gather_covariate, source_name
 from .folders import check_destination
@@ -101,12 +101,8 @@ class Census(Result):
             f"  Least squares: the slope of |b| is {_slope(line)}; r² = {line['r_squared']:.2f}{weight}.",
         ]
         if bayes:
-            checks = bayes["parameters"].values()
-            lines.append(
-                f"  Hierarchical model: the slope of 1 + b is {_slope(bayes)}; R-hat at most "
-                f"{max(one['r_hat'] for one in checks):.3f}, effective sample size at least "
-                f"{min(one['effective_size'] for one in checks):,.0f}."
-            )
+            checks = convergence_words(self.hierarchy)
+            lines.append(f"  Hierarchical model: the slope of 1 + b is {_slope(bayes)}; {checks}.")
         return lines
 
     def charts(self) -> list[Chart]:
@@ -211,7 +207,7 @@ def census(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    month: int | None = None,
+    month: str | int | None = None,
     burn_in: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -224,7 +220,7 @@ def census(
     year, count, population: columns, where the reader cannot tell. `count` may name several, or be "all".
     covariate: a column of `covariate_file` (by default, of the counts), or values by population.
     sheet, encoding, decimal: how to read a file, where that is ambiguous.
-    month, burn_in: for a result, the step of the year to count (0) and the years to leave out (half).
+    month, burn_in: for a result, the step of the year to count, by name or number (0), and the years to leave out (half).
     seed:      of the hierarchical model's sampler. Nothing else is random.
     """
     seed = 1 if seed is None else seed

@@ -52,7 +52,7 @@ def _is_result(source: CountSource) -> bool:
 
 
 def gather_counts(
-    sources: Sequence[CountSource], *, month: int | None, burn_in: int | None, **reading: Any
+    sources: Sequence[CountSource], *, month: str | int | None, burn_in: int | None, **reading: Any
 ) -> Gathered:
     """Every population that can be fitted. With several sources, a population's name starts with its own."""
     if not sources:
@@ -94,8 +94,17 @@ def _fit_for_use(table: pd.DataFrame, parts: Sequence[Gathered]) -> Gathered:
     return Gathered(kept, [note for part in parts for note in part.notes], warnings)
 
 
+def _step_of_year(month: str | int, names: Sequence[str]) -> int:
+    text, folded = str(month).strip().casefold(), [name.casefold() for name in names]
+    if text in folded:
+        return folded.index(text)
+    if not text.removeprefix("-").isdecimal():
+        raise unknown_name("month", str(month), names or ["0"])
+    return int(text)
+
+
 def _simulated(
-    result: Result, name: str, count: str | Sequence[str] | None, month: int | None, burn_in: int | None
+    result: Result, name: str, count: str | Sequence[str] | None, month: str | int | None, burn_in: int | None
 ) -> Gathered:
     """A count a year from a result's series: a population for each chosen column and replicate."""
     series = result.tables.get("series")
@@ -104,7 +113,10 @@ def _simulated(
     model = result.summary["model"]
     per_year = model["steps_per_year"]
     years = int(series["step"].max()) // per_year
-    month, burn_in = month or 0, years // 2 if burn_in is None else burn_in
+    month, burn_in = (
+        _step_of_year(month or 0, model["step_names"]),
+        years // 2 if burn_in is None else burn_in,
+    )
     for option, value, most in ("month", month, per_year - 1), ("burn_in", burn_in, years):
         if not (isinstance(value, Integral) and 0 <= value <= most):
             raise InputError(f"{option} is {value}; for {name} it must be a whole number from 0 to {most}.")

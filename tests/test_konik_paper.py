@@ -6,9 +6,9 @@ import pytest
 
 from ipmtwin.ecology.konik.compiled import CompiledHerd
 from ipmtwin.ecology.konik.herd import draw_weather
-from ipmtwin.ecology.konik.parameters import EXCHANGED_CONVERSIONS, VARIANTS
 from ipmtwin.ecology.konik.recorder import Recorder
 from ipmtwin.studies import konik_statistics as statistics
+from ipmtwin.studies.papers.de_roos_runs import VARIANTS
 
 pytestmark = pytest.mark.slow
 TRANSIENT = 100
@@ -43,12 +43,12 @@ def test_yearlings_die_most(baseline):
 
 def test_snow_matters_little(baseline):
     """Snow in half the winters moves the means by less than one year differs from the next."""
-    snowy, plain = (statistics.table_3(series) for series, _ in (run(VARIANTS["snow"], 250), baseline))
+    snowy, plain = (statistics.table_3(series) for series, _ in (run(VARIANTS["snow 50%"], 250), baseline))
     assert (abs(snowy["mean"] / plain["mean"] - 1) < plain["cv_percent"] / 100).all()
     assert snowy.loc["population", "mean"] < plain.loc["population", "mean"]
 
 
 def test_exchanged_conversions_give_the_published_level():
-    table = statistics.table_3(run(EXCHANGED_CONVERSIONS, 250)[0])
+    table = statistics.table_3(run(VARIANTS["conversions exchanged"], 250)[0])
     for name, mean, cv in (("population", 1003, 0.079), ("births", 165, 0.087)):
         assert table.loc[name, "mean"] == pytest.approx(mean, rel=4 * cv / np.sqrt(149))

@@ -121,7 +121,7 @@ def _fit_model(
     centred = logs - centre
     point, others = estimate(centred, order, starts)
     direct, c, share = coefficients(point, order)
-    share = round(share, 12)
+    c, share = round(c, 12) + 0.0, round(share, 12)
     _, mean, total = concentrated(centred, order, point, False)
     a = (mean + centre) * (1 - direct - c) if order else mean
     estimates = (a, direct - 1, c, total * (1 - share), total * share)

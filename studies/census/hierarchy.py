@@ -49,6 +49,11 @@ class Hierarchy:
         return values | {"parameters": self.parameters.to_dict("index")}
 
 
+def convergence_words(parameters: pd.DataFrame) -> str:
+    worst, fewest = parameters["r_hat"].max(), parameters["effective_size"].min()
+    return f"R-hat at most {worst:.3f}, effective sample size at least {fewest:,.0f}"
+
+
 def missing_sampler() -> str | None:
     """A sentence for the user, if the sampler is not installed."""
     try:

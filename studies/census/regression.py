@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import expit
 
 from ...ecology.errors import InputError
+from ..estimates import Estimate
 from .fit import CensusFit, aicc_penalty
 from .search import LEVEL, Interval
 from .series import covariate_values
@@ -36,6 +38,13 @@ class Regression:
         return {name: value for name, value in vars(self).items() if name != "table"}
 
 
+def slope_of(x: ArrayLike, y: ArrayLike) -> Estimate:
+    """The least-squares slope, with Student's interval."""
+    line = stats.linregress(x, y)
+    margin = stats.t.ppf((1 + LEVEL) / 2, np.size(x) - 2) * line.stderr
+    return Estimate(float(line.slope), float(line.slope - margin), float(line.slope + margin))
+
+
 def regress_strength(fits: Mapping[str, CensusFit], covariate: Mapping[str, float]) -> Regression:
     """Regress each population's model-averaged |b| on its value of the covariate."""
     values = covariate_values(list(fits), covariate)
@@ -52,12 +61,9 @@ def regress_strength(fits: Mapping[str, CensusFit], covariate: Mapping[str, floa
     line = stats.linregress(values, table["strength"])
     table["fitted"] = line.intercept + line.slope * values
     size, explained = len(values), float(line.rvalue**2)
-    margin = stats.t.ppf((1 + LEVEL) / 2, size - 2) * line.stderr
     weight = None
     if size >= 5:
         penalty = aicc_penalty(3, size) - aicc_penalty(2, size)
         weight = float(expit(-(size * np.log(max(1 - explained, 1e-300)) + penalty) / 2))
-    interval = float(line.slope - margin), float(line.slope + margin)
-    return Regression(
-        float(line.intercept), float(line.slope), interval, float(line.pvalue), explained, weight, table
-    )
+    slope, low, high = slope_of(values, table["strength"])
+    return Regression(float(line.intercept), slope, (low, high), float(line.pvalue), explained, weight, table)

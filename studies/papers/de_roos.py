@@ -11,10 +11,9 @@ from ...compare.jobs import Workers
 from ...ecology.konik.parameters import PARAMETERS, YEAR, resolve
 from ...ecology.parameters import parameter_view
 from ..konik_statistics import TOLL_CLASSES, energy_demands
-from .de_roos_runs import LAGS, SNOW_CHANCES, VARIANTS, Design, Run
+from .de_roos_runs import LAGS, SNOW_CHANCES, VARIANTS, Design
 from .rows import Estimate, Reproduction, Row, Rule, above, below, between, estimate, near, within
 
-FINER = "finer time step"
 _COUNTS = {"population": "Horses", "births": "Births a year", "deaths": "Deaths a year"}
 _MEASURES = {"mean": "mean", "cv_percent": "CV (%)", "min": "least", "max": "most"}
 TABLE_3 = {
@@ -91,6 +90,14 @@ def _collapses(runs: Measured) -> Iterator[Row]:
         yield row(
             _key("autocorrelation", variant, lag), claim, value, near(value, 0.1), agents=estimate(ours)
         )
+    yield row(
+        "autocorrelation_daily",
+        "Autocorrelation at 3 years, baseline, of daily numbers",
+        0.73,
+        near(0.73, 0.1),
+        agents=estimate(base["daily_autocorrelation"]),
+        note="The paper does not say how often it counts. The rows above count once a year.",
+    )
     toll = {variant: found["toll_percent"] for variant, found in runs.items()}
     usual = toll["baseline"]
     for name, claim, words, rule, values in (
@@ -162,7 +169,7 @@ def _ages(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
     yield exact("fasting", claim, "at least 30", above(30), agents=Estimate(*[fast] * 3))
 
 
-def _checks(runs: Measured, steps: int) -> Iterator[Row]:
+def _exchanged(runs: Measured) -> Iterator[Row]:
     """Rows that are not the paper's claims, and so are shown without a verdict."""
     row = partial(
         Row, rule=None, section="With the two energy conversions exchanged (not the paper's Table 2)"
@@ -174,21 +181,9 @@ def _checks(runs: Measured, steps: int) -> Iterator[Row]:
         ("deaths_cv", "Deaths a year, CV (%)", 78.3, found["deaths_cv_percent"]),
         ("collapse_years", "Years in which over a fifth die (%)", 34, found["collapse_percent"]),
         ("autocorrelation", "Autocorrelation at 3 years", 0.73, found["autocorrelation"][:, 2]),
+        ("daily_autocorrelation", "The same, of daily numbers", 0.73, found["daily_autocorrelation"]),
     ):
         yield row(f"exchanged_{name}", claim, published, agents=estimate(values))
-    row = partial(row, section=f"With {4 * steps} time steps a day in place of {steps}")
-    for statistic, words in (
-        ("population_mean", "mean numbers"),
-        ("births_mean", "mean births"),
-        ("deaths_cv_percent", "the CV of deaths"),
-        ("collapse_percent", "the share of collapse years"),
-    ):
-        yield row(
-            f"time_step_{statistic}",
-            f"Change in {words} (%)",
-            "continuous time",
-            agents=_change(runs, FINER, statistic),
-        )
 
 
 def _spread(values: np.ndarray, **labels: Sequence[Any]) -> pd.DataFrame:
@@ -226,45 +221,30 @@ def _tables(runs: Measured, drawn: Mapping[str, Mapping[str, Any]]) -> dict[str,
 
 
 def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
-    design = Design(1000, 100, seed) if full else Design(300, 50, seed)
-    steps, fewer = (int(PARAMETERS["time.steps_per_day"].value), 10) if full else (1, 4)
-    plan = [
-        (variant, Run(variant, at, steps, at == 0 and variant in ("baseline", "condition-dependent")))
-        for variant in VARIANTS
-        for at in range(10 if variant == "baseline" else fewer)
-    ]
-    plan += [(FINER, Run("baseline", at, 4 * steps)) for at in range(4)]
-    return reproduction(workers, design, plan, full)
+    return reproduction(workers, Design(1000, 100, seed) if full else Design(200, 50, seed, variant_runs=4))
 
 
-def reproduction(
-    workers: Workers, design: Design, plan: Sequence[tuple[str, Run]], full: bool
-) -> Reproduction:
-    """Play the runs of `plan`, each under the name of its group."""
+def reproduction(workers: Workers, design: Design) -> Reproduction:
     groups: dict[str, list[dict[str, Any]]] = {}
     results = workers.map(
-        "Konik herds",
-        design.measure,
-        [run for _, run in plan],
-        lambda run: f"{run.variant}, run {run.replicate}",
+        "Konik herds", design.measure, design.plan, lambda run: f"{run.variant}, run {run.replicate}"
     )
-    for (name, _), found in zip(plan, results, strict=True):
-        groups.setdefault(name, []).append(found)
+    for run, found in zip(design.plan, results, strict=True):
+        groups.setdefault(run.variant, []).append(found)
     runs = {
         name: {key: np.array([one[key] for one in group]) for key in group[-1]}
         for name, group in groups.items()
     }
     drawn = {name: group[0] for name, group in groups.items() if "days" in group[0]}
     demands = energy_demands(np.arange(0, 10.01, 0.05), parameter_view(resolve({})))
-    steps = plan[0][1].steps_per_day
+    full = design.years >= 1000
     shortened = (
         f"Runs last {design.years} years, of which {design.transient} are left out (paper: 1,000 and 100), so "
         "their least and most values are not judged.",
-        f"Each variant has {len(groups['snow 50%'])} runs and the baseline {len(groups['baseline'])} (paper: 10).",
-        f"A day is {steps} time step; the preset takes 4.",
+        f"Each variant has {design.variant_runs} runs and the baseline {design.baseline_runs} (paper: 10).",
     )
     return Reproduction(
-        [*_table_3(runs, full), *_collapses(runs), *_ages(runs, demands), *_checks(runs, steps)],
+        [*_table_3(runs, full), *_collapses(runs), *_ages(runs, demands), *_exchanged(runs)],
         _tables(runs, drawn) | {"demands": demands},
         shortened=() if full else shortened,
         notes=NOTES,

@@ -32,24 +32,37 @@ _DAYS_APART = 5
 
 
 class Run(NamedTuple):
-    """`drawn` also keeps the days that Figs. 2, 6 and 7 show."""
-
     variant: str
     replicate: int
-    steps_per_day: int
-    drawn: bool = False
+
+
+_DRAWN = (Run("baseline", 0), Run("condition-dependent", 0))  # Figs. 2, 6 and 7 show their days
 
 
 @dataclass(frozen=True)
 class Design:
+    """The length and number of the runs. The defaults are the paper's."""
+
     years: int
     transient: int
     seed: int
+    baseline_runs: int = 10
+    variant_runs: int = 10
+    scale: float = 1.0
 
-    def measure(self, run: Run, changes: dict[str, float] | None = None) -> dict[str, Any]:
+    @property
+    def plan(self) -> list[Run]:
+        return [
+            Run(variant, replicate)
+            for variant in VARIANTS
+            for replicate in range(self.baseline_runs if variant == "baseline" else self.variant_runs)
+        ]
+
+    def measure(self, run: Run) -> dict[str, Any]:
         """Numbers and arrays only, so that a job can keep them. Replicates have their own snow."""
-        values = {**VARIANTS[run.variant], **(changes or {}), "time.steps_per_day": run.steps_per_day}
-        scenario = load_scenario("konik", years=self.years, seed=self.seed, set=values)
+        scenario = load_scenario(
+            "konik", years=self.years, seed=self.seed, scale=self.scale, set=VARIANTS[run.variant]
+        )
         recorder = Recorder(horses_every=_DAYS_APART, horses_from=self.years - CLOSE_YEARS + 1)
         played = run_herd(scenario.replace(weather_sequence=run.replicate), "agents", run.replicate, recorder)
         series = pd.DataFrame(played.values, columns=played.columns).iloc[self.transient + 1 :]
@@ -57,6 +70,7 @@ class Design:
         dying = statistics.mortality_by_age(series, recorder.ages()).reindex(range(AGE_CLASSES))
         condition = statistics.condition_by_age(recorder.horses())
         by_group = condition.pivot(index="time", columns="group", values="condition")
+        daily = recorder.daily()
         found = {
             **{f"{count}_{measure}": float(value) for (count, measure), value in table.items()},
             "collapse_percent": 100 * float(statistics.collapse_years(series).mean()),
@@ -65,15 +79,17 @@ class Design:
             "autocorrelation": np.array(
                 [statistics.autocorrelation(series["horse_after_foaling"], lag) for lag in range(1, LAGS + 1)]
             ),
+            "daily_autocorrelation": statistics.autocorrelation(
+                daily["horse"][self.transient * YEAR :], 3 * YEAR
+            ),
             "toll_percent": 100 * statistics.toll_distribution(series).to_numpy(),
             "dying_percent": 100 * dying.to_numpy(float, na_value=np.nan),
         }
-        if run.drawn:
-            found |= {"days": self._days(recorder, scenario.values), "condition": _arrays(condition)}
+        if run in _DRAWN:
+            found |= {"days": self._days(daily, scenario.values), "condition": _arrays(condition)}
         return found
 
-    def _days(self, recorder: Recorder, values: dict[str, float]) -> dict[str, Any]:
-        daily = recorder.daily()
+    def _days(self, daily: pd.DataFrame, values: dict[str, float]) -> dict[str, Any]:
         daily["deaths_since_foaling"] = statistics.deaths_so_far(daily, parameter_view(values))
         # Days 30 and 31 lie either side of foaling, where numbers are lowest and highest.
         kept = daily.tail(DRAWN_YEARS * YEAR).query(f"day % {_DAYS_APART} == 0 or day == 31")

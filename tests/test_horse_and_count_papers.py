@@ -1,0 +1,69 @@
+"""`reproduce de-roos-2009` and `wang-2006`, from the runs to the page, on small designs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from statsmodels.api import OLS, add_constant
+from statsmodels.tsa.ar_model import AutoReg
+
+import ipmtwin
+from ipmtwin.report.papers import de_roos as de_roos_report
+from ipmtwin.report.papers import wang as wang_report
+from ipmtwin.studies.papers import de_roos, de_roos_runs, wang
+
+SMALL = wang.Design(herds=1, scale=0.02, seed=1, years=20, burn_in=3)
+
+
+def shrink(monkeypatch, report, science, design):
+    def study(workers, *, full, seed):
+        return science.reproduction(workers, design)
+
+    monkeypatch.setattr(report, "paper", replace(report.paper, study=study))
+
+
+@pytest.mark.slow
+def test_de_roos_has_table_3_and_every_figure(cli, monkeypatch, tmp_path):
+    design = de_roos_runs.Design(80, 40, 1, baseline_runs=2, variant_runs=2, scale=0.25)
+    shrink(monkeypatch, de_roos_report, de_roos, design)
+    done = cli("reproduce de-roos-2009 --jobs 1 --out found")
+    assert done.status == 0, done.err
+    result = ipmtwin.load(tmp_path / "found")
+    claims = result.claims.set_index("name")
+    assert claims["section"].str.startswith("Table 3").sum() == 4 * 12
+    assert claims.loc["baseline_population_mean", "agents"] == pytest.approx(1003, rel=0.15)
+    assert claims.loc["baseline_deaths_max", "holds"] == "not judged"
+    assert result.tolls.groupby("variant")["percent"].sum().tolist() == pytest.approx([100] * 9)
+    assert {f"figure-{number}" for number in range(2, 8)} <= {chart.name for chart in result.charts()}
+    assert "Runs last 80 years" in done.out
+
+
+@pytest.mark.parametrize("level", wang.LEVELS)
+def test_a_gradient_changes_the_variance_of_the_weather_and_not_its_mean(level):
+    chances, months = list(wang.GRADIENTS["winter"].values(level).values()), np.arange(1, 5)
+    assert (sum(chances), chances @ months, chances @ (months - 3) ** 2) == pytest.approx((1, 3, 2 * level))
+    low, high = wang.GRADIENTS["summer"].values(level).values()
+    assert ((low + high) / 2, high - low) == pytest.approx(((0.1 + 0.6) / 2, 0.7 * level))
+
+
+def test_exact_counts_give_the_autoregression():
+    counts = np.exp(np.random.default_rng(1).normal(size=30).cumsum())
+    assert 1 + wang.exact_b(counts) == pytest.approx(AutoReg(np.log(counts), 1).fit().params[1])
+
+
+@pytest.mark.slow
+def test_wang_measures_its_herds_as_census_does(cli, monkeypatch, tmp_path):
+    shrink(monkeypatch, wang_report, wang, SMALL)
+    done = cli("reproduce wang-2006 --jobs 1 --out found")
+    assert done.status == 0, done.err
+    assert "The paper's own counts are not included." in done.out
+    result = ipmtwin.load(tmp_path / "found")
+    run = ipmtwin.run(SMALL.scenario(3), engine="agents", first_replicate=3)
+    herd = result.herds.iloc[3]
+    assert ipmtwin.census(run, month="Apr", burn_in=3).summary["b"] == pytest.approx(herd["b"])
+    snow = SMALL.scenario(3).weather["snow"].reshape(-1, 12).sum(axis=1)[3:]
+    assert herd["covariate"] == pytest.approx(snow.std(ddof=1) / snow.mean())
+    summers = result.herds[result.herds["gradient"] == "summer"]
+    line = OLS(summers["b"].abs(), add_constant(summers["covariate"])).fit()
+    row = result.claims.set_index("name").loc["summer_strength"]
+    assert [row["agents_low"], row["agents_high"]] == pytest.approx(line.conf_int().loc["covariate"].tolist())

@@ -2,9 +2,9 @@
 
     python benchmarks/verdict_trust.py [--seeds 200] [--jobs N]
 
-Each fault's strength is solved for, so that its true effect is a stated multiple of the tolerance. That effect
-is the largest gap between two IPMs on fine grids, one of them with the agents' rules. The status is 1 if a rate
-is worse than its target by more than chance allows.
+Each fault's strength is solved for, so that its true effect is a stated multiple of the tolerance. That
+effect is the largest gap between two IPMs on fine grids, one of them with the agents' rules. The status is 1
+if a rate is worse than its target by more than chance allows.
 """
 
 import argparse

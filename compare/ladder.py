@@ -74,7 +74,7 @@ def real_size_rung(scenario: Scenario, work: Workload) -> tuple[float, int]:
     scale = min(1.0, scenario.scale or 1.0, work.largest_scale("agents", work.budget / 64))
     if scenario.replicates:
         return scale, max(scenario.replicates, 4)
-    return scale, int(np.clip(work.budget / 12 / work.seconds("agents", scale), 16, 64))
+    return scale, int(np.clip(work.budget / 20 / work.seconds("agents", scale), 16, 64))
 
 
 def top_rung(

@@ -61,9 +61,8 @@ class MesaModel(mesa.Model):
     def step(self) -> None:
         """Work out what the animals share, let each take its step, then regrow and count."""
         if self.world.step < self.world.scenario.steps:
-            if (
-                self.world.env.__class__ is Namespace
-            ):  # fates were asked for, and animals may have changed since
+            # If fates were asked for between steps, the animals may have changed since.
+            if self.world.env.__class__ is Namespace:
                 for population in self.populations.values():
                     population.dealt = False
             self.world.env.__class__ = Namespace

@@ -48,7 +48,8 @@ def measure(name, replicates, size, **where):
         wall, cpu = time.perf_counter() - started, cpu_seconds(processes) - used
     print(
         f"{name:12} {wall:5.1f} s, {1000 * spent['cpu'] / replicates:.2f} ms a replicate; not simulating: "
-        f"{1 - spent['wall'] / (size * wall):.1%} of the workers' time, {1 - spent['cpu'] / cpu:.1%} of CPU time; "
+        f"{1 - spent['wall'] / (size * wall):.1%} of the workers' time, "
+        f"{1 - spent['cpu'] / cpu:.1%} of CPU time; "
         f"{memory[0]:.0f} MB after a tenth, {memory[1]:.0f} MB at the end",
         flush=True,
     )
@@ -72,9 +73,8 @@ def whole_command(replicates):
     for count in (replicates // 5, replicates):
         tracemalloc.start()
         ipmtwin.viability("soay-sheep", replicates=count, **options)
-        print(
-            f"viability, {count:,} replicates: peak of {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB allocated"
-        )
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        print(f"viability, {count:,} replicates: peak of {peak:.1f} MB allocated")
         tracemalloc.stop()
 
 

@@ -50,9 +50,7 @@ def agents():
     plain = plain_nanoseconds()
     for scale in (1, 10):
         ours = nanoseconds(ELK.replace(scale=scale), "agents", 5)
-        print(
-            f"Array engine, scale {scale}: {ours:.1f} ns; plain Mesa {plain:.0f} ns; {plain / ours:.0f} times as fast"
-        )
+        print(f"Arrays, scale {scale}: {ours:.1f} ns; plain Mesa {plain:.0f} ns; ratio {plain / ours:.0f}")
 
 
 def mesa():
@@ -66,9 +64,7 @@ def ipm():
     ours, run = best(partial(simulate, scenario, "ipm"))
     np.testing.assert_allclose(run["elk"][:24], numbers, rtol=1e-9)
     dense, ours = 1e3 * dense / 24, 1e3 * ours / scenario.steps
-    print(
-        f"Published grid: {ours:.3f} ms a month; dense kernel {dense:.1f} ms; {dense / ours:.0f} times as fast"
-    )
+    print(f"Published grid: {ours:.3f} ms a month; dense kernel {dense:.1f} ms; ratio {dense / ours:.0f}")
 
 
 def scheme():

@@ -144,8 +144,8 @@ def _widened(
             reason = f"a rule fails beyond it ({str(error).rstrip('.')})"
             break
     notes = tuple(
-        f"Up to {found.evicted.sum():.2%} of {species.name} leave the grid's range of {trait.name} in a step, "
-        f"{found.low:g} to {found.high:g}: {reason}."
+        f"Up to {found.evicted.sum():.2%} of {species.name} leave the grid's range of {trait.name} "
+        f"in a step, {found.low:g} to {found.high:g}: {reason}."
         for species in free
         for trait, found in zip(species.traits, survey.traits[species.name], strict=True)
         if not trait.bounded and found.evicted.sum() > 1e-4

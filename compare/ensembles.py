@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..ecology.distributions import Foreign, Gamma
 from ..ecology.scenario import Scenario
-from ..ecology.world import Trajectory
+from ..ecology.world import Trajectory, World
+from ..ipm.density import Density
 from ..ipm.projection import densities
 from .checks import Checklist, list_quantities, yearly_steps
 from .engines import settle_grid, simulate
@@ -48,15 +50,29 @@ def _watcher(scenario: Scenario, cuts: Cuts, pictured: bool) -> Snapshots:
     )
 
 
+def _has_slow_draws(scenario: Scenario, populations: list[Density]) -> bool:
+    World(scenario, populations, 1.0).share()
+    return any(
+        isinstance(distribution, Gamma | Foreign)
+        for density in populations
+        for group in density.occupied()
+        for _, _, branches in density.step_from(*group).flows
+        for branch in branches
+        for distribution in branch.traits
+    )
+
+
 def _project(scenario: Scenario, _: int) -> dict[str, Any]:
     with naming_replicate(scenario, "ipm", 0):
         settled = settle_grid(scenario)
-        meshes = {density.species.name: density.mesh for density in densities(settled)}
+        populations = densities(settled)
+        slow_draws = _has_slow_draws(settled, populations)
+        meshes = {density.species.name: density.mesh for density in populations}
         cuts = {name: mesh.cuts(BINS[len(mesh.shape)]) for name, mesh in meshes.items()}
         run = simulate(settled, "ipm", 0, _watcher(settled, cuts, pictured=True))
     cells = {name: list(mesh.shape) for name, mesh in meshes.items()}
     ranges = {name: mesh.ranges for name, mesh in meshes.items()}
-    return {"grid": settled.grid, "notes": settled.notes, "parts": (run, cuts, cells, ranges)}
+    return {"grid": settled.grid, "notes": settled.notes, "parts": (run, cuts, cells, ranges, slow_draws)}
 
 
 @dataclass(frozen=True)
@@ -68,6 +84,7 @@ class Projection:
     cuts: Cuts
     cells: dict[str, list[int]]
     ranges: dict[str, list[tuple[float, float]]]
+    slow_draws: bool
 
     @classmethod
     def of(cls, scenario: Scenario, workers: Workers) -> "Projection":
@@ -118,7 +135,7 @@ class Bench:
     def __init__(self, ipm: Projection, scenario: Scenario, workers: Workers) -> None:
         self.ipm, self.scenario, self.workers = ipm, scenario, workers
         self.checklist = Checklist(list_quantities(ipm.scenario, ipm.run, ipm.cells), ipm.run)
-        self.work = Workload.of(ipm.scenario, ipm.run)
+        self.work = Workload.of(ipm.scenario, ipm.run, ipm.slow_draws)
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
 
     def ensemble(self, engine: str, scale: float, replicates: int, rung: int) -> Ensemble:

@@ -15,6 +15,7 @@ from ..ecology.world import Trajectory
 from .equivalence import RISK, Tally, t_quantile
 
 SECONDS_PER_ANIMAL_STEP = {"agents": 4e-8, "mesa": 7e-6}
+SECONDS_PER_SLOW_DRAW = 1e-6  # from a gamma or one of SciPy's distributions, whose quantiles are searched for
 SECONDS_PER_STEP = 1e-4  # for each species and state, however few its animals
 MOST_AT_ONCE = {"agents": 2_000_000, "mesa": 100_000}  # animals in a run of a default ladder
 TOP_BUDGET = 50.0  # seconds, for the first batch at the top of the ladder
@@ -32,21 +33,25 @@ class Workload:
     peak: float
     fixed_seconds: float
     budget: float
+    slow_draws: bool
 
     @classmethod
-    def of(cls, scenario: Scenario, ipm: Trajectory) -> "Workload":
+    def of(cls, scenario: Scenario, ipm: Trajectory, slow_draws: bool) -> "Workload":
         numbers = np.maximum(total_numbers(scenario, ipm), 1e-3)
         groups = sum(len(species.state_list) for species in scenario.ipm_model.species)
         patience = min(max(scenario.years / max(scenario.model.years, 10), 1.0), 10.0)
         fixed = SECONDS_PER_STEP * groups * scenario.steps
-        return cls(float(numbers.sum()), float(numbers.max()), fixed, TOP_BUDGET * patience)
+        return cls(float(numbers.sum()), float(numbers.max()), fixed, TOP_BUDGET * patience, slow_draws)
+
+    def _animal_seconds(self, engine: str) -> float:
+        return self.animal_steps * (SECONDS_PER_ANIMAL_STEP[engine] + self.slow_draws * SECONDS_PER_SLOW_DRAW)
 
     def seconds(self, engine: str, scale: float) -> float:
-        return self.fixed_seconds + SECONDS_PER_ANIMAL_STEP[engine] * self.animal_steps * scale
+        return self.fixed_seconds + self._animal_seconds(engine) * scale
 
     def largest_scale(self, engine: str, seconds: float) -> float:
         """The largest power of two at which a run's animals take no longer than this."""
-        in_time = seconds / (SECONDS_PER_ANIMAL_STEP[engine] * self.animal_steps)
+        in_time = seconds / self._animal_seconds(engine)
         return 2.0 ** math.floor(math.log2(min(in_time, MOST_AT_ONCE[engine] / self.peak)))
 
 

@@ -36,7 +36,7 @@ class _FromNodes(Become):
 
 
 class _NodeRates(Rates):
-    """Chances other than normal ones take a table with a column per source, so animals on a node share one."""
+    """Chances that are not normal take a table with a column per source; a node's animals share one."""
 
     mesh: Mesh
 

@@ -69,8 +69,8 @@ def _eviction(study: MeshStudy, survey: Survey) -> Cause:
                 as_the_model_says = at in trait.bounds and choice == "renormalise"
                 if share > 1e-7 and not as_the_model_says:
                     details.append(
-                        f"Up to {percent(share)} of a step's surviving and newborn {name} pass the {edge} edge "
-                        f"of {trait.words}, {_amount(at, trait)}, and {_EVICTED[choice]}."
+                        f"Up to {percent(share)} of a step's surviving and newborn {name} pass the "
+                        f"{edge} edge of {trait.words}, {_amount(at, trait)}, and {_EVICTED[choice]}."
                     )
     narrow, wide = study.evictions[_converged_choice(study)], study.reference
     cost = study.error(narrow).size
@@ -96,8 +96,8 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
                 if width > widest:
                     binned |= mesh.grid.rule == "bins"
                     details.append(
-                        f"Cells of {name} {trait.words} are {_amount(width, trait)} wide, and the sd of {rule} is "
-                        f"as little as {_amount(sd, trait)}. Keep them under {_amount(widest, trait)}."
+                        f"Cells of {name} {trait.words} are {_amount(width, trait)} wide, and the sd of "
+                        f"{rule} is as little as {_amount(sd, trait)}. Keep them under {_amount(widest, trait)}."
                     )
                     break
     converged = study.evictions[_converged_choice(study)]

@@ -20,7 +20,7 @@ class MeshError(NamedTuple):
 
 
 def relative_errors(scenario: Scenario, run: Trajectory, reference: Trajectory) -> dict[str, np.ndarray]:
-    """By step, for numbers, stocks and trait means. A mean is held against its own size, or its sd if larger."""
+    """By step, for numbers, stocks and trait means. A mean is held against its size, or its sd if larger."""
     model, steps = scenario.ipm_model, min(len(run.values), len(reference.values))
     scales = {}
     for name in (*model.species_names, *(stock.name for stock in model.stocks)):

@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 
 @dataclass
 class MeshStudy:
-    """`evictions` are converged grids on the examined ranges. `same_cells` is the examined size, as panels."""
+    """`evictions` are fine grids on the examined ranges. `same_cells` is the examined size, as panels."""
 
     scenario: Scenario
     tolerance: float

@@ -55,14 +55,15 @@ class MeshAdvice(Result):
         return [
             *lines,
             f"Errors are the largest over {summary['scenario']['years']} years, against "
-            f"{summary['reference']['grid']}, whose own error is estimated at {percent(summary['reference_error'])}.",
+            f"{summary['reference']['grid']}, whose own error is about {percent(summary['reference_error'])}.",
         ]
 
     def _how_far(self, grid: dict[str, Any]) -> str:
         if grid["error"] <= self.summary["tolerance"]:
             return f"within the tolerance: its error is {percent(grid['error'])}"
         quantity = self.label(grid["quantity"])
-        return f"{percent(grid['error'])} off, in {quantity[:1].lower()}{quantity[1:]} at {self.when(grid['step'])}"
+        place = f"{quantity[:1].lower()}{quantity[1:]} at {self.when(grid['step'])}"
+        return f"{percent(grid['error'])} off, in {place}"
 
     def tone(self) -> Tone:
         return "good" if self.recommended_grid else "unsure"
@@ -73,8 +74,9 @@ class MeshAdvice(Result):
         return [
             Chart(
                 "ladder",
-                "Each grid's largest error against the reference. A grid counts only if every finer one under "
-                "its rule is also within the tolerance. Errors in the grey band cannot be told from the reference's.",
+                "Each grid's largest error against the reference. A grid counts only if every finer one "
+                "under its rule is also within the tolerance. Errors in the grey band cannot be told from "
+                "the reference's.",
                 partial(ladder_figure, self),
             ),
             Chart(
@@ -129,7 +131,7 @@ def mesh(
     """Find the cheapest grid that meets the tolerance, and say what is wrong with a given one.
 
     tolerance: the largest error in numbers, stocks and trait means at any step; 0.01 is 1%.
-    rules:     the quadrature rules to try, of "nodes", "midpoint", "bins", "gauss" and "panels". Default: all.
+    rules:     quadrature rules to try, of "nodes", "midpoint", "bins", "gauss" and "panels". Default: all.
     eviction:  what the ladder's grids do at the range's edges: "none", "renormalise" or "pile".
     grid:      the grid to examine. Default: the published one, or else midpoints on the traits' ranges.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.

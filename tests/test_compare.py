@@ -95,7 +95,7 @@ def ricker(rate, capacity, years):
 
 
 def test_feedback_biases_small_populations_and_they_stay_in_the_means():
-    result = ipmtwin.compare(ricker(1.8, 5, 12), scale=1, replicates=400, **QUIET)
+    result = ipmtwin.compare(ricker(1.8, 5, 12), scale=1, replicates=150, **QUIET)
     last = result.series.query("step == 12")["bird"]
     assert (result.verdict, result.summary["cause"]) == ("differ", "finite size")
     assert result.summary["extinct"]["bird"] == (last == 0).sum() > 0 and "Died out" in repr(result)

@@ -125,7 +125,7 @@ elk_wolf = Model(
             "carrion_share_taken",
             rules.carrion_share_taken,
             warn_above=1.0,
-            warning="Wolves ate more than the mass of the elk that died; the published model does not cap it.",
+            warning="Wolves ate more than the mass of the elk that died; as published, nothing caps it.",
         ),
     ],
     published_grid="elk=50x50:nodes,wolf=25x25:nodes",

@@ -97,7 +97,8 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
                     binned |= mesh.grid.rule == "bins"
                     details.append(
                         f"Cells of {name} {trait.words} are {_amount(width, trait)} wide, and the sd of "
-                        f"{rule} is as little as {_amount(sd, trait)}. Keep them under {_amount(widest, trait)}."
+                        f"{rule} is as little as {_amount(sd, trait)}. "
+                        f"Keep them under {_amount(widest, trait)}."
                     )
                     break
     converged = study.evictions[_converged_choice(study)]

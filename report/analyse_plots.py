@@ -43,6 +43,7 @@ _OF_COHORTS = {
 }
 _IPM, _AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
 _MOST_BARS, _MOST_STATES_MAPPED, _RECENT_YEARS = 20, 4, 20
+_WIDE_RANGE = 100
 
 
 def charts(result: Result) -> list[Chart]:
@@ -93,7 +94,7 @@ def _kernel(result: Result, name: str, trait: str) -> Figure:
         values = table[column].to_numpy().reshape(bins, bins)
         norm = PowerNorm(0.5, 0.0, values.max() or 1.0)
         image = ax.pcolormesh(edges, edges, values, cmap=DENSITY_COLOURS, norm=norm, rasterized=True)
-        figure.colorbar(image, ax=ax, ticks=MaxNLocator(4))
+        figure.colorbar(image, ax=ax, ticks=MaxNLocator(4), label="Density")
         ax.set(title=_SURFACES[column], xlabel=f"{label}, this year", ylabel=f"{label}, next year")
         ax.grid(False)
         if states:
@@ -134,10 +135,15 @@ def _distribution(result: Result, name: str) -> Figure:
     figure, axes = panels_for(len(columns))
     for ax, column in zip(axes, columns, strict=True):
         for state, rows in groups:
-            style: dict[str, Any] = {"label": state} if state else {"color": _IPM}
+            style: dict[str, Any] = {"label": state} if state else {"color": _IPM, "label": "IPM"}
             ax.plot(rows[f"at_{trait}"], rows[column], **style)
         ax.set(title=_BY_CELL[column], xlabel=label)
-        ax.set_ylim(bottom=0)
+        if column != "share" and table[column].max() > _WIDE_RANGE * table[column].median() > 0:
+            ax.set_yscale("log")  # or giants that hardly exist would flatten everybody else
+            ax.set_ylim(max(ax.get_ylim()[0], table[column].median() / _WIDE_RANGE), None)
+            plain_numbers(ax)
+        else:
+            ax.set_ylim(bottom=0)
     shared_legend(figure, 8)
     return figure
 
@@ -217,9 +223,8 @@ def _long_run(result: Result) -> Figure:
         for ax, rows in zip(
             pair, (table.iloc[::per_year], table.iloc[-recent * per_year - 1 :]), strict=True
         ):
-            ax.plot(
-                rows["step"] / per_year, rows[column], color=_IPM, linewidth=1.6 if len(rows) < 300 else 0.7
-            )
+            width = 1.6 if len(rows) < 300 else 0.7
+            ax.plot(rows["step"] / per_year, rows[column], color=_IPM, linewidth=width, label="IPM")
             ax.set_xlabel("Year")
             ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
             if result.summary["long_run"] == "growing" and rows[column].min() > 0:
@@ -227,5 +232,7 @@ def _long_run(result: Result) -> Figure:
             else:
                 ax.set_ylim(0, 1.08 * rows[column].max() or 1.0)
                 plain_numbers(ax)
-        pair[0].set_title(result.label(column))
+        pair[0].set_title(result.label(column) + ", at the start of each year" * (per_year > 1))
+        pair[1].set_title("The last years" + ", step by step" * (per_year > 1))
+    shared_legend(figure)
     return figure

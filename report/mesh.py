@@ -55,7 +55,8 @@ class MeshAdvice(Result):
         return [
             *lines,
             f"Errors are the largest over {summary['scenario']['years']} years, against "
-            f"{summary['reference']['grid']}, whose own error is about {percent(summary['reference_error'])}.",
+            f"{summary['reference']['grid']}, whose own error is about "
+            f"{percent(summary['reference_error'])}.",
         ]
 
     def _how_far(self, grid: dict[str, Any]) -> str:

@@ -9,7 +9,7 @@ from ..ipm.density import Density
 from ..ipm.life_table import Growth
 from ..ipm.operators import YearKernel
 
-_MOST_BINS = (100, 40)  # with one trait and with two; twice that over all states
+_MOST_BINS = (125, 40)  # with one trait and with two; twice that over all states
 
 
 def cell_table(density: Density, **columns: np.ndarray) -> pd.DataFrame:

@@ -2,14 +2,15 @@
 
 import json
 
-import ipmtwin as it
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+
+import ipmtwin as it
 from ipmtwin import Become, InputError, Model, Normal, Parameter, Species, Total, Trait
 from ipmtwin.compare.engines import simulate
 from ipmtwin.ipm.attractor import pattern, repeating
-from scipy import stats
 
 
 def vole(name="vole", survival=0.5, young=0.7, traits=1, **changes):

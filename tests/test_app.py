@@ -5,9 +5,10 @@ import socket
 import subprocess
 import sys
 
-import ipmtwin
 import numpy as np
 import pytest
+
+import ipmtwin
 from ipmtwin.compare.side_by_side import MOST_POINTS, SideBySide
 from ipmtwin.report.live_plots import abundance_plot, cloud_plot, gap_plot
 from ipmtwin.report.style import image_bytes

@@ -1,10 +1,11 @@
 import math
 
-import ipmtwin
 import numpy as np
 import pandas as pd
 import pytest
 from closed_forms import GRID, beverton_holt, crowded, formula, geometric, seasonal
+
+import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.studies.trials import Trial
 

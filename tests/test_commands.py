@@ -6,9 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import ipmtwin
 import pytest
 import typer
+
+import ipmtwin
 from ipmtwin.cli.main import COMMANDS, build_app
 from ipmtwin.ecology import world
 from ipmtwin.ecology.presets import PRESETS

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
+
 from ipmtwin import Model, Normal, Species, Trait, logistic
 from ipmtwin.ecology.calling import individuals, rules_for_one
 from ipmtwin.ecology.compiler import Program

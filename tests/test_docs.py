@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 
 import doc_examples
-import ipmtwin
 import pytest
+
+import ipmtwin
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -46,7 +46,8 @@ def test_lachishs_seasons_and_collapses_on_the_published_grid():
 
 def wolf_rows(system, version, replicates=2):
     scenario = ipmtwin.load_scenario(system, years=passoni.FULL.years)
-    scenarios = {system: scenario, NO_WOLVES: scenario.with_values({"wolf.initial_number": 0})}
+    alone = scenario.with_values({"wolf.initial_number": 0})  # only the published grid's is checked
+    scenarios = {system: scenario, NO_WOLVES: alone if version == PUBLISHED else alone.first_years(25)}
     cases = {
         name: Case(one, one.years - passoni.FULL.years_kept, [version]) for name, one in scenarios.items()
     }
@@ -67,7 +68,7 @@ def test_elk_wolf_on_the_published_grids_has_passonis_equilibrium_and_cycle():
 
 @pytest.mark.slow
 def test_the_refit_as_agents_has_passonis_equilibrium():
-    _, ours = wolf_rows(REFIT, AGENTS, replicates=passoni.SHORT.replicates)
+    _, ours = wolf_rows(REFIT, AGENTS, replicates=4)
     assert [ours[name].value for name in ("elk", "wolf", "wolf_mass")] == pytest.approx(
         [7_911, 67, 44], rel=0.1
     )
@@ -90,6 +91,13 @@ def test_the_refit_differs_from_elk_wolf_only_in_values_marked_as_fitted():
     assert {after.origin(name) for name in changed} == {"fitted"}
     assert "published" not in {before.origin(name) for name in changed}
     assert all(low < after.values[name] < high for name, (low, high) in passoni_refit.BOUNDS.items())
+
+
+def test_the_full_run_moves_every_wolf_and_elk_rate_by_the_papers_four_steps():
+    cases = passoni._sensitivity_cases(REFIT, ipmtwin.load_scenario(REFIT, years=125), passoni.FULL)
+    # Three vegetation values, 25 of the elk and 27 of the wolf.
+    assert len(cases) == 4 * (3 + 25 + 27)
+    assert cases[REFIT, "elk.intake_slope", -2.5].scenario.values["elk.intake_slope"] == pytest.approx(5.85)
 
 
 def test_wolf_survival_and_intake_by_hand():
@@ -140,6 +148,9 @@ def test_a_months_row_holds_its_flows_and_the_state_at_its_end():
 def test_a_whole_reproduction_in_miniature(paper, study, lengths, figures, tmp_path, monkeypatch):
     monkeypatch.setattr(study, "SHORT", lengths)
     monkeypatch.setattr(elk_runs, "CONVERGED_GRIDS", dict.fromkeys(["elk", "elk-wolf"], "16x12:bins"))
+    monkeypatch.setattr(elk_runs, "_FINER_GRIDS", dict.fromkeys(["elk", "elk-wolf"], "32x24:bins"))
+    moved = [*passoni.NAMED, "elk.intake_slope"]
+    monkeypatch.setattr(passoni, "_movable", lambda scenario: {name: scenario.values[name] for name in moved})
     result = ipmtwin.reproduce(paper, jobs=1, out=tmp_path / "out")
     filled = result.claims[["published_grid", "converged_grid", "agents"]].notna().all(axis=1)
     assert filled[~result.claims["name"].str.endswith("ranking")].all()

@@ -8,14 +8,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+from pytest import approx
+from scipy import stats
+
 from ipmtwin import Elk, InputError, MesaModel, Wolf, load_scenario
 from ipmtwin.agents.arrays import array_world
 from ipmtwin.ecology.elk_wolf import rules
 from ipmtwin.ecology.elk_wolf.models import elk_wolf
 from ipmtwin.ecology.parameters import Namespace, parameter_view
 from ipmtwin.ecology.rates import Rates
-from pytest import approx
-from scipy import stats
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

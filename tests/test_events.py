@@ -1,8 +1,9 @@
 """Events do the same in every engine. The model stands still, so every change is an event's."""
 
-import ipmtwin
 import numpy as np
 import pytest
+
+import ipmtwin
 from ipmtwin import Become, InputError, Model, Normal, Species, Stock, Trait, Uniform
 from ipmtwin.compare.engines import simulate
 

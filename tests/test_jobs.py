@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays, scalar_dtypes
+
 from ipmtwin import InputError
 from ipmtwin.compare import batches, jobs
 from ipmtwin.compare.fingerprints import Fingerprints

@@ -11,10 +11,11 @@ import threading
 import time
 from pathlib import Path
 
-import ipmtwin
 import pandas as pd
 import psutil
 import pytest
+
+import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.compare import pools
 from ipmtwin.compare.journal import Journal, read_journal

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ipmtwin.ipm.life_table import NotApplicable, growth, life_table
 from scipy.optimize import brentq
 from scipy.sparse.linalg import aslinearoperator
+
+from ipmtwin.ipm.life_table import NotApplicable, growth, life_table
 
 
 def leslie(survival, fertility):

@@ -86,6 +86,7 @@ for SLOPE in (0.4, -0.4):  # as when a cell is edited and run again
 """
 
 
+@pytest.mark.slow
 def test_a_plant_with_a_seed_bank_gets_agree(cli, tmp_path):
     (tmp_path / "thistle.py").write_text(SEED_BANK, encoding="utf-8")
     done = cli("compare thistle.py --check --jobs 1 --out verdict")

@@ -9,8 +9,9 @@ import venv
 import zipfile
 from pathlib import Path
 
-import ipmtwin
 import pytest
+
+import ipmtwin
 
 LEVELS = {"ecology": 0, "agents": 1, "ipm": 1, "compare": 2, "studies": 3, "report": 4, "cli": 5}
 TOP_FILES = ("__init__.py", "__main__.py", "py.typed")

@@ -4,11 +4,12 @@ import json
 import math
 from pathlib import Path
 
-import ipmtwin
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.report import folders, style
 from ipmtwin.report.csv_files import column_kinds, read_csv, tidy, write_csv

@@ -1,9 +1,10 @@
 import re
 
-import ipmtwin
 import numpy as np
 import pandas as pd
 import pytest
+
+import ipmtwin
 from ipmtwin import InputError, Model, Normal, Poisson, Shared, Species, Total, Trait
 
 

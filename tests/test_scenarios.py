@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from ipmtwin import InputError, load_scenario
 from ipmtwin.ecology.scenario_files import as_toml, describe
 

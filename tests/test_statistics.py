@@ -3,6 +3,7 @@ import pytest
 from closed_forms import GRID, seasonal
 from hypothesis import given
 from hypothesis import strategies as st
+
 from ipmtwin import InputError, load_scenario
 from ipmtwin.studies.spans import Span, read_span, read_values
 from ipmtwin.studies.statistics import parse_statistics, settle_burn_in

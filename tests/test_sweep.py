@@ -1,10 +1,11 @@
 import math
 
-import ipmtwin
 import numpy as np
 import pandas as pd
 import pytest
 from closed_forms import GRID, formula, geometric, ishigami
+
+import ipmtwin
 from ipmtwin import InputError, Parameter
 from ipmtwin.studies.trials import Trial
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from ipmtwin.ecology.errors import InputError
 from ipmtwin.ecology.tables import read_counts, read_covariates, read_steps, read_text
 

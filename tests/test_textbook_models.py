@@ -1,11 +1,12 @@
 """Soay sheep and Oenothera, against their known λ and against kernels built here by hand."""
 
-import ipmtwin as it
 import numpy as np
 import pytest
-from ipmtwin.compare.engines import simulate
 from scipy import stats
 from scipy.special import expit
+
+import ipmtwin as it
+from ipmtwin.compare.engines import simulate
 
 SHEEP = {
     "survival_intercept": -9.65,

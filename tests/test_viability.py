@@ -1,13 +1,14 @@
 """`viability`, as a user meets it."""
 
-import ipmtwin
 import numpy as np
 import pandas as pd
 import pytest
+from small_models import plain_model, plain_species, weather_model
+
+import ipmtwin
 from ipmtwin import InputError, Model, Poisson
 from ipmtwin.agents import arrays
 from ipmtwin.ecology.limits import Outgrown
-from small_models import plain_model, plain_species, weather_model
 
 QUICK = {"jobs": 1, "grid": "30", "sequences": 0}
 

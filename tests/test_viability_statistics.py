@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
+
 from ipmtwin.studies.viability.risk import RiskCurve, exact_interval
 from ipmtwin.studies.viability.runs import Tally
 from ipmtwin.studies.viability.search import Search
 from ipmtwin.studies.viability.split import PER_SEQUENCE, split_variance
-from scipy import stats
 
 
 @given(st.lists(st.tuples(st.integers(0, 10), st.booleans()), min_size=2, max_size=30))

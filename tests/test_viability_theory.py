@@ -1,15 +1,16 @@
 """The theory against closed forms, and the agents against the theory."""
 
-import ipmtwin
 import numpy as np
 import pytest
-from ipmtwin import Become, Bernoulli, Model, NegativeBinomial, Normal, Poisson, Shared, Stock, Total
-from ipmtwin.compare.engines import settle_grid
-from ipmtwin.studies.viability.theory import founders_needed, predict
 from numpy.polynomial import Polynomial
 from scipy import stats
 from scipy.special import expit
 from small_models import plain_model, plain_species, weather_model
+
+import ipmtwin
+from ipmtwin import Become, Bernoulli, Model, NegativeBinomial, Normal, Poisson, Shared, Stock, Total
+from ipmtwin.compare.engines import settle_grid
+from ipmtwin.studies.viability.theory import founders_needed, predict
 
 
 def theory(model, species="bird", grid="40", **options):

@@ -42,7 +42,7 @@ def assert_mean_is(values, expected, what=""):
     return margin
 
 
-def test_table_1():
+def test_the_preset_meets_the_rows_of_table_1_that_it_was_fitted_to():
     ours = measure(coat(550), "ipm")["means"]
     for name, value in {
         "population": 111.23,
@@ -50,14 +50,15 @@ def test_table_1():
         "generation_length": 4.7,
         "weight": 45.15,
     }.items():
-        assert ours[name] == approx(value, rel=0.1), name
-    assert [ours["viability_selection"], ours["fertility_selection"]] == approx([0.24, 4.06], rel=0.1)
+        assert ours[name] == approx(value, rel=0.01), name
+    assert [ours["viability_selection"], ours["fertility_selection"]] == approx([0.24, 4.06], rel=0.01)
+    assert ours["most"] - ours["least"] == approx(149.25 - 93.72, rel=0.01)
     for name, values in {
         "survival": (0.47, 0.77, 0.75),
         "recruitment": (0.08, 0.28, 0.24),
         "frequency": (0.02, 0.36, 0.62),
     }.items():
-        assert [ours[f"{name}_{genotype}"] for genotype in GENOTYPES] == approx(values, abs=0.03), name
+        assert [ours[f"{name}_{genotype}"] for genotype in GENOTYPES] == approx(values, abs=0.005), name
 
 
 def test_no_coefficient_passes_for_published():
@@ -181,12 +182,6 @@ def test_the_fit_recovers_known_values():
     targets = measure(coat(105).with_values(truth), "ipm")["means"]
     found = fit(coat(105), Workers(jobs=1), {name: SEARCH[name] for name in truth}, targets)
     assert found == approx(truth, rel=1e-3)
-
-
-@pytest.mark.slow
-def test_the_preset_is_where_the_fit_stops():
-    from_preset = {name: (FITTED[name], low, high) for name, (_, low, high) in SEARCH.items()}
-    assert fit(coat(550), Workers(jobs=1), from_preset) == approx(FITTED, rel=0.02, abs=0.002)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+
 from ipmtwin import Model, Normal, Poisson, Species, Total, Trait, logistic
 
 # A rule gets the individual (x), the parameters (p), and what all share this year (env).

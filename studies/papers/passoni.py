@@ -78,20 +78,24 @@ def _system_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[Hasha
     return cases
 
 
+def _movable(scenario: Scenario) -> dict[str, float]:
+    """All parameters but the months, the starting state and our assumed weather."""
+    return {
+        name: value
+        for name, value in scenario.values.items()
+        if not (scenario.model.all_parameters[name].whole or "initial" in name or "weather." in name)
+    }
+
+
 def _sensitivity_cases(name: str, scenario: Scenario, lengths: Lengths) -> dict[Hashable, Case]:
     cases: dict[Hashable, Case] = {}
     scenario, burn_in = (
         scenario.first_years(lengths.settling_years),
         lengths.settling_years - lengths.years_kept,
     )
-    for parameter, value in scenario.values.items():
-        fixed = (
-            scenario.model.all_parameters[parameter].whole
-            or "initial" in parameter
-            or "weather." in parameter
-        )
+    for parameter, value in _movable(scenario).items():
         in_full = lengths.every_version or parameter in NAMED
-        if fixed or not (in_full or name == PRESET):
+        if not in_full and name != PRESET:
             continue
         versions = VERSIONS if in_full else (PUBLISHED,)
         for percent in PERCENTS if lengths.every_version or parameter == HUNTING else (-5.0, 5.0):

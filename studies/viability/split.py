@@ -86,7 +86,8 @@ def _positive_interval(estimates: np.ndarray) -> np.ndarray:
 
 def split_variance(runs: Iterable[np.ndarray], random_weather: bool) -> Split:
     """`runs` come a sequence at a time. All are cut to the steps that every one reached."""
-    stream, last = iter(runs), []
+    stream = iter(runs)
+    last: list[np.ndarray] = []
     mean = spread = within = np.zeros(0)
     while group := list(islice(stream, PER_SEQUENCE)):
         length = min(len(counts) for counts in (*group, *([mean] if last else [])))

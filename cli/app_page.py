@@ -147,7 +147,7 @@ def Controls(settings: Settings, change: Callable[[str, Any], None]) -> None:
 @solara.component
 def Page() -> None:
     settings = solara.use_reactive(Settings())
-    model = solara.use_reactive(solara.use_memo(lambda: Twins(settings), []))
+    model: solara.Reactive[Twins] = solara.use_reactive(solara.use_memo(lambda: Twins(settings), []))
 
     def change(name: str, value: Any) -> None:
         settings.value = settings.value._replace(**{name: value})

@@ -44,7 +44,7 @@ def command(
     result = calibrate(
         scenario,
         fit=assignments("--fit", fit, "elk.metabolic_slope=0.4..0.5"),
-        targets={**assignments("--target", target, "elk=7900")},
+        targets=dict(assignments("--target", target, "elk=7900").items()),
         counts=counts,
         month=month,
         engine=engine,

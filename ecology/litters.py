@@ -36,7 +36,7 @@ class Bernoulli(Litter):
         self.probability = probability
 
     @property
-    def mean(self) -> Number:  # type: ignore[override]
+    def mean(self) -> Number:
         return self.probability
 
     def variance(self) -> Number:

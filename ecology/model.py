@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 from .errors import InputError, unknown_name
 from .parameters import Parameter
@@ -181,5 +181,5 @@ class AgentOnlyModel:
     description: str = ""
     steps_per_year = 1
     step_names = ()
-    stocks = ()
+    stocks: ClassVar[tuple[Any, ...]] = ()
     has_feedback = True

@@ -173,7 +173,9 @@ def calibrate(
     for name, given in (("fit", fit), ("targets", targets or {})):
         if not isinstance(given, Mapping):
             raise InputError(f"{name} must be a dict from names to values, not {given!r}.")
-    count_month, tables, notes = month_number(month, loaded), {}, []
+    count_month = month_number(month, loaded)
+    tables: dict[str, pd.DataFrame] = {}
+    notes: list[str] = []
     aims = read_targets(targets or {}, loaded)
     if counts is not None:
         table = read_overlay(counts, loaded)[0]["counts"]

@@ -220,7 +220,8 @@ def census(
     year, count, population: columns, where the reader cannot tell. `count` may name several, or be "all".
     covariate: a column of `covariate_file` (by default, of the counts), or values by population.
     sheet, encoding, decimal: how to read a file, where that is ambiguous.
-    month, burn_in: for a result, the step of the year to count, by name or number (0), and the years to leave out (half).
+    month, burn_in: for a result, the step of the year to count, by name or number (0), and the years to
+               leave out (half).
     seed:      of the hierarchical model's sampler. Nothing else is random.
     """
     seed = 1 if seed is None else seed

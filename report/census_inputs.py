@@ -118,7 +118,7 @@ def _simulated(
         years // 2 if burn_in is None else burn_in,
     )
     for option, value, most in ("month", month, per_year - 1), ("burn_in", burn_in, years):
-        if not (isinstance(value, Integral) and 0 <= value <= most):
+        if not (isinstance(value, Integral) and 0 <= int(value) <= most):
             raise InputError(f"{option} is {value}; for {name} it must be a whole number from 0 to {most}.")
     columns = [count] if isinstance(count, str) else list(count or model["species"])
     columns = model["species"] if columns == ["all"] else list(dict.fromkeys(columns))

@@ -1,5 +1,7 @@
 """The app's plots. They are drawn anew at each step, so their margins are fixed: a layout costs too much."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
@@ -47,7 +49,7 @@ def cloud_plot(frame: Frame, species: Species) -> Plot:
     )
     shown = cloud.points.shape[1]
     count = f"{shown:,} of {cloud.agents:,}" if shown < cloud.agents else f"{shown:,}" if shown else "none"
-    dots = {"ms": 2.5 if shown > 200 else 5, "mew": 0, "alpha": 0.8}
+    dots: dict[str, Any] = {"ms": 2.5 if shown > 200 else 5, "mew": 0, "alpha": 0.8}
     axes.plot(*cloud.points, "o", color=ENGINE_COLOURS["agents"], label=f"Agents ({count})", **dots)
     across, up = (with_unit(trait.name, trait.unit) for trait in species.traits)
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=across, ylabel=up)
@@ -61,8 +63,9 @@ def abundance_plot(frame: Frame) -> Plot:
     years = np.arange(frame.step + 1) / _STEPS_PER_YEAR
     for axes, (name, by_engine) in zip(panels, frame.numbers.items(), strict=True):
         for engine, numbers in by_engine.items():
-            look = {"color": ENGINE_COLOURS[engine], "marker": "o", "ms": 4, "markevery": [-1]}
-            axes.plot(years, numbers, label=ENGINE_NAMES[engine], lw=1.2 if engine == "ipm" else 2.2, **look)
+            colour, label = ENGINE_COLOURS[engine], ENGINE_NAMES[engine]
+            width = 1.2 if engine == "ipm" else 2.2
+            axes.plot(years, numbers, "o-", ms=4, markevery=[-1], c=colour, lw=width, label=label)
         axes.set(ylim=(0, 1.1 * max(map(np.max, by_engine.values())) or 1), ylabel=with_unit(name, "number"))
         axes.yaxis.set_major_locator(MaxNLocator(4))
         axes.yaxis.set_label_coords(-0.145, 0.5)

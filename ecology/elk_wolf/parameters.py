@@ -13,7 +13,7 @@ _SHARE, _ANY, _NOT_NEGATIVE, _POSITIVE = (0.0, 1.0), (-math.inf, math.inf), (0.0
 _ANIMALS: dict[str, tuple[str, tuple[float, float], str, float | None, Origin, float, Origin]] = {
     "intake_slope": ("kg/kg^(2/3)/month", _NOT_NEGATIVE, "Greatest intake (c)", 6, P, 30.7, F),
     "half_saturation_kg": ("kg", _POSITIVE, "Food at which intake is halved (θ)", 10_000, P, 3_000, A),
-    "satiation_steepness": ("1/kg", _NOT_NEGATIVE, "How sharply a full animal stops eating (η)", 15, P, 15, A),
+    "satiation_steepness": ("1/kg", _NOT_NEGATIVE, "Sharpness of satiation (η)", 15, P, 15, A),
     "target_reserve_ratio": ("", _SHARE, "Reserve/mass at which it is full (f)", 0.3, P, 0.3, A),
     "food_energy": ("MJ/kg", _NOT_NEGATIVE, "Energy in food (j)", 10, P, 8, A),
     "edible_share": ("", _SHARE, "Edible share of a carcass (d)", None, P, 0.68, P),

@@ -72,7 +72,7 @@ class Herd:
         """Change the given parameters from now on; the others keep their values."""
         self.parameters = resolve({**self.parameters, **parameters})
         self.p: Any = parameter_view(self.parameters)
-        self.area = self.p.vegetation.area * self.scale
+        self.area = self.parameters["vegetation.area"] * self.scale
 
     def introduce(self, number: int) -> None:
         """Release well-fed horses of `horse.initial_age`. The number is not multiplied by the scale."""

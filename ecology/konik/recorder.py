@@ -41,7 +41,8 @@ class Recorder:
             _, present, died = self._unfinished
             spring = _lost(opening, foaled, len(present))
             self._ages += [
-                (year - 1, age, present[age], died[age] + spring[age]) for age in np.flatnonzero(present)
+                (year - 1, age, present[age], died[age] + spring[age])
+                for age in np.flatnonzero(present).tolist()
             ]
         present = np.bincount(foaled["age"] // YEAR)
         self._unfinished = year, present, _lost(foaled, herd.horses(), len(present))

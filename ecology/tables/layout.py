@@ -85,9 +85,10 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int | None:
     best = max(blocks, key=lambda at: (len(blocks[at]), at is not None))
     if best is None or not blocks[best]:
         return None
-    for at, block in blocks.items():
-        if at is not None and at < best and len(block) > 1 and all(is_value(row.filled[0]) for row in block):
-            return at  # data are never a title; the second row of labels is reported where it stands
+    for top, block in blocks.items():
+        above = top is not None and top < best
+        if above and len(block) > 1 and all(is_value(row.filled[0]) for row in block):
+            return top  # data are never a title; the second row of labels is reported where it stands
     return max([best, best - 1], key=merit) if blocks.get(best - 1) == [] else best
 
 

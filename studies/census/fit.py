@@ -93,7 +93,7 @@ def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "populatio
     span, logs = log_series(years, counts, population)
     walk, ar1 = _fit_model(span, logs, 0, []), _fit_model(span, logs, 1, [])
     ar2 = _fit_model(span, logs, 2, [nested_point(ar1[2])])
-    fits, confidences, _ = zip(walk, ar1, ar2, strict=True)
+    fits, confidences = [walk[0], ar1[0], ar2[0]], [walk[1], ar1[1], ar2[1]]
     weights = softmax([-model.aicc / 2 for model in fits]).tolist()
     models = {model.name: replace(model, weight=weight) for model, weight in zip(fits, weights, strict=True)}
     b = sum(model.weight * model.b for model in models.values())

@@ -103,8 +103,8 @@ def _collapses(runs: Measured) -> Iterator[Row]:
     for name, claim, words, rule, values in (
         ("first_peak", "Years with a toll of 5-10%, less those of any other class (%)", "the main peak",
          above(0), usual[:, 1] - np.delete(usual, 1, axis=1).max(axis=1)),
-        ("second_peak", "Years with a toll of 30-35%, less the mean class from 10% to 30% (%)", "a second peak",
-         above(0), usual[:, 6] - usual[:, 2:6].mean(axis=1)),
+        ("second_peak", "Years with a toll of 30-35%, less the mean class from 10% to 30% (%)",
+         "a second peak", above(0), usual[:, 6] - usual[:, 2:6].mean(axis=1)),
         ("half_tolls", "Years with a toll of 10-20% at half productivity (%)", "most years",
          above(50), toll["half productivity"][:, 2:4].sum(axis=1)),
         ("double_tolls", "Change in years with a toll over 30% at double productivity (points)", "more",
@@ -142,7 +142,8 @@ def _ages(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
     collapse, other = np.moveaxis(runs["baseline"]["dying_percent"], -1, 0)
     rivals = np.nanmax(np.delete(other[:, :21], 1, axis=1), axis=1)
     for name, claim, published, rule, values in (
-        ("yearlings_collapse", "Yearlings that die in a collapse (%)", "nearly all", above(90), collapse[:, 1]),
+        ("yearlings_collapse", "Yearlings that die in a collapse (%)", "nearly all", above(90),
+         collapse[:, 1]),
         ("foals_collapse", "Foals that die in a collapse (%)", 75, near(75, 10), collapse[:, 0]),
         ("yearlings_most", "Yearlings' deaths in other years, less those of any age up to 20 (points)",
          "yearlings die most", above(0), other[:, 1] - rivals),
@@ -239,8 +240,8 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
     demands = energy_demands(np.arange(0, 10.01, 0.05), parameter_view(resolve({})))
     full = design.years >= 1000
     shortened = (
-        f"Runs last {design.years} years, of which {design.transient} are left out (paper: 1,000 and 100), so "
-        "their least and most values are not judged.",
+        f"Runs last {design.years} years, of which {design.transient} are left out (paper: 1,000 and 100), "
+        "so their least and most values are not judged.",
         f"Each variant has {design.variant_runs} runs and the baseline {design.baseline_runs} (paper: 10).",
     )
     return Reproduction(

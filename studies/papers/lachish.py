@@ -64,7 +64,7 @@ def _monthly(runs: Runs) -> pd.DataFrame:
 
 
 def _sensitivity(runs: Runs) -> pd.DataFrame:
-    records = []
+    records: list[dict] = []
     for name, values in TABLE_2.items():
         for value in sorted([*values, runs.cases[BASELINE].scenario.values[name]]):
             measured = runs.measure(numbers_change, (name, value) if value in values else BASELINE, BASELINE)

@@ -135,7 +135,7 @@ def _perturbations(runs: Runs, years: int) -> pd.DataFrame:
 
 
 def _sensitivity(runs: Runs) -> pd.DataFrame:
-    records = []
+    records: list[dict] = []
     for key in runs.cases:
         if isinstance(key, tuple) and len(key) == 3:
             for level in LEVELS:

@@ -54,7 +54,7 @@ def march_change(level: str) -> Callable[[pd.DataFrame, pd.DataFrame], float]:
 
 def _shared_with_paper(runs: Runs, system: str, version: str) -> float | None:
     """How many of the paper's most influential parameters are among ours; None unless all were run."""
-    effects = {}
+    effects: dict[str, float] = {}
     for key in runs.cases:
         if isinstance(key, tuple) and len(key) == 3 and key[0] == system:
             if (key, version) not in runs.series:
@@ -88,7 +88,9 @@ def sensitivity_rows(runs: Runs, system: str) -> list[Row]:
         for level, percent in published.items():
             name, claim = row_name(system, f"{words} {level}"), f"{words.capitalize()}: {WORDS[level]}"
             rows.append(row(name, claim, percent, roughly(percent), **across(parameter, level)))
-    shared = {version: _shared_with_paper(runs, system, version) for version in runs.versions(system)[:2]}
+    shared: dict = {
+        version: _shared_with_paper(runs, system, version) for version in runs.versions(system)[:2]
+    }
     if any(count is not None for count in shared.values()):
         claim = "The paper's top 8 for elk that are in ours (number)"
         rows.append(row(row_name(system, "ranking"), claim, 8, above(4), **shared))

@@ -190,9 +190,9 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
         *answers,
         f"{len(herds)} independent herds of agents were counted at the start of April for {design.years} "
         f"years, after {design.burn_in} left out. Mean weather is the same at all levels of a gradient.",
-        f"Their median b is {herds['exact_b'].median():.2f} (paper: 0 to -0.31). Near -1, counts do not depend "
-        "on last year's, and process error looks like observation error: the best model cannot separate the "
-        f"two in {(~herds['separates_errors']).sum()} of the {len(herds)} herds.",
+        f"Their median b is {herds['exact_b'].median():.2f} (paper: 0 to -0.31). Near -1, counts do not "
+        "depend on last year's, and process error looks like observation error: the best model cannot "
+        f"separate the two in {(~herds['separates_errors']).sum()} of the {len(herds)} herds.",
         "The elk model has no space, so the paper's result on spatial variation is not tested.",
         *filter(None, [missing_sampler()]),
     ]

@@ -33,7 +33,9 @@ def play_runs(design: Design, trial: Trial, workers: Workers) -> pd.DataFrame:
     """A row per run and replicate. One that could not be finished has a `problem`, and no statistics."""
     runs = np.repeat(np.arange(len(design.points)), trial.replicates)
     replicates = np.tile(np.arange(trial.replicates), len(design.points))
-    tasks = [(int(run), int(one), design.values(run)) for run, one in zip(runs, replicates, strict=True)]
+    tasks = [
+        (run, one, design.values(run)) for run, one in zip(runs.tolist(), replicates.tolist(), strict=True)
+    ]
     measured, problems = np.full((len(tasks), len(trial.names)), np.nan), [""] * len(tasks)
     answers = workers.map("Sweeping", partial(_play, trial), tasks, lambda task: f"run {task[0]} ({task[2]})")
     for row, answer in enumerate(answers):

@@ -29,9 +29,9 @@ class Frame(NamedTuple):
     clouds: dict[str, Cloud]
 
     def gap(self, species: str) -> np.ndarray:
-        """Agents less the IPM, as a share of the IPM. NaN once the IPM has next to nothing."""
+        """How far the IPM is above the agents, as in `compare`; but of the IPM, as agents may die out."""
         agents, ipm = self.numbers[species]["agents"], self.numbers[species]["ipm"]
-        return np.divide(agents - ipm, ipm, out=np.full(ipm.size, np.nan), where=ipm > 1e-6)
+        return np.divide(ipm - agents, ipm, out=np.full(ipm.size, np.nan), where=ipm > 1e-6)
 
 
 class SideBySide:

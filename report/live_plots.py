@@ -83,7 +83,7 @@ def gap_plot(frame: Frame) -> Plot:
         axes.plot(years, gap, color=colour, label=capitalised(name), marker="o", ms=4, markevery=[-1])
     axes.axhspan(-_TOLERANCE, _TOLERANCE, color=GREY, alpha=0.2, lw=0, label=f"Within {_TOLERANCE:.0%}")
     reach = 1.1 * max(2 * _TOLERANCE, *(np.abs(np.nan_to_num(gap)).max() for gap in gaps.values()))
-    axes.set(ylim=(max(-reach, -1.1), reach), ylabel="Agents less IPM (% of the IPM)")
+    axes.set(ylim=(-reach, min(reach, 1.1)), ylabel="IPM less agents (% of the IPM)")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     _time_axis(axes, frame)

@@ -55,7 +55,7 @@ class MeshAdvice(Result):
         return [
             *lines,
             f"Errors are the largest over {summary['scenario']['years']} years, against "
-            f"{summary['reference']['grid']}, whose own error is about "
+            f"{summary['reference']['grid']}, whose own error is put at "
             f"{percent(summary['reference_error'])}.",
         ]
 

@@ -33,7 +33,7 @@ def test_side_by_side_shows_the_same_runs_as_run():
     agents, ipm = (
         ipmtwin.run(pair.scenario, engine=one).series["elk"].to_numpy() for one in ("agents", "ipm")
     )
-    assert pair.frame.gap("elk") == pytest.approx(agents / ipm - 1)
+    assert pair.frame.gap("elk") == pytest.approx(1 - agents / ipm)
     cloud = pair.frame.clouds["elk"]
     assert cloud.agents == round(agents[-1] * 0.2) and cloud.points.shape == (2, MOST_POINTS)
     assert cloud.shares.sum() == pytest.approx(1)

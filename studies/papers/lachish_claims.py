@@ -29,11 +29,11 @@ SEASONS: dict[str, dict[str, float]] = {
 }
 _REDUCED, _COLLAPSED, _UNMOVED = below(-10), below(-90), between(-10, 10)
 COLLAPSES = {
-    ("elk.metabolic_slope", 0.495): ("reduction or collapse", _REDUCED),
-    ("elk.intake_slope", 5.4): ("reduction or collapse", _REDUCED),
-    ("elk.growth_share", 0.55): ("collapse", _COLLAPSED),
-    ("elk.growth_share", 0.6): ("collapse", _COLLAPSED),
-    ("elk.survival_intercept", 2.7): ("collapse", _COLLAPSED),
+    ("elk.metabolic_slope", 0.495): "reduction or collapse",
+    ("elk.intake_slope", 5.4): "reduction or collapse",
+    ("elk.growth_share", 0.55): "collapse",
+    ("elk.growth_share", 0.6): "collapse",
+    ("elk.survival_intercept", 2.7): "collapse",
 }
 Measure = Callable[[pd.DataFrame], float]
 
@@ -119,7 +119,7 @@ def baseline_rows(runs: Runs) -> list[Row]:
 
 
 def _variant_row(
-    runs: Runs, section: str, key: Hashable, what: str, measure: Measure, published: str, rule: Rule
+    runs: Runs, section: str, key: Hashable, what: str, measure: Measure, published: str, rule: Rule | None
 ) -> Row:
     case = f"{key[0].removeprefix('elk.')} {key[1]:g}" if isinstance(key, tuple) else str(key)
     values = runs.measure(partial(_changed, measure), key, BASELINE)
@@ -137,10 +137,14 @@ def _variant_row(
 def sensitivity_rows(runs: Runs) -> list[Row]:
     section = "Table 2's parameters: change from the baseline (%)"
     row = partial(_variant_row, runs, section)
-    rows = [
-        row(key, "final elk", lambda s: _numbers(s.tail(120)), published, rule)
-        for key, (published, rule) in COLLAPSES.items()
-    ]
+    rows = []
+    for key, published in COLLAPSES.items():
+        # Fig. 3 draws means over the years. Only an outright collapse is a claim about the run's end.
+        at_the_end = _COLLAPSED if published == "collapse" else None
+        rows += [
+            row(key, "elk", _numbers, "fewer", _REDUCED),
+            row(key, "elk in the last ten years", lambda s: _numbers(s.tail(120)), published, at_the_end),
+        ]
     rows += [
         row(("elk.growth_share", 0.4), "elk", _numbers, "no effect", _UNMOVED),
         row(("elk.growth_share", 0.45), "elk", _numbers, "no effect", _UNMOVED),

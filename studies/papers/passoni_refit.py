@@ -16,18 +16,19 @@ from .elk_runs import APRIL, CONVERGED_GRIDS
 
 YEARS, BURN_IN, STARTS, TOLERANCE = 70, 45, 1, 0.05
 
+# Metabolism is left alone. A higher rate can meet the targets too, but leaves the wolves so near starvation
+# that they cannot hold the elk down after a run of bad luck, and the agents then miss the IPM's equilibrium.
 BOUNDS = {
     "wolf.intake_slope": (17, 80),  # with food in plenty, a hungry adult takes 5 to 26 kg of prey a day
-    "wolf.half_saturation_kg": (1_000, 40_000),  # up to about a month's dead elk
-    "wolf.metabolic_slope": (0.6, 1.8),  # two to six times a mammal's basal rate
-    "wolf.breeding_share": (0.1, 0.6),  # at most the elk's
-    "wolf.offspring_structure_share": (0.6, 0.95),
+    "wolf.half_saturation_kg": (1_000, 20_000),
+    "wolf.food_energy": (4.5, 10),  # MJ/kg, from lean meat to a fat carcass
+    "wolf.breeding_share": (0.2, 0.6),  # at most the elk's
     "wolf.survival_intercept": (3.5, 5.5),
     "wolf.wolf_biomass_effect": (2e-4, 1e-3),
     "elk.wolf_biomass_effect": (1e-4, 3e-4),
 }
-# Where the search starts: round numbers from trial fits on a coarse grid.
-FIRST_GUESS = dict(zip(BOUNDS, (52, 15_000, 1.1, 0.45, 0.94, 4.45, 4.6e-4, 1.7e-4), strict=True))
+# Where the search starts: round numbers from trials on a coarse grid.
+FIRST_GUESS = dict(zip(BOUNDS, (45, 5_000, 5.5, 0.37, 4.55, 6e-4, 2e-4), strict=True))
 
 
 def _adult_survival(series: pd.DataFrame, p: Any, wolves: int) -> float:

@@ -197,7 +197,7 @@ def convergence(result: Result) -> Figure:
     axes.plot(
         ends, errors[0] * (ends / scales[0]) ** -0.5, color=GREY, ls=":", label="Noise alone: slope −0.5"
     )
-    fit = f"Fit: slope {slope:.2f}".replace("-", "−")
+    fit = f"Fit: slope {slope:z.2f}".replace("-", "−")
     axes.plot(ends, level * (ends / centre) ** slope, color=colour, lw=1.1, label=fit)
     bars = [errors - ladder["low"], ladder["high"] - errors]
     axes.errorbar(

@@ -109,7 +109,7 @@ def _evidence(result: Result) -> Iterator[str]:
         text += (
             f" One run's error is {percent(first['error'])} at scale {first['scale']:g} and "
             f"{percent(last['error'])} at {last['scale']:g}: convergence slope "
-            f"{summary['convergence_slope']:.2f} (noise alone gives -0.5)."
+            f"{summary['convergence_slope']:z.2f} (noise alone gives -0.5)."
         )
     yield text
     if (settled := summary["stationary_from_step"]) is not None:

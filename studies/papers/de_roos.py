@@ -222,7 +222,7 @@ def _tables(runs: Measured, drawn: Mapping[str, Mapping[str, Any]]) -> dict[str,
 
 
 def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
-    return reproduction(workers, Design(1000, 100, seed) if full else Design(200, 50, seed, variant_runs=4))
+    return reproduction(workers, Design(1000, 100, seed) if full else Design(350, 50, seed, variant_runs=5))
 
 
 def reproduction(workers: Workers, design: Design) -> Reproduction:

@@ -67,12 +67,11 @@ class _Rows:
         )
 
     def numbers(self, species: str, plural: str, mean: int, least: int, most: int) -> list[Row]:
+        extreme = partial(self, fitted=self.system != REFIT)  # the refit aimed at the means alone
         return [
             self(species, f"Mean {plural}", mean, lambda series: series[species].mean(), fitted=True),
-            self(
-                f"{species}_least", f"Fewest {plural}", least, partial(_extreme, species, "min"), fitted=True
-            ),
-            self(f"{species}_most", f"Most {plural}", most, partial(_extreme, species, "max"), fitted=True),
+            extreme(f"{species}_least", f"Fewest {plural}", least, partial(_extreme, species, "min")),
+            extreme(f"{species}_most", f"Most {plural}", most, partial(_extreme, species, "max")),
         ]
 
 

@@ -63,11 +63,7 @@ def elk_in_a_century(series: pd.DataFrame, p: Any) -> float:
 # The paper's ranges (under 0.6; 5.7 to 17.1) are drawn in by the tolerance, so that a met target is inside.
 TARGETS: dict[Wanted, Any] = {
     "elk": 7_911,
-    "elk:min": 5_805,
-    "elk:max": 10_280,
     "wolf": 67,
-    "wolf:min": 56,
-    "wolf:max": 100,
     "wolf_mean_mass_kg:Apr": 44,  # the paper counts at the end of March, which is the start of April
     adult_survival_at_30: 0.85,
     adult_survival_at_90: (0, 0.57),

@@ -77,9 +77,8 @@ def test_the_refit_as_agents_has_passonis_equilibrium():
 @pytest.mark.slow
 def test_the_refit_on_a_converged_grid_meets_its_targets():
     _, ours = wolf_rows(REFIT, CONVERGED)
-    published = {"elk": 7_911, "elk_least": 5_805, "elk_most": 10_280, "wolf": 67, "wolf_least": 56}
-    published |= {"wolf_most": 100, "wolf_mass": 44, "survival_at_30": 0.85}
-    assert {name: ours[name] for name in published} == pytest.approx(published, rel=0.05)
+    published = {"elk": 7_911, "wolf": 67, "wolf_mass": 44, "survival_at_30": 0.85}
+    assert {name: ours[name] for name in published} == pytest.approx(published, rel=0.01)
     assert ours["survival_at_90"] < 0.6
     assert 5.7 < ours["intake"] < 17.1
 

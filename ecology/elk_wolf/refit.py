@@ -9,14 +9,13 @@ from ..species import Species
 from .models import elk_wolf
 
 FITTED = {
-    "wolf.intake_slope": 51.75,
-    "wolf.half_saturation_kg": 14570,
-    "wolf.metabolic_slope": 1.122,
-    "wolf.breeding_share": 0.4505,
-    "wolf.offspring_structure_share": 0.9388,
-    "wolf.survival_intercept": 4.456,
-    "wolf.wolf_biomass_effect": 0.0004565,
-    "elk.wolf_biomass_effect": 0.0001687,
+    "wolf.intake_slope": 44.467,
+    "wolf.half_saturation_kg": 4840.6,
+    "wolf.food_energy": 5.4785,
+    "wolf.breeding_share": 0.4397,
+    "wolf.survival_intercept": 4.681,
+    "wolf.wolf_biomass_effect": 0.00063104,
+    "elk.wolf_biomass_effect": 0.00019525,
 }
 
 

@@ -1,9 +1,10 @@
 """Things done to a population on purpose: releases, culls and changes of parameters."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
 from .errors import InputError, unknown_name
 from .model import AgentOnlyModel, Model
@@ -55,6 +56,11 @@ class Remove(_Repeated):
         if (self.share is None) == (self.number is None):
             raise ValueError("give either share or number")
         return self
+
+    @field_serializer("traits")
+    def _open_ends_as_text(self, traits: dict[str, tuple[float, float]]) -> dict[str, list[float | str]]:
+        """JSON has no infinity. The text "inf" reads back as one."""
+        return {name: [str(end) if math.isinf(end) else end for end in ends] for name, ends in traits.items()}
 
 
 class Multiply(_Repeated):

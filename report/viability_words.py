@@ -70,7 +70,9 @@ def _search(result: Result) -> Iterator[str]:
     if (found := summary.get("minimum_viable_population")) is None:
         return
     aim = f"staying above {summary['threshold']:,}" if summary["persist_above_threshold"] else "persisting"
-    aim = f"a {percent(summary['persistence'])} chance of {aim} for {_span(summary, species)}"
+    chance = percent(summary["persistence"])
+    article = "an" if chance.startswith("8") else "a"
+    aim = f"{article} {chance} chance of {aim} for {_span(summary, species)}"
     if found["value"] is None:
         best = result.search.loc[result.search["probability"].idxmax()]
         yield (

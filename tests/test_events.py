@@ -113,3 +113,17 @@ def test_both_agent_engines_take_the_same_animals():
 def test_a_bad_event_is_named(event, message):
     with pytest.raises(InputError, match=f"Event 1.*{message}"):
         play("ipm", event)
+
+
+def test_an_open_range_is_saved_and_read_back(tmp_path):
+    cull = {
+        "action": "remove",
+        "species": "sheep",
+        "year": 0,
+        "share": 1,
+        "traits": {"size": [3, float("inf")]},
+    }
+    first = ipmtwin.run("soay-sheep", years=1, grid="20", events=[cull], out=tmp_path)
+    again = ipmtwin.load_scenario(tmp_path / "scenario.toml")
+    assert again.events[0].traits == {"size": (3, float("inf"))}
+    assert ipmtwin.run(again).series.equals(first.series)

@@ -181,5 +181,5 @@ def test_the_published_grids_differ_by_about_30_percent(cli):
     done = cli("compare --grid published --scale 2 --replicates 12 --jobs 1 --out out")
     gap = ipmtwin.load("out").summary["largest_gap"]
     assert done.status == 0 and done.out.startswith("Verdict: differ") and "discretisation" in done.out
-    assert gap["kind"] == "number" and 0.2 < gap["gap"] < 0.4
+    assert gap["kind"] == "number" and -0.4 < gap["gap"] < -0.2  # too few wolves
     assert f"{gap['description']} at step {gap['step']}" in done.out

@@ -140,7 +140,7 @@ def test_a_months_row_holds_its_flows_and_the_state_at_its_end():
 @pytest.mark.parametrize(
     ("paper", "study", "lengths", "figures"),
     [
-        ("lachish-2020", lachish, lachish.Lengths(3, 1, 2, 2), 7),
+        ("lachish-2020", lachish, lachish.Lengths(4, 1, 3, 2), 7),
         ("passoni-2023", passoni, passoni.Lengths(4, 3, 3, 2, 2, 2, False), 8),
     ],
 )

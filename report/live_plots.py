@@ -82,8 +82,9 @@ def gap_plot(frame: Frame) -> Plot:
     for (name, gap), colour in zip(gaps.items(), PALETTE, strict=False):
         axes.plot(years, gap, color=colour, label=capitalised(name), marker="o", ms=4, markevery=[-1])
     axes.axhspan(-_TOLERANCE, _TOLERANCE, color=GREY, alpha=0.2, lw=0, label=f"Within {_TOLERANCE:.0%}")
-    reach = 1.1 * max(2 * _TOLERANCE, *(np.abs(np.nan_to_num(gap)).max() for gap in gaps.values()))
-    axes.set(ylim=(-reach, min(reach, 1.1)), ylabel="IPM less agents (% of the IPM)")
+    largest = max(np.abs(np.nan_to_num(gap)).max() for gap in gaps.values())
+    reach = 1.1 * np.clip(largest, 2 * _TOLERANCE, 1)
+    axes.set(ylim=(-reach, reach), ylabel="IPM less agents (% of the IPM)")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     _time_axis(axes, frame)

@@ -155,8 +155,10 @@ class MesaPopulation:
         if not self.dealt or not all(animal.luck for animal in animals[-1:]):
             p, env = self.p, self.env
             tags = np.array([animal.tag for animal in animals], np.int64)
-            for animal, numbers in zip(animals, luck.table(tags, self.key).tolist(), strict=True):
-                animal.luck, animal.p, animal.env, animal._lives = numbers, p, env, None
+            rows = zip(*luck.table(tags, self.key).T.tolist(), strict=True)
+            for animal, numbers in zip(animals, rows, strict=True):
+                animal.luck[:] = numbers  # a new list for each would keep the garbage collector busy
+                animal.p, animal.env, animal._lives = p, env, None
             self.dealt = True
         return animals
 

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from plain_elk import dense_ipm, plain_mesa
@@ -34,37 +34,39 @@ def best(work, repeats=3, clock=time.process_time):
     return min(times), result
 
 
-def nanoseconds(scenario, engine, repeats):
-    """For one animal and month."""
-    seconds, run = best(partial(simulate, scenario, engine), repeats)
-    return 1e9 * seconds / (run["elk"][:-1].sum() * scenario.run_scale)
+def in_turns(*works, rounds=4):
+    """The least seconds a unit. Each work returns its units; taking turns evens out a busy machine."""
+    timed = [[best(work, 1) for work in works] for _ in range(rounds)]
+    return np.min([[seconds / units for seconds, units in one] for one in timed], axis=0)
 
 
-@cache
-def plain_nanoseconds():
-    seconds, numbers = best(partial(plain_mesa, ELK.weather, 36), 2)
-    return 1e9 * seconds / sum(numbers)
+def animal_months(engine, **changes):
+    scenario = ELK.replace(**changes)
+    return simulate(scenario, engine)["elk"][:-1].sum() * scenario.run_scale
+
+
+def plain_animal_months():
+    return sum(plain_mesa(ELK.weather, 36))
 
 
 def agents():
-    plain = plain_nanoseconds()
-    for scale in (1, 10):
-        ours = nanoseconds(ELK.replace(scale=scale), "agents", 5)
-        print(f"Arrays, scale {scale}: {ours:.1f} ns; plain Mesa {plain:.0f} ns; ratio {plain / ours:.0f}")
+    arrays = [partial(animal_months, "agents", scale=scale) for scale in (1, 10)]
+    plain, *ours = 1e9 * in_turns(plain_animal_months, *arrays)
+    for scale, own in zip((1, 10), ours, strict=True):
+        print(f"Arrays, scale {scale}: {own:.1f} ns; plain Mesa {plain:.0f} ns; ratio {plain / own:.0f}")
 
 
 def mesa():
-    plain, ours = plain_nanoseconds(), nanoseconds(ELK.replace(years=3), "mesa", 2)
+    plain, ours = 1e9 * in_turns(plain_animal_months, partial(animal_months, "mesa", years=3))
     print(f"Our Mesa model: {ours:.0f} ns; plain Mesa {plain:.0f} ns; {ours / plain:.2f} times the time")
 
 
 def ipm():
     scenario = settle_grid(ELK.replace(grid="published", years=50))
-    dense, numbers = best(partial(dense_ipm, scenario.weather, 24), 2)
-    ours, run = best(partial(simulate, scenario, "ipm"))
-    np.testing.assert_allclose(run["elk"][:24], numbers, rtol=1e-9)
-    dense, ours = 1e3 * dense / 24, 1e3 * ours / scenario.steps
-    print(f"Published grid: {ours:.3f} ms a month; dense kernel {dense:.1f} ms; ratio {dense / ours:.0f}")
+    dense, ours = partial(dense_ipm, scenario.weather, 24), lambda: simulate(scenario, "ipm")["elk"][:-1]
+    np.testing.assert_allclose(ours()[:24], dense(), rtol=1e-9)
+    slow, fast = 1e3 * in_turns(lambda: len(dense()), lambda: len(ours()))
+    print(f"Published grid: {fast:.3f} ms a month; dense kernel {slow:.1f} ms; ratio {slow / fast:.0f}")
 
 
 def scheme():

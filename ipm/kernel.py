@@ -41,13 +41,6 @@ class KernelParts:
     def litter_variance(self) -> np.ndarray:
         return self._by_cell([litter.variance() for litter in self.litters])
 
-    def litter_generating(self, s: np.ndarray) -> np.ndarray:
-        """E[s ** young] for a breeder in each cell."""
-        parts = np.split(np.broadcast_to(s, self.survival.shape), len(self.litters))
-        return self._by_cell(
-            [litter.generating(part) for litter, part in zip(self.litters, parts, strict=True)]
-        )
-
     @cached_property
     def P(self) -> np.ndarray:
         return self.growth * self.species.fates(self.survival, self.breeding)[0]

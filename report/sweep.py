@@ -41,7 +41,8 @@ class SweepResult(Result):
         else:
             lines = [line for statistic in summary["statistics"] for line in about(statistic)]
         engine = "the IPM" if summary["engine"] == "ipm" else f"agents ({summary['replicates']} of each)"
-        years = f"years {summary['burn_in'] + 1} to {summary['scenario']['years']}"
+        first, last = summary["burn_in"] + 1, summary["scenario"]["years"]
+        years = f"years {first} to {last}" if first < last else f"year {last}"
         return [*lines, f"From {counted(self.runs['run'].nunique(), 'run')} of {engine}, over {years}."]
 
     def _effects(self, statistic: str) -> list[str]:

@@ -174,7 +174,8 @@ def test_extinction_leaves_zeros_and_regrowth(engine):
     )
     run = simulate(scenario, engine)
     assert np.isfinite(run.values).all()
-    assert run["elk"][1] == run["elk_births"][1]  # a calf is born whether or not its mother lives
+    # A calf is born whether or not its mother lives. The IPM sums births by mother and elk by cell.
+    assert run["elk"][1] == pytest.approx(run["elk_births"][1], rel=1e-14)
     assert not run["elk"][2:].any() and not run["elk_mean_reserve_kg"][2:].any()
     assert run["wolf_births"][13:].sum() < 1e-6 and run["wolf"][-1] < run["wolf"][12] + 1e-9
     assert run["vegetation_kg"][-1] == pytest.approx(1.4e7)

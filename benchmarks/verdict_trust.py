@@ -25,7 +25,6 @@ from ipmtwin.compare.jobs import Workers
 from ipmtwin.compare.snapshots import Snapshots
 from ipmtwin.compare.verdict import TOLERANCE, judge
 
-HERE = Workers(1)
 FINE_GRID = "120@-7..9:bins"
 
 
@@ -120,8 +119,13 @@ CASES = [
 ]
 
 
+def bench_for(for_ipm, for_agents):
+    here = Workers(1)  # made on the spot, since it cannot be sent to another process
+    return Bench(Projection.of(for_ipm, here), for_agents, here)
+
+
 def true_gap(for_ipm, for_agents):
-    bench = Bench(Projection.of(for_ipm, HERE), for_agents, HERE)
+    bench = bench_for(for_ipm, for_agents)
     limit = simulate(for_agents, "ipm", 0, Snapshots(bench.ipm.cuts, set(yearly_steps(for_ipm).tolist())))
     return np.abs(bench.checklist.gap(bench.checklist.read(limit, np.inf)[0])).max()
 
@@ -134,8 +138,7 @@ def strength_for(case):
 
 
 def verdict(pair, seed):
-    for_ipm, for_agents = (scenario.replace(seed=seed) for scenario in pair)
-    return judge(Bench(Projection.of(for_ipm, HERE), for_agents, HERE), TOLERANCE).verdict
+    return judge(bench_for(*(scenario.replace(seed=seed) for scenario in pair)), TOLERANCE).verdict
 
 
 def main():

@@ -121,7 +121,7 @@ def test_a_rule_may_call_a_fitted_regression(engine):
         "crab",
         [it.Trait("size", 0, 6)],
         survival=lambda x, p, env: 1,
-        growth=lambda x, p, env: it.Normal(fit.predict({"size": x.size}), 0.2),
+        growth=lambda x, p, env: it.Normal(fit.predict(pd.DataFrame({"size": x.size})), 0.2),
         start=it.Normal(2, 0.2),
         initial_number=50,
     )

@@ -18,6 +18,7 @@ from ..ecology.errors import InputError
 Kernel = Any  # an array or a LinearOperator
 _MOST_FOR_LAPACK = 300  # above this, finding the leading eigenvalues alone is quicker
 _NEGLIGIBLE = 1e-12
+_RANK_PROBES = 50
 
 
 class NotApplicable(InputError):
@@ -86,11 +87,21 @@ def _leading_few(kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
         if values.real.max() < np.abs(values).max() * (1 - 1e-9):
             values, vectors = eigs(kernel, k=2, v0=start, maxiter=500, which="LR")
             values[np.argmin(values.real)] = values.real.max()  # as the first search showed
-    except ArpackError as error:
+    except ArpackError:  # now and then on a kernel of low rank, such as one whose young are all alike
+        return _within_range(kernel)
+    return values, vectors
+
+
+def _within_range(kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
+    """Every eigenvalue but 0 of a kernel of low rank, since their vectors lie in its range."""
+    probes = np.random.default_rng(0).standard_normal((kernel.shape[0], _RANK_PROBES))
+    basis = linalg.orth(kernel @ probes)
+    if basis.shape[1] == _RANK_PROBES:
         raise NotApplicable(
             "the kernel has no clear leading eigenvalue, as happens when individuals never change or mix."
-        ) from error
-    return values, vectors
+        )
+    values, vectors = linalg.eig(basis.T @ (kernel @ basis))
+    return values, basis @ vectors
 
 
 def growth(kernel: Kernel) -> Growth:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import ArpackError, aslinearoperator
 
 from ipmtwin.ipm.life_table import NotApplicable, growth, life_table
 
@@ -53,6 +53,21 @@ def test_a_strict_triennial_has_a_real_growth_rate(cells, form):
     found, table = growth(P + F), life_table(P, F)
     assert (found.rate, found.second_modulus) == pytest.approx((2, 2))
     assert (table.r0, table.generation_time, table.life_expectancy) == pytest.approx((8, 3, 1.7))
+
+
+def test_a_kernel_of_low_rank_is_solved_when_arpack_gives_up(monkeypatch):
+    def give_up(*args, **kwargs):
+        raise ArpackError(3)
+
+    monkeypatch.setattr("ipmtwin.ipm.life_table.eigs", give_up)
+    mixing = np.full((120, 120), 1 / 120)
+    P, F = (aslinearoperator(np.kron(part, mixing)) for part in leslie([0.5, 0.4], [0, 0, 40]))
+    found = growth(P + F)
+    assert (found.rate, found.second_modulus, life_table(P, F).r0) == pytest.approx((2, 2, 8))
+    by_age = np.array([1, 0.5 / 2, 0.2 / 4])
+    assert found.stable.reshape(3, -1).sum(axis=1) == pytest.approx(by_age / by_age.sum())
+    with pytest.raises(NotApplicable, match="no clear leading eigenvalue"):
+        growth(np.diag(np.linspace(0.5, 0.6, 360)))
 
 
 def test_sensitivity_to_an_entry_matches_a_finite_difference():

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..ecology.cache import cached_njit
 from ..ecology.events import Remove
 from ..ecology.simd import compiled
 from ..ecology.species import Become, Species, State
@@ -44,7 +44,7 @@ def gather(
     return traits, kept_tags
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@cached_njit(nogil=True, fastmath={"reassoc", "contract"})
 def moments(traits: np.ndarray) -> np.ndarray:
     """Each trait's sum, and the sum of its squares."""
     result = np.empty((2, traits.shape[0]))

@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib.util
-import os
 import sys
 import tempfile
 from collections.abc import Callable
@@ -13,9 +12,9 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import platformdirs
 
 from . import simd
+from .cache import cache_folder
 from .distributions import Fixed, Normal
 from .litters import Litter
 from .parameters import Namespace
@@ -117,7 +116,7 @@ def _kernel(parts: tuple[str, str, str]) -> Callable[..., Any]:
 def _import_cached(source: str) -> Callable[..., Any]:
     """Numba caches only functions that have a file. Its name also covers the code that gets inlined."""
     digest = hashlib.sha256(source.encode() + Path(simd.__file__).read_bytes()).hexdigest()[:20]
-    folder = Path(os.environ.get("IPMTWIN_CACHE") or platformdirs.user_cache_dir("ipmtwin"))
+    folder = cache_folder()
     path = folder / f"ipmtwin_rules_{digest}.py"
     if not path.exists() or path.read_text(encoding="utf-8") != source:
         folder.mkdir(parents=True, exist_ok=True)

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from .cache import cached_njit
+
 # Fusing multiply and add is the only liberty taken: NaN and infinity must survive, to be reported.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
-compiled = njit(cache=True, **OPTIONS)
+compiled = cached_njit(**OPTIONS)
 inlined = njit(forceinline=True, **OPTIONS)
 
 _LN2_HIGH = 6.93147180369123816490e-01

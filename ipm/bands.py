@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from ..ecology.cache import cached_njit
 from ..ecology.simd import OPTIONS
 from .grid import EVICTIONS, Grid
 from .lanes import LANES, add_scaled, bell
@@ -17,7 +18,7 @@ _MARKS_PER_CELL = 4
 _LOG2_E = 1 / math.log(2)
 # Nothing here allocates, and counting references to the arrays would take longer than the arithmetic.
 _UNCOUNTED: dict[str, Any] = {"_nrt": False, **OPTIONS}
-_compiled: Any = njit(cache=True, **_UNCOUNTED)
+_compiled: Any = cached_njit(**_UNCOUNTED)
 _inlined: Any = njit(forceinline=True, **_UNCOUNTED)
 
 

@@ -125,3 +125,7 @@ def test_an_installed_copy_runs_the_main_job_beside_a_users_agents_py(clone, tmp
     assert ipmtwin.load(work / "results" / "compare-elk-wolf").summary["verdict"]
     for folder in (work, clone):  # the clone's own folders are called agents, compare, report and so on
         assert "Saved in" in run(python, "-m", "ipmtwin", "run", "soay-sheep", "--engine", "mesa", cwd=folder)
+
+    # The README's second command replaces this install, and any file left here would hide the new one.
+    run(python, "-m", "pip", "uninstall", "--yes", "ipmtwin", cwd=tmp_path)
+    assert not (paths["purelib"] / "ipmtwin").exists()

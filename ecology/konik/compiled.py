@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
+from ..cache import cached_njit
 from . import rules
 from .herd import HORSE_FIELDS, Herd
 from .parameters import PARAMETERS, YEAR
@@ -91,7 +91,7 @@ def _end_day(horses: Any, today: Any, rng: Any, p: Any) -> None:
 def _compile(source: str) -> Callable[..., float]:
     """Numba's cache notices changes to this file and to closures only, so the loop closes over the rules."""
 
-    @njit(cache=True, error_model="numpy")
+    @cached_njit(error_model="numpy")
     def play(
         horses: Any,
         days: Any,

@@ -8,14 +8,15 @@ The cube covers exactly the stationary models. `order` is 0 for the random walk,
 import math
 
 import numpy as np
-from numba import njit
+
+from ...ecology.cache import cached_njit
 
 DIRECT, DELAYED, SHARE = 0, 1, 2
 NO_AXIS = -1
 _INSIDE = 1 - 1e-5  # a stationary start needs roots strictly inside the unit circle
 
 
-@njit(cache=True)
+@cached_njit()
 def coefficients(point: np.ndarray, order: int) -> tuple[float, float, float]:
     """1 + b, c and the observation share at a point of the cube."""
     share = math.sin(point[SHARE] * math.pi / 2) ** 2
@@ -33,7 +34,7 @@ def nested_point(point: np.ndarray) -> np.ndarray:
     return np.array([point[DIRECT] / 2 + 0.25, math.acos(max(cosine, -1)) / math.pi, point[SHARE]])
 
 
-@njit(cache=True)
+@cached_njit()
 def concentrated(
     logs: np.ndarray, order: int, point: np.ndarray, restricted: bool
 ) -> tuple[float, float, float]:
@@ -85,7 +86,7 @@ def concentrated(
     return -(seen * (math.log(2 * math.pi * total) + 1) + log_determinant) / 2, mean, total
 
 
-@njit(cache=True)
+@cached_njit()
 def climb(
     logs: np.ndarray, order: int, restricted: bool, point: np.ndarray, held: int, tolerance: float
 ) -> float:
@@ -122,7 +123,7 @@ def climb(
     return height
 
 
-@njit(cache=True)
+@cached_njit()
 def heights(logs: np.ndarray, order: int, restricted: bool, points: np.ndarray) -> np.ndarray:
     """The log-likelihood at each row of `points`."""
     values = np.empty(len(points))

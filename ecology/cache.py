@@ -8,6 +8,8 @@ from typing import Any
 import platformdirs
 from numba import config, njit
 
+_settings: Any = config  # numba adds its settings at run time, where mypy cannot see them
+
 
 def cache_folder() -> Path:
     return Path(os.environ.get("IPMTWIN_CACHE") or platformdirs.user_cache_dir("ipmtwin"))
@@ -22,11 +24,11 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         # The setting is global, but is read only here, so other libraries keep their own.
-        users_choice = config.CACHE_DIR
-        config.CACHE_DIR = users_choice or str(cache_folder())
+        users_choice = _settings.CACHE_DIR
+        _settings.CACHE_DIR = users_choice or str(cache_folder())
         try:
             return njit(cache=True, **options)(function)
         finally:
-            config.CACHE_DIR = users_choice
+            _settings.CACHE_DIR = users_choice
 
     return decorate

@@ -55,7 +55,7 @@ def test_agents_recover_a_parameter_within_their_sampling_error():
     assert result.summary["fitted"]["bug.young"] == pytest.approx(1.2, abs=4 * math.sqrt(1.45 / 8000))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_elk_parameters_are_recovered_from_a_simulation():
     truth, options = (
         {"elk.metabolic_slope": 0.43, "elk.survival_intercept": 2.9},

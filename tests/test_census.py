@@ -208,7 +208,7 @@ def test_a_short_chain_repeats_and_is_flagged():
     assert "not converged" in first.warnings[0]
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("years", [30, 100])
 def test_intervals_cover(years):
     rng, size = np.random.default_rng(7), 300

@@ -166,7 +166,7 @@ def peak_memory(process):
     return peak
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_main_job_agrees(tmp_path):
     process = subprocess.Popen([sys.executable, "-m", "ipmtwin", "compare", "--jobs", "2"], cwd=tmp_path)
     assert peak_memory(process) < 2**30

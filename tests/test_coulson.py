@@ -41,7 +41,7 @@ def test_rows_follow_the_experiments_outcome():
     assert (found["all_lower_population"], found["all_lower_weight"]) == ((1, "no"), (1, "yes"))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_brief_reproduction_with_a_refit(cli, monkeypatch, tmp_path):
     brief = coulson.Effort(
         years=70, experiment_years=70, drift_years=30, scale=10, replicates=2, populations=20

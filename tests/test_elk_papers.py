@@ -33,7 +33,7 @@ def test_lachishs_baseline_on_the_published_grid():
     assert ours["winter_reserve"] == pytest.approx(63, rel=0.1)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_lachishs_seasons_and_collapses_on_the_published_grid():
     runs = play(on_one(PUBLISHED, lachish.cases(lachish.SHORT, seed=1), [BASELINE, *SEASONS, *COLLAPSES]))
     change = {key: runs.measure(numbers_change, key, BASELINE)[PUBLISHED] for key in (*SEASONS, *COLLAPSES)}
@@ -66,7 +66,7 @@ def test_elk_wolf_on_the_published_grids_has_passonis_equilibrium_and_cycle():
     assert abs(may[1] / may[0] - 1) > 0.01
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_refit_as_agents_has_passonis_equilibrium():
     _, ours = wolf_rows(REFIT, AGENTS, replicates=4)
     assert [ours[name].value for name in ("elk", "wolf", "wolf_mass")] == pytest.approx(
@@ -74,7 +74,7 @@ def test_the_refit_as_agents_has_passonis_equilibrium():
     )
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_refit_on_a_converged_grid_meets_its_targets():
     _, ours = wolf_rows(REFIT, CONVERGED)
     published = {"elk": 7_911, "wolf": 67, "wolf_mass": 44, "survival_at_30": 0.85}
@@ -136,7 +136,7 @@ def test_a_months_row_holds_its_flows_and_the_state_at_its_end():
     )
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paper", "study", "lengths", "figures"),
     [

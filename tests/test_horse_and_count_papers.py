@@ -22,7 +22,7 @@ def shrink(monkeypatch, report, science, design):
     monkeypatch.setattr(report, "paper", replace(report.paper, study=study))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_de_roos_has_table_3_and_every_figure(cli, monkeypatch, tmp_path):
     design = de_roos_runs.Design(80, 40, 1, baseline_runs=2, variant_runs=2, scale=0.25)
     shrink(monkeypatch, de_roos_report, de_roos, design)
@@ -51,7 +51,7 @@ def test_exact_counts_give_the_autoregression():
     assert 1 + wang.exact_b(counts) == pytest.approx(AutoReg(np.log(counts), 1).fit().params[1])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_wang_measures_its_herds_as_census_does(cli, monkeypatch, tmp_path):
     shrink(monkeypatch, wang_report, wang, SMALL)
     done = cli("reproduce wang-2006 --jobs 1 --out found")

@@ -10,7 +10,7 @@ from ipmtwin.ecology.konik.recorder import Recorder
 from ipmtwin.studies import konik_statistics as statistics
 from ipmtwin.studies.papers.de_roos_runs import VARIANTS
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.slow
 TRANSIENT = 100
 
 

@@ -126,7 +126,7 @@ def test_mesh_names_wide_cells_and_passes_a_good_grid():
     assert "within the tolerance" in repr(fine)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_published_elk_grid_is_off_because_of_thresholds():
     summary = ipmtwin.mesh("elk-wolf", tolerance=0.03, rules=["nodes", "panels"], **QUIET).summary
     assert summary["examined"]["error"] == pytest.approx(

@@ -105,7 +105,7 @@ def test_the_wheel_holds_every_module_and_nothing_else(checkout, clone):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pack", [build_wheel, pytest.param(commit, marks=pytest.mark.long)])
+@pytest.mark.parametrize("pack", [build_wheel, commit])
 def test_an_installed_copy_runs_the_main_job_beside_a_users_agents_py(clone, tmp_path, pack):
     home = tmp_path / "venv"
     venv.create(home)

@@ -40,7 +40,7 @@ def test_the_default_grid_is_within_half_a_percent_of_the_limit(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "scale"), [("elk", 4), pytest.param("elk-wolf", 24, marks=pytest.mark.long)]
+    ("model", "scale"), [("elk", 4), pytest.param("elk-wolf", 24, marks=pytest.mark.slow)]
 )
 def test_many_agents_match_the_limit(model, scale):
     expected, replicates = pd.read_csv(REFERENCE / f"{model}-limit.csv")[1:], 16

@@ -34,7 +34,7 @@ def test_demographic_cv_falls_as_the_root_of_size_and_environmental_cv_does_not(
         )
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_same_holds_for_elk():
     result = ipmtwin.viability("elk", years=4, replicates=4, sequences=30, jobs=1, scales=[1 / 16, 1 / 4, 1])
     assert within_four_errors(*result.summary["demographic_slope"].values(), -0.5)

@@ -203,7 +203,7 @@ def test_soay_sheep_match_the_theory():
     assert_extinction_matches(table, 3000)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_oenothera_matches_the_theory():
     table = simulated("oenothera", set={"oenothera.initial_number": 10}, years=10, replicates=2000)
     assert_extinction_matches(table, 2000)

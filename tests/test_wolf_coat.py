@@ -115,7 +115,6 @@ def test_lives_are_geometric_and_genotypes_hardy_weinberg_when_all_wolves_are_al
     assert [ours["viability_selection"], ours["fertility_selection"]] == approx([0, 0], abs=1e-9)
 
 
-@pytest.mark.long
 def test_agents_lives_have_the_ipms_measures():
     scenario = coat(140).replace(scale=50)
     agents = [measure(scenario, "agents", replicate)["means"] for replicate in range(12)]
@@ -166,7 +165,7 @@ def test_drift_is_measured_and_predicted_rightly_in_a_wright_fisher_population()
     assert_mean_is(paths[:, -1] * (1 - paths[:, -1]) / 0.16, theory.heterozygosity(years)[0])
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_neutral_drift_matches_theory():
     scenario = drift.neutral(coat(150))
     theory, paths = drift.hill_theory(scenario), drift.drift(scenario, Workers(jobs=1), 200, "Drift")
@@ -178,7 +177,6 @@ def test_neutral_drift_matches_theory():
     assert_mean_is(last == 0, theory.chance_of_loss(0.2, years)[0])
 
 
-@pytest.mark.long
 def test_the_fit_recovers_known_values():
     truth = {"survival.AA": -0.7, "heavy_growth.intercept": 10.5}
     targets = measure(coat(105).with_values(truth), "ipm")["means"]
@@ -186,6 +184,6 @@ def test_the_fit_recovers_known_values():
     assert found == approx(truth, rel=1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_agents_converge_to_the_ipm():
     assert ipmtwin.compare("wolf-coat", years=20, jobs=1, progress=False).summary["verdict"] == "agree"

@@ -32,8 +32,18 @@ class Call:
         if self.rule != "start" and self.traits.size:
             values = zip(self.species.trait_names, self.traits[:, animal], strict=True)
             place += [f"{name} = {value:.6g}" for name, value in values]
+            advice = f"{advice} {self._outside_the_range(animal)}".strip()
         where = f" (at {', '.join(place)})" if place else ""
         return RuleError(f"The rule '{self.rule}' of {self.species.name} {problem}{where}. {advice}".rstrip())
+
+    def _outside_the_range(self, animal: int) -> str:
+        for trait, value in zip(self.species.traits, self.traits[:, animal], strict=True):
+            if value < trait.low or value > trait.high:
+                return (
+                    f"That is outside the range of {trait.name}, {trait.low:g} to {trait.high:g}. If real "
+                    "individuals cannot leave it, give the Trait bounded=True."
+                )
+        return ""
 
     def failure(self, error: Exception, animal: int = 0) -> RuleError:
         return self.error(f"failed: {explain_failure(error)}", animal)

@@ -85,7 +85,9 @@ def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> No
     answers = [evaluate({call.rule: rule}, [one], p, env)[0] for one in calls]
     try:
         with np.errstate(all="ignore"):
-            in_company, alone = (np.array([*_last_numbers(answer)], complex) for answer in answers)
+            in_company, alone = (
+                np.array([np.ravel(part)[-1] for part in _numbers(answer)], complex) for answer in answers
+            )
     except (TypeError, ValueError, IndexError, AttributeError):
         return  # the check of the answer itself has better words for this
     if in_company.shape == alone.shape and not np.allclose(in_company, alone, 1e-6, 1e-12, equal_nan=True):
@@ -96,8 +98,31 @@ def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> No
         )
 
 
-def _last_numbers(answer: Any) -> Iterator[Any]:
-    """Every number that an answer gives to the last individual."""
+def same_answers(compiled: list[Any], plain: list[Any], individuals: np.ndarray) -> bool:
+    """Whether compiled rules gave these individuals what NumPy gave them, up to rounding."""
+    if _form(compiled) != _form(plain):
+        return False
+    found = np.array([part[individuals] for part in _numbers(compiled)])
+    expected = np.empty_like(found)
+    try:
+        for row, part in zip(expected, _numbers(plain), strict=True):
+            row[:] = part
+    except (TypeError, ValueError):
+        return False
+    return bool(np.allclose(found, expected, rtol=1e-9, atol=1e-12, equal_nan=True))
+
+
+def _form(answer: Any) -> Any:
+    """An answer without its numbers: its states and its kinds of distribution."""
+    if isinstance(answer, Become):
+        return answer.state, _form(answer.traits)
+    if isinstance(answer, list | tuple):
+        return [_form(part) for part in answer]
+    return type(answer) if isinstance(answer, Parametric) else None
+
+
+def _numbers(answer: Any) -> Iterator[Any]:
+    """Every number in an answer, each for all individuals or with a value for each."""
     if isinstance(answer, Become):
         answer = (answer.probability, *answer.traits)
     elif isinstance(answer, Parametric):
@@ -106,9 +131,9 @@ def _last_numbers(answer: Any) -> Iterator[Any]:
         answer = [Foreign(answer).quantile(0.3)]
     if isinstance(answer, list | tuple):
         for part in answer:
-            yield from _last_numbers(part)
+            yield from _numbers(part)
     elif np.ndim(answer) <= 1:
-        yield np.ravel(answer)[-1]
+        yield answer
 
 
 class _One(Namespace):

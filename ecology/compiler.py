@@ -48,6 +48,8 @@ class Program:
         self._build = _builder(
             function(traits, _symbols(trace, p, "p"), _symbols(trace, env, "env")), outputs
         )
+        if trace.refused:
+            raise Untraceable
         stores = [trace.text(trace.number(output)) for output in outputs]
         self._kernel = _kernel(_source_parts(trace, stores))
         self._read = attrgetter(*trace.inputs) if trace.inputs else lambda _: ()
@@ -76,7 +78,7 @@ def _builder(value: Any, outputs: list[Any]) -> Builder:
     if isinstance(value, tuple | list):
         parts, kind = [_builder(part, outputs) for part in value], type(value)
         return lambda arrays: kind([part(arrays) for part in parts])
-    if isinstance(value, Become):
+    if isinstance(value, Become) and not isinstance(value.state, Symbol):
         traits, chance = _builder(value.traits, outputs), _builder(value.probability, outputs)
         return lambda arrays: Become(value.state, *traits(arrays), probability=chance(arrays))
     if isinstance(value, Normal | Fixed | Litter):

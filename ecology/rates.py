@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .answers import Call
-from .calling import all_rules, check_individual, evaluate, individuals, is_built_in
+from .calling import all_rules, check_individual, evaluate, individuals, is_built_in, same_answers
 from .compiler import Program
 from .litters import Litter
 from .model import Model, Total
@@ -18,6 +18,8 @@ from .species import Become, Species, State
 
 WORTH_COMPILING = 200_000
 MOST_COMPILED_STATES = 3  # each state is compiled apart, at about a second each
+_FEWEST_COMPILED = 1000  # individuals; on fewer, checking a user's compiled rule costs as much as NumPy does
+_CHECKED_EACH_STEP = 8  # individuals
 _SCREENED: WeakKeyDictionary[Species, set[tuple[str, State]]] = WeakKeyDictionary()
 
 
@@ -41,6 +43,7 @@ class Rates:
         self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
         self._programs: dict[tuple[State, tuple[str, ...]], Program | None] = {}
+        self._checked_in: dict[tuple[State, tuple[str, ...]], Namespace] = {}  # the step's env
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
         names = ("survival", "growth")
@@ -79,12 +82,40 @@ class Rates:
     ) -> list[Any]:
         if self._has_own_rules and traits.shape[1] > 1:
             self._screen(names, state, traits, p, env)
-        if self._compiled:
+        if self._compiled and traits.shape[1] >= (_FEWEST_COMPILED if self._has_own_rules else 1):
             if (state, names) not in self._programs:
                 self._programs[state, names] = self._compile(names, state, p, env)
             if program := self._programs[state, names]:
-                return program(traits, p, env)
+                answers = program(traits, p, env)
+                if self._numpy_agrees(answers, names, state, traits, p, env):
+                    return answers
+                self._programs[state, names] = None
+        return self._with_numpy(names, state, traits, p, env)
+
+    def _with_numpy(
+        self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> list[Any]:
         return evaluate(self._rules, [Call(self.species, name, state, traits) for name in names], p, env)
+
+    def _numpy_agrees(
+        self,
+        answers: list[Any],
+        names: tuple[str, ...],
+        state: State,
+        traits: np.ndarray,
+        p: Namespace,
+        env: Namespace,
+    ) -> bool:
+        """Check everyone at the first use. A user's rules are also checked on a few in each later step.
+
+        A trace cannot see a rule test a value's type, or read a variable that changes between steps.
+        """
+        last, count = self._checked_in.get((state, names)), traits.shape[1]
+        if last is env or (last is not None and not self._has_own_rules):
+            return True
+        self._checked_in[state, names] = env
+        some = np.arange(0, count, 1 if last is None else count // _CHECKED_EACH_STEP)
+        return same_answers(answers, self._with_numpy(names, state, traits.take(some, axis=1), p, env), some)
 
     def _screen(
         self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace

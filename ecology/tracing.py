@@ -1,7 +1,7 @@
 """Record what a NumPy rule computes, by calling it once with symbols in place of numbers."""
 
 import math
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -51,6 +51,12 @@ class Trace:
     def __init__(self) -> None:
         self.symbols: dict[str, Symbol] = {}
         self.inputs: list[str] = []  # the dotted paths of the parameters and context that were read
+        self.refused = False
+
+    def refuse(self) -> NoReturn:
+        """The refusal is remembered, because a rule may catch the exception and go on with a default."""
+        self.refused = True
+        raise Untraceable
 
     def record(self, code: str, operands: tuple[Any, ...] = (), *, truth: bool = False) -> "Symbol":
         code = code.format(*(self.text(operand) for operand in operands))
@@ -65,7 +71,7 @@ class Trace:
         if isinstance(operand, bool | np.bool_):
             return str(bool(operand))
         if np.ndim(operand) != 0 or isinstance(operand, str):
-            raise Untraceable
+            self.refuse()
         return f"({float(operand)!r})"
 
     def _read(self, path: str) -> str:
@@ -91,24 +97,31 @@ class Symbol(NDArrayOperatorsMixin):
     ) -> None:
         self.trace, self.name, self.path, self.varies, self.truth = trace, name, path, varies, truth
 
-    def __bool__(self) -> bool:
-        raise Untraceable
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        self.trace.refuse()
 
-    def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        raise Untraceable
+    # Each of these would turn the symbol into one fixed value: a branch, a text, a key, an index or a number.
+    __bool__ = __str__ = __repr__ = __format__ = __hash__ = __index__ = __int__ = __float__ = _refuse
+    __complex__ = __round__ = __trunc__ = __floor__ = __ceil__ = _refuse
+    __array__ = __len__ = __iter__ = __getitem__ = _refuse
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):  # NumPy and Python look for optional hooks
+            raise AttributeError(name)
+        self.trace.refuse()
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> "Symbol":
         name, trace = ufunc.__name__, self.trace
         all_truths = all(map(_is_truth, operands))
         if method != "__call__" or options:
-            raise Untraceable
+            trace.refuse()
         if name in _LOGIC and all_truths:
             return trace.record(_LOGIC[name], operands, truth=True)
         numbers = tuple(trace.number(operand) for operand in operands)
         if name in _COMPARISONS:
             return trace.record(f"{{0}} {_COMPARISONS[name]} {{1}}", numbers, truth=True)
         if name not in _ARITHMETIC or all_truths:  # NumPy's arithmetic on truths alone is logic
-            raise Untraceable
+            trace.refuse()
         exponent = numbers[-1]
         if name == "power" and isinstance(exponent, int | float) and math.isfinite(exponent):
             if exponent in _QUICK_POWERS:
@@ -119,9 +132,9 @@ class Symbol(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if options:
-            raise Untraceable
+            self.trace.refuse()
         if function is np.where and _is_truth(args[0]) and not (_is_truth(args[1]) and _is_truth(args[2])):
             return self.trace.record("choose({0}, {1}, {2})", (args[0], *map(self.trace.number, args[1:])))
         if function is np.clip and all(arg is not None for arg in args):
             return np.minimum(np.maximum(args[0], args[1]), args[2])
-        raise Untraceable
+        self.trace.refuse()

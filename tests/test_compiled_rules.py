@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from ipmtwin import Model, Normal, Species, Trait, logistic
+from ipmtwin.ecology import tracing
 from ipmtwin.ecology.calling import individuals, rules_for_one
 from ipmtwin.ecology.compiler import Program
 from ipmtwin.ecology.parameters import Namespace, parameter_view
@@ -18,6 +19,7 @@ from ipmtwin.ecology.tracing import Untraceable
 P = parameter_view({"bug.slope": 0.7, "bug.zero": 0.0, "shift": -1.3}, "bug")
 ENV = Namespace("env value", {"month": 3, "rain": 2.5})
 TRAITS = np.hstack([np.random.default_rng(0).normal(0.5, 2, (2, 40)), [[0, 1, -1, 2], [0, 0, 1, -2]]])
+MANY = np.tile(TRAITS, 30)  # enough for a user's rules to be compiled
 
 UNARY = [operator.neg, abs, np.sqrt, np.exp, np.log, np.log1p, np.expm1, np.log10, np.tanh, np.sin, np.cos]
 UNARY += [np.floor, np.square, logistic, lambda z: np.clip(z, -1, 2)]
@@ -132,7 +134,7 @@ def test_ordinary_numpy_habits_work_every_way(habit):
     rule, expected = HABITS[habit]
     model, species = bug(mass=lambda x, p, env: x.size + x.fat, habit=rule)
     for work in (0, 1e9):
-        answer = Rates(model, species, work=work).quantity("habit", None, TRAITS, P, ENV)
+        answer = Rates(model, species, work=work).quantity("habit", None, MANY, P, ENV)[: TRAITS.shape[1]]
         assert answer == pytest.approx(expected * np.ones(TRAITS.shape[1]))
     ask = rules_for_one(model, species)["habit"]
     animals = (
@@ -145,3 +147,60 @@ def test_ordinary_numpy_habits_work_every_way(habit):
 def test_a_branch_on_a_parameter_is_not_frozen_into_the_code():
     with pytest.raises(Untraceable):
         Program(lambda traits, p, env: traits[0] if p.slope > 0 else traits[1], P, ENV)
+
+
+DROUGHTS = {3: 0.5, "3": 0.5, "year 03": 0.5}
+NOW = {}
+
+
+def swallowing(env):
+    try:
+        return DROUGHTS[env.year]
+    except Exception:
+        return 1.0
+
+
+LOOKUPS = {
+    "str": lambda env: DROUGHTS.get(str(env.year), 1.0),
+    "repr": lambda env: DROUGHTS.get(repr(env.year), 1.0),
+    "f-string": lambda env: DROUGHTS.get(f"{env.year}", 1.0),
+    "format": lambda env: DROUGHTS.get(f"year {env.year:02d}", 1.0),
+    "key": lambda env: DROUGHTS.get(env.year, 1.0),
+    "caught": swallowing,
+    "attribute": lambda env: 0.5 if getattr(env.year, "real", 0) == 3 else 1.0,
+}
+UNSEEN_BY_A_TRACE = {
+    "type": lambda env: DROUGHTS.get(env.year, 1.0) if isinstance(env.year, int) else 1.0,
+    "variable": lambda env: DROUGHTS.get(NOW["year"], 1.0),
+}
+
+
+@pytest.mark.parametrize("way", LOOKUPS)
+def test_a_traced_value_does_not_become_text_or_a_key(way):
+    with pytest.raises(Untraceable):
+        Program(lambda traits, p, env: traits[0] * LOOKUPS[way](env), P, Namespace("env", {"year": 0}))
+
+
+@pytest.mark.parametrize("way", LOOKUPS | UNSEEN_BY_A_TRACE)
+def test_a_table_by_year_holds_in_every_year_of_a_compiled_run(way):
+    left = (LOOKUPS | UNSEEN_BY_A_TRACE)[way]
+    rates = Rates(*bug(food=lambda x, p, env: x.size * left(env)), work=1e9)
+    for NOW["year"] in range(5):
+        food = rates.quantity("food", None, MANY, P, Namespace("env", NOW))
+        np.testing.assert_allclose(food, MANY[0] * (0.5 if NOW["year"] == 3 else 1.0))
+
+
+def test_compiled_code_is_used_unless_it_is_wrong(monkeypatch):
+    calls = []
+
+    def food(x, p, env):
+        calls.append(np.size(x.size) if isinstance(x.size, np.ndarray) else 0)
+        return np.sqrt(x.size**2 + 1)
+
+    rates = Rates(*bug(food=food), work=1e9)
+    for _ in range(3):
+        rates.quantity("food", None, MANY, P, Namespace("env", {}))
+    assert calls.count(MANY.shape[1]) == 1  # NumPy saw them all only for the first check
+    monkeypatch.setitem(tracing._ARITHMETIC, "sqrt", "{0}")
+    found = Rates(*bug(food=food), work=1e9).quantity("food", None, MANY, P, ENV)
+    np.testing.assert_allclose(found, np.hypot(MANY[0], 1))

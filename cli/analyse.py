@@ -19,6 +19,9 @@ def command(
     histories: Annotated[
         bool, typer.Option(help="Run agents, record their lives, and hold their cohorts against the IPM's.")
     ] = True,
+    sensitivities: Annotated[
+        bool, typer.Option(help="Work out the growth rate's sensitivity to each parameter.")
+    ] = True,
     jobs: Jobs = None,
     cluster: Cluster = None,
     out: Out = None,
@@ -29,7 +32,6 @@ def command(
     from ..report.analyse import analyse
 
     out = destination(out, "analyse", scenario)
-    result = analyse(
-        scenario, horizon=horizon, histories=histories, jobs=jobs, cluster=cluster, out=out, **options
-    )
+    options |= {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}
+    result = analyse(scenario, jobs=jobs, cluster=cluster, out=out, **options)
     finish(result, plots)

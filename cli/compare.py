@@ -25,6 +25,10 @@ def command(
     tolerance: Annotated[
         float, typer.Option(metavar="SHARE", help="The largest gap that counts as agreement; 0.05 is 5%.")
     ] = 0.05,
+    lambda_tolerance: Annotated[
+        float,
+        typer.Option(metavar="X", help="Without feedback, how far the IPM's λ may be from the agents'."),
+    ] = 0.001,
     check: Annotated[
         bool, typer.Option("--check", help="Exit with status 1 for differ, and 3 for inconclusive.")
     ] = False,
@@ -43,7 +47,6 @@ def command(
     from ..report.compare import compare
 
     folder = destination(out, "compare", scenario)
-    result = compare(
-        scenario, tolerance=tolerance, counts=counts, jobs=jobs, cluster=cluster, out=folder, **options
-    )
+    options |= {"tolerance": tolerance, "lambda_tolerance": lambda_tolerance}
+    result = compare(scenario, counts=counts, jobs=jobs, cluster=cluster, out=folder, **options)
     finish(result, plots, STATUS[result.verdict] if check else 0)

@@ -16,7 +16,8 @@ def command(
     rules: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B", help="Quadrature rules to try: nodes, midpoint, bins, gauss, panels. Default: all."
+            metavar="A,B",
+            help="Quadrature rules to try: nodes, midpoint, bins, gauss, panels, adaptive. Default: all.",
         ),
     ] = None,
     eviction: Annotated[

@@ -11,9 +11,9 @@ from ..ecology.distributions import Foreign, Gamma
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory, World
 from ..ipm.density import Density
-from ..ipm.projection import densities
+from ..ipm.projection import densities, restarted
 from .checks import Checklist, list_quantities, yearly_steps
-from .engines import settle_grid, simulate
+from .engines import audited_grid, simulate
 from .equivalence import Tally
 from .failures import naming_replicate
 from .jobs import Workers
@@ -22,6 +22,7 @@ from .snapshots import BINS, Cuts, Snapshots
 
 PICTURED_RUNS = 8  # the first replicates also record the distributions that the report draws
 MOST_PICTURES = 12
+_SDS_BINNED = 4  # the outer bins take those beyond
 _RUNG_OFFSET = 1_000_000_000  # rungs share no replicate's number, and so no luck
 _LABELS = {"agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
 
@@ -62,17 +63,32 @@ def _has_slow_draws(scenario: Scenario, populations: list[Density]) -> bool:
     )
 
 
-def _project(scenario: Scenario, _: int) -> dict[str, Any]:
+def _occupied_ranges(scenario: Scenario, populations: list[Density]) -> dict[str, list[tuple[float, float]]]:
+    """A range made for the long run can be so wide that the run's whole population would lie in one bin."""
+    ranges = {one.species.name: list(one.mesh.ranges) for one in populations}
+    if not any(one.mesh.grid.ranges for one in populations):
+        return ranges
+    run = restarted(scenario, populations).run()
+    for density in populations:
+        name = density.species.name
+        for index, trait in enumerate(density.species.trait_names if run[name].any() else ()):
+            mean, sd = (run[f"{name}_{moment}_{trait}"][run[name] > 0] for moment in ("mean", "sd"))
+            reach = _SDS_BINNED * sd
+            ranges[name][index] = density.mesh.span(index, (mean - reach).min(), (mean + reach).max())
+    return ranges
+
+
+def _project(scenario: Scenario, settled: bool, _: int) -> dict[str, Any]:
     with naming_replicate(scenario, "ipm", 0):
-        settled = settle_grid(scenario)
-        populations = densities(settled)
-        slow_draws = _has_slow_draws(settled, populations)
+        scenario = scenario if settled else audited_grid(scenario)
+        populations = densities(scenario)
+        slow_draws = _has_slow_draws(scenario, populations)
         meshes = {density.species.name: density.mesh for density in populations}
-        cuts = {name: mesh.cuts(BINS[len(mesh.shape)]) for name, mesh in meshes.items()}
-        run = simulate(settled, "ipm", 0, _watcher(settled, cuts, pictured=True))
+        ranges = _occupied_ranges(scenario, populations)
+        cuts = {name: mesh.cuts(BINS[len(mesh.shape)], ranges[name]) for name, mesh in meshes.items()}
+        run = simulate(scenario, "ipm", 0, _watcher(scenario, cuts, pictured=True))
     cells = {name: list(mesh.shape) for name, mesh in meshes.items()}
-    ranges = {name: mesh.ranges for name, mesh in meshes.items()}
-    return {"grid": settled.grid, "notes": settled.notes, "parts": (run, cuts, cells, ranges, slow_draws)}
+    return {"grid": scenario.grid, "notes": scenario.notes, "parts": (run, cuts, cells, ranges, slow_draws)}
 
 
 @dataclass(frozen=True)
@@ -87,11 +103,11 @@ class Projection:
     slow_draws: bool
 
     @classmethod
-    def of(cls, scenario: Scenario, workers: Workers) -> "Projection":
-        task = partial(_project, scenario.replace(agent_classes=()))
+    def of(cls, scenario: Scenario, workers: Workers, *, settled: bool = False) -> "Projection":
+        """A `settled` scenario has its grid spelt out and audited already."""
+        task = partial(_project, scenario.replace(agent_classes=()), settled)
         (found,) = workers.map("IPM", task, [0], lambda _: "its run")
-        settled = scenario.replace(grid=found["grid"], notes=found["notes"])
-        return cls(settled, *found["parts"])
+        return cls(scenario.replace(grid=found["grid"], notes=found["notes"]), *found["parts"])
 
 
 def _replicate(scenario: Scenario, engine: str, cuts: Cuts, number: int) -> Trajectory:

@@ -11,7 +11,6 @@ import numpy as np
 from ..agents import blocks, luck
 from ..agents.arrays import ArrayPopulation, array_world, expected_work
 from ..agents.blocks import Block
-from ..ecology.distributions import Normal
 from ..ecology.events import Remove
 from ..ecology.parameters import Namespace
 from ..ecology.rates import Rates, VitalRates
@@ -36,9 +35,9 @@ class _FromNodes(Become):
 
 
 class _NodeRates(Rates):
-    """Chances that are not normal take a table with a column per source; a node's animals share one."""
+    """Chances that are not compiled take a table with a column per source; a node's animals share one."""
 
-    mesh: Mesh
+    transitions: Transitions
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
         ask = partial(super().vital, state, p=p, env=env)
@@ -54,9 +53,10 @@ class _NodeRates(Rates):
         self, branches: list[Become], traits: np.ndarray, ask: Callable[[np.ndarray], list[Become]]
     ) -> list[Become]:
         sources, answers = np.arange(traits.shape[1]), branches
-        if not all(isinstance(trait, Normal) for branch in branches for trait in branch.traits):
-            cells, sources = np.unique(self.mesh.cells_at(traits), return_inverse=True)
-            answers = ask(self.mesh.traits.take(cells, axis=1))
+        if not all(self.transitions.is_compiled(branch.traits) for branch in branches):
+            mesh = self.transitions.mesh
+            cells, sources = np.unique(mesh.cells_at(traits), return_inverse=True)
+            answers = ask(mesh.traits.take(cells, axis=1))
         by_node: list[Become] = []
         for branch, answer in zip(branches, answers, strict=True):
             one = _FromNodes(branch.state, *answer.traits, probability=branch.probability)
@@ -71,7 +71,7 @@ class LatticePopulation(ArrayPopulation):
         self.mesh = _meshes(scenario)[species.name]
         self.transitions = Transitions(self.mesh)
         self.rates = rates = _NodeRates(scenario.ipm_model, species, work=expected_work(scenario))
-        rates.mesh = self.mesh
+        rates.transitions = self.transitions
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
         u = [luck.uniforms(tags, key, luck.FIRST_TRAIT + index) for index in range(len(branch.traits))]

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology.species import Trait
-from ..ipm.density import Density
-from ..ipm.projection import probes
+from ..ipm.density import Density, a_year_on
+from ..ipm.projection import densities, probes, restarted
 from ..ipm.quadrature import Threshold
 from ..ipm.survey import Survey
 from ..ipm.thresholds import Probe
-from .auto_grid import SDS_PER_CELL, surveyed, total_cells
-from .mesh_study import MeshStudy
+from .grid_ladder import SDS_PER_CELL, total_cells
+from .mesh_error import percent
+from .mesh_study import RATE_SHARE, MeshStudy
 
 _WORTH_NAMING = 0.1  # of the tolerance
 _LEAST_SHARE = 1e-3
@@ -30,22 +31,29 @@ class Cause(NamedTuple):
     details: list[str]
 
 
-def percent(share: float) -> str:
-    if share < 1e-8:
-        return "under 0.000001%"
-    return np.format_float_positional(100 * share, 2 if share < 0.1 else 3, fractional=False, trim="-") + "%"
-
-
 def find_causes(study: MeshStudy) -> list[Cause]:
     """The examined grid's faults, the costliest first."""
-    survey, _ = surveyed(study.scenario, study.examined.grids)
+    survey, error = _surveyed(study), study.largest_error(study.examined)
     found = (_eviction(study, survey), _wide_cells(study, survey), _thresholds(study, survey))
-    least = _WORTH_NAMING * min(study.tolerance, max(study.error(study.examined).size, study.tolerance / 100))
+    least = _WORTH_NAMING * min(study.tolerance, max(error, study.tolerance * RATE_SHARE))
     causes = [cause for cause in found if cause.details and cause.cost > max(least, study.reference_error)]
-    if not causes and (size := study.error(study.examined).size) > study.tolerance:
+    if not causes and study.excess(study.examined) > 1 and error > study.reference_error:
         text = "Too few cells to follow the rules and the starting distribution."
-        causes = [Cause("few cells", size, text, [])]
+        causes = [Cause("few cells", error, text, [])]
     return sorted(causes, key=lambda cause: -cause.cost)
+
+
+def _surveyed(study: MeshStudy) -> Survey:
+    """The examined grid, through the run and under each distribution that the long run weighs."""
+    populations = densities(study.scenario, study.examined.grids)
+    world = restarted(study.scenario, populations)
+    survey = Survey(world)
+    world.run(survey)
+    if study.long_run and study.converged:
+        question = study.long_run.question
+        for numbers in question.read(populations, edges=True).seen:
+            a_year_on(restarted(question.played, populations), numbers, survey.look)
+    return survey
 
 
 def _amount(value: float, trait: Trait) -> str:
@@ -59,30 +67,32 @@ def _converged_choice(study: MeshStudy) -> str:
 
 
 def _eviction(study: MeshStudy, survey: Survey) -> Cause:
-    details = []
+    leaks = []
     for name, density in survey.densities.items():
         choice = density.mesh.grid.eviction
         for trait, found in zip(density.species.traits, survey.traits[name], strict=True):
-            for edge, at, share in zip(
-                ("lower", "upper"), (found.low, found.high), found.evicted, strict=True
+            for edge, at, share, founders in zip(
+                ("lower", "upper"), (found.low, found.high), found.evicted, found.founders, strict=True
             ):
+                where = f"the {edge} edge of {trait.words}, {_amount(at, trait)}"
+                if founders > 1e-7 and at not in trait.bounds:
+                    who = f"{percent(founders)} of the founders of {name}"
+                    leaks.append((founders, f"{who} start beyond {where}, and are put inside."))
                 as_the_model_says = at in trait.bounds and choice == "renormalise"
                 if share > 1e-7 and not as_the_model_says:
-                    details.append(
-                        f"Up to {percent(share)} of a step's surviving and newborn {name} pass the "
-                        f"{edge} edge of {trait.words}, {_amount(at, trait)}, and {_EVICTED[choice]}."
-                    )
-    narrow, wide = study.evictions[_converged_choice(study)], study.reference
-    cost = study.error(narrow).size
+                    who = f"Up to {percent(share)} of a step's surviving and newborn {name}"
+                    leaks.append((share, f"{who} pass {where}, and {_EVICTED[choice]}."))
+    narrow = study.evictions[_converged_choice(study)]
+    cost = study.largest_error(narrow)
+    key = next((key for key in study.converged if key[1] == "lambda"), None)
     text = f"Eviction. However fine the cells, this range is {percent(cost)} off."
-    if narrow.growth_rate is not None and wide.growth_rate is not None:
-        change = wide.growth_rate - narrow.growth_rate
+    if key in narrow.measures and abs(change := study.converged[key] - narrow.measures[key]) > 1e-8:
         digits = 6 if abs(change) > 1e-4 else 9
         text += (
             f" It {'costs λ' if change > 0 else 'raises λ by'} {abs(change):.2g}: "
-            f"{narrow.growth_rate:.{digits}f}, against {wide.growth_rate:.{digits}f} on a wide range."
+            f"{narrow.measures[key]:.{digits}f}, against {study.converged[key]:.{digits}f} on a wide range."
         )
-    return Cause("eviction", cost, text, details)
+    return Cause("eviction", cost, text, [words for _, words in sorted(leaks, reverse=True)])
 
 
 def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
@@ -91,7 +101,7 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
         mesh = density.mesh
         widths = (mesh.upper - mesh.lower) @ survey.occupancy(name)
         for trait, found, width in zip(density.species.traits, survey.traits[name], widths, strict=True):
-            for rule, sd in found.noise.items():
+            for rule, sd in sorted(found.noise.items(), key=lambda noise: noise[1] * SDS_PER_CELL[noise[0]]):
                 widest = sd * (_WIDEST_BIN_SDS if mesh.grid.rule == "bins" else SDS_PER_CELL[rule])
                 if width > widest:
                     binned |= mesh.grid.rule == "bins"
@@ -102,7 +112,7 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
                     )
                     break
     converged = study.evictions[_converged_choice(study)]
-    cost = study.error(study.examined if binned else study.same_cells, converged).size
+    cost = study.largest_error(study.examined if binned else study.same_cells, converged)
     alone = "they are" if binned else "even with their edges on every threshold, so few cells are"
     return Cause("wide cells", cost, f"Cells too wide for the noise: {alone} {percent(cost)} off.", details)
 
@@ -113,20 +123,20 @@ def _thresholds(study: MeshStudy, survey: Survey) -> Cause:
     cuts = [
         cut
         for name, density in survey.densities.items()
-        if grids[name].rule != "panels"
+        if not grids[name].follows_thresholds
         for cut in _cut_cells(density, found[name], survey.occupancy(name))
     ]
     details = [text for _, text in sorted(cuts, reverse=True)]
-    rule = next((grid.rule for grid in grids.values() if grid.rule != "panels"), "panels")
+    rule = next((grid.rule for grid in grids.values() if not grid.follows_thresholds), "panels")
     cells = max(
         total_cells(study.scenario, grids), total_cells(study.scenario, study.evictions["none"].grids)
     )
     finer = [t for t in study.ladders.get(rule, ()) if total_cells(study.scenario, t.grids) >= cells]
     if finer and _wide_cells(study, survey).details:
-        cost = max(study.error(trial).size for trial in finer)
+        cost = max(map(study.largest_error, finer))
         text = f"even with cells fine enough for the noise, the rule {rule} is up to {percent(cost)} off"
     else:
-        cost = study.error(study.examined, study.same_cells).size
+        cost = study.largest_error(study.examined, study.same_cells)
         text = f"moving cell edges onto the thresholds changes the answer by {percent(cost)}"
     return Cause("threshold", cost, f"A threshold inside a cell: {text}.", details)
 

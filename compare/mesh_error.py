@@ -1,5 +1,6 @@
 """How far one IPM run is from another on a better grid."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..ecology.world import Trajectory
 
 _LEAST_SHARE_OF_PEAK = 1e-3  # below this a population has collapsed, and relative errors mean little
 _LEAST_STATE_SHARE = 0.01
+_LEAST_SPREAD = 0.01  # of a trait's range
 
 
 class MeshError(NamedTuple):
@@ -33,6 +35,7 @@ def relative_errors(scenario: Scenario, run: Trajectory, reference: Trajectory) 
             scales[column] = np.maximum(reference[column], _LEAST_STATE_SHARE * scales[name])
         for trait in species.trait_names:
             size = np.maximum(np.abs(reference[f"{name}_mean_{trait}"]), reference[f"{name}_sd_{trait}"])
+            size = np.maximum(size, _LEAST_SPREAD * size.max())  # founders may all start at 0
             scales[f"{name}_mean_{trait}"] = size * (reference[name] >= scales[name])
     return {
         column: (run[column][:steps] - reference[column][:steps]) / np.where(scale > 0, scale, np.inf)[:steps]
@@ -45,7 +48,22 @@ def mesh_error(scenario: Scenario, run: Trajectory, reference: Trajectory) -> Me
     return max(MeshError(float(np.abs(e).max()), name, int(np.abs(e).argmax())) for name, e in errors.items())
 
 
-def shortened(scenario: Scenario, years: int) -> Scenario:
-    """The first years, and as many after the last event. Later, cycles drift out of phase on any grid."""
-    starts = [event.year for event in scenario.events if event.year < scenario.years]
-    return scenario.first_years(max(starts, default=0) + years)
+def spread_error(scenario: Scenario, run: Trajectory, reference: Trajectory, names: Collection[str]) -> float:
+    """The largest relative error in the sd of these species' traits.
+
+    Founders that are all alike have none.
+    """
+    steps, errors = min(len(run.values), len(reference.values)), [0.0]
+    for species in scenario.ipm_model.species:
+        for trait in species.traits if species.name in names else ():
+            own, better = (one[f"{species.name}_sd_{trait.name}"][:steps] for one in (run, reference))
+            errors.append(
+                (np.abs(own - better) / np.maximum(better, _LEAST_SPREAD * (trait.high - trait.low))).max()
+            )
+    return float(max(errors))
+
+
+def percent(share: float) -> str:
+    if share < 1e-8:
+        return "under 0.000001%"
+    return np.format_float_positional(100 * share, 2 if share < 0.1 else 3, fractional=False, trim="-") + "%"

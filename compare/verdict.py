@@ -86,8 +86,10 @@ def leading_row(bench: Bench, found: Intervals, tolerance: float) -> int:
     return int(np.argmax(np.abs(found.gap) * (numbers if numbers.any() else differs)))
 
 
-def compare_engines(scenario: Scenario, workers: Workers, tolerance: float = TOLERANCE) -> Comparison:
-    ipm, cut_short = Projection.of(scenario, workers), ""
+def compare_engines(
+    scenario: Scenario, workers: Workers, tolerance: float = TOLERANCE, *, settled: bool = False
+) -> Comparison:
+    ipm, cut_short = Projection.of(scenario, workers, settled=settled), ""
     years = ladder.years_within_reach(ipm.scenario, ipm.run, ensemble_engine(scenario))
     if years < scenario.years:
         cut_short = "after that the population is too large to follow as agents"
@@ -95,7 +97,7 @@ def compare_engines(scenario: Scenario, workers: Workers, tolerance: float = TOL
         raise InputError(ipm.run.stopped)
     while True:
         if years < ipm.scenario.years:
-            ipm = Projection.of(ipm.scenario.first_years(years), workers)
+            ipm = Projection.of(ipm.scenario.first_years(years), workers, settled=True)
         try:
             return _explained(Bench(ipm, ipm.scenario, workers), tolerance, cut_short)
         except RunOutgrew as error:

@@ -20,6 +20,10 @@ FORMAT_VERSION = 1
 _WEATHER_STREAM, _REPLICATE_STREAM = 0, 1
 
 
+class Doubt(str):
+    """One of a scenario's notes that casts doubt on the answer. A result shows it as a warning."""
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """Checked when it is made. `source` is the preset's name or the model's file, if it has one."""
@@ -85,6 +89,11 @@ class Scenario:
 
     def first_years(self, years: int) -> "Scenario":
         return self.replace(years=min(years, self.years))
+
+    def shortened(self, years: int) -> "Scenario":
+        """The first years, and as many after the last event."""
+        starts = [event.year for event in self.events if event.year < self.years]
+        return self.first_years(max(starts, default=0) + years)
 
     @property
     def ipm_model(self) -> Model:

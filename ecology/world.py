@@ -99,14 +99,17 @@ class World:
             values = self.scenario.values_at(self.step)
             self.p = parameter_view(values)
             self._species_p = {name: parameter_view(values, name) for name in self.populations}
+        self.env = self._context()
+        for name, population in self.populations.items():
+            population.begin(self._species_p[name], self.env)
+
+    def _context(self) -> Namespace:
         year, month = divmod(self.step, self.model.steps_per_year)
         last = min(self.step, self.scenario.steps - 1)
         weather = {name: float(column[last]) for name, column in self.scenario.weather.items()}
-        self.env = Namespace(
+        return Namespace(
             "env value", {"step": self.step, "year": year, "month": month} | weather | self.stocks
         )
-        for name, population in self.populations.items():
-            population.begin(self._species_p[name], self.env)
 
     def due_events(self) -> list[Introduce | Remove | Multiply]:
         """What is done before this step is played, in the scenario's order."""

@@ -155,6 +155,21 @@ def scatter_one(
 
 
 @_compiled
+def tabulate(
+    mean: np.ndarray, sd: np.ndarray, axis: Rows, band: np.ndarray, first: np.ndarray, rows: np.ndarray
+) -> int:
+    """Write each source's first cell, and as many of its chances as `rows` holds. Return the most needed."""
+    widest = 0
+    for source in range(mean.size):
+        start, length, factor = _band(axis, 0, mean[source], sd[source], band)
+        length = min((length + LANES - 1) // LANES * LANES, axis.cells - start)  # as `_add` takes whole lanes
+        first[source], widest = start, max(widest, length)
+        for at in range(min(length, rows.shape[1])):
+            rows[source, at] = factor * band[at]
+    return widest
+
+
+@_compiled
 def scatter_two(
     numbers: np.ndarray,
     least: float,

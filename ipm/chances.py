@@ -1,30 +1,102 @@
-"""The chance of each cell along one trait, for any distribution, as a dense table."""
+"""The chance of each cell along one trait, for any distribution and quadrature rule, as a sparse table."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..ecology.distributions import Distribution, Fixed, Normal, Uniform
+from ..ecology.distributions import Distribution, Fixed, Foreign, Normal, Uniform, per_animal
 from ..ecology.limits import check_memory
-from .bands import pack, scatter_one
+from .bands import pack, tabulate
 from .grid import Grid
 from .lanes import LANES
+from .moments import SMOOTH_ENOUGH, beyond, matched_bands
 from .quadrature import Axis
 
 FULL_REACH = 8.0  # standard deviations; the density there is 1e-14 of its peak
-_SMOOTH_ENOUGH = 1e-3
 
 
-def cell_chances(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> np.ndarray:
-    """A row for each cell and a column for each source."""
+class Table(NamedTuple):
+    """`chances` has a row for each cell. Sources with the same distribution share a column."""
+
+    chances: sparse.csc_array
+    column_of: np.ndarray
+
+
+def defining_values(distribution: Distribution) -> list[np.ndarray]:
+    """Arrays that tell one distribution from another of its kind. SciPy's are known by their quantiles."""
+    if isinstance(distribution, Foreign):
+        with np.errstate(all="ignore"):
+            return [np.asarray(distribution.quantile(u), float) for u in (1e-4, 0.2, 0.5, 0.9, 1 - 1e-4)]
+    return [np.asarray(getattr(distribution, name), float) for name in distribution.limits]
+
+
+def of_sources(distribution: Distribution, sources: np.ndarray) -> Distribution:
+    """One of our own distributions, for some of its sources."""
+    fields = defining_values(distribution)
+    return distribution.with_fields([field[sources] if field.size > 1 else field.item() for field in fields])
+
+
+def distinct_rows(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """One row of each kind, and each row's kind."""
+    first, kind = np.zeros(1, np.int64), np.zeros(count, np.int64)
+    for column in columns:
+        if first.size < count and column.size > 1 and column.min() < column.max():
+            if first.size > 1:
+                column = kind * count + np.unique(column, return_inverse=True)[1]
+            _, first, kind = np.unique(column, return_index=True, return_inverse=True)
+    return first, kind
+
+
+def chance_table(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> Table:
+    if isinstance(distribution, Foreign):
+        shared = np.size(distribution.quantile(0.5)) == 1
+        count, column_of = (1, np.zeros(sources, np.int64)) if shared else (sources, np.arange(sources))
+    else:
+        first, column_of = distinct_rows(defining_values(distribution), sources)
+        count, distribution = first.size, of_sources(distribution, first)
+    if grid.rule == "adaptive":
+        return Table(_matched_chances(distribution, count, axis, grid.eviction), column_of)
+    if isinstance(distribution, Normal):
+        return Table(_normal_chances(distribution, count, axis, grid), column_of)
+    return Table(sparse.csc_array(_any_chances(distribution, count, axis, grid)), column_of)
+
+
+def _from_bands(first: np.ndarray, rows: np.ndarray, cells: int) -> sparse.csc_array:
+    kept = rows > 0
+    places = (first.astype(np.int32)[:, None] + np.arange(rows.shape[1], dtype=np.int32))[kept]
+    ends = np.concatenate([[0], kept.sum(axis=1).cumsum()]).astype(np.int32)
+    return sparse.csc_array((rows[kept], places, ends), shape=(cells, first.size))
+
+
+def _matched_chances(distribution: Distribution, sources: int, axis: Axis, eviction: str) -> sparse.csc_array:
+    (first, rows), cells = matched_bands(distribution, sources, axis), len(axis.nodes)
+    if eviction == "renormalise":
+        return _from_bands(first, rows, cells)
+    outside = beyond(distribution, sources, axis.edges[0], axis.edges[-1])
+    chances = _from_bands(first, rows * np.maximum(1 - outside.sum(axis=0), 0.0)[:, None], cells)
+    for edge, share in zip((0, cells - 1), outside, strict=True) if eviction == "pile" else ():
+        chances += _from_bands(np.full(sources, edge), share[:, None], cells)
+    return chances
+
+
+def _normal_chances(normal: Normal, sources: int, axis: Axis, grid: Grid) -> sparse.csc_array:
+    packed = pack([axis], grid, FULL_REACH)
+    fields = per_animal(normal.mean, sources), per_animal(normal.sd, sources)
+    band, first = np.zeros(packed.stride + LANES), np.zeros(sources, np.int64)
+    width = tabulate(*fields, packed, band, first, np.zeros((sources, 0)))
+    check_memory(32.0 * sources * width, "Use fewer cells.")
+    rows = np.zeros((sources, width))
+    tabulate(*fields, packed, band, first, rows)
+    return _from_bands(first, rows, packed.cells)
+
+
+def _any_chances(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> np.ndarray:
     shape = (len(axis.nodes), sources)
     check_memory(40.0 * shape[0] * sources, "Use fewer cells.")
-    if isinstance(distribution, Normal):
-        return _normal_chances(distribution, sources, axis, grid)
+    under, over = beyond(distribution, sources, axis.edges[0], axis.edges[-1])
+    inside = np.maximum(1.0 - under - over, 0.0)
     with np.errstate(all="ignore"):
-        under, over = (
-            distribution.cdf(np.nextafter(axis.edges[0], -np.inf)),
-            1 - distribution.cdf(axis.edges[-1]),
-        )
-        inside = np.broadcast_to(np.maximum(1.0 - under - over, 0.0), sources)
         chances = np.array(np.broadcast_to(_uncorrected(distribution, inside, axis, grid.rule), shape))
     if grid.eviction == "none":
         return chances
@@ -50,20 +122,9 @@ def _uncorrected(distribution: Distribution, inside: np.ndarray, axis: Axis, rul
     sampled = distribution.pdf(axis.nodes[:, None]) * axis.weights[:, None]
     error = np.abs(sampled.sum(axis=0) - inside)
     # Sampling a density is far more accurate than integrating it, unless it jumps or has a pole.
-    usable = error <= _SMOOTH_ENOUGH * inside if rule == "panels" else np.isfinite(error)
+    usable = error <= SMOOTH_ENOUGH * inside if rule == "panels" else np.isfinite(error)
     return sampled if usable.all() else np.where(usable, sampled, _integrated(distribution, axis))
 
 
 def _integrated(distribution: Distribution, axis: Axis) -> np.ndarray:
     return np.maximum(np.diff(distribution.cdf(axis.edges[:, None]), axis=0), 0.0)
-
-
-def _normal_chances(normal: Normal, sources: int, axis: Axis, grid: Grid) -> np.ndarray:
-    packed = pack([axis], grid, FULL_REACH)
-    mean, sd = (
-        np.full((sources, 1), np.reshape(field, (-1, 1)), float) for field in (normal.mean, normal.sd)
-    )
-    table, band, one = np.zeros((sources, packed.stride)), np.zeros(packed.stride + LANES), np.ones(1)
-    for source in range(sources):
-        scatter_one(one, mean[source], sd[source], packed, band, table[source])
-    return table[:, : packed.cells].T

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology.world import World
-from .density import Density
-from .operators import density_of
+from .density import Density, density_of
 
 _GONE = 1e-9  # a batch is dropped when this share of it is left
 

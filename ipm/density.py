@@ -1,6 +1,6 @@
 """One species as a density on a mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ from ..ecology.model import Total
 from ..ecology.parameters import Namespace
 from ..ecology.rates import Rates
 from ..ecology.species import Become, State
-from ..ecology.world import Census
+from ..ecology.world import Census, World
 from .mesh import Mesh
 from .transitions import Transitions
 
 _LARGEST_NUMBER = 1e290
+
+Vectors = Mapping[str, np.ndarray]  # by species, flat over states and cells
 
 
 class Step(NamedTuple):
@@ -32,7 +34,7 @@ class Density:
 
     def __init__(self, rates: Rates, mesh: Mesh) -> None:
         self.species, self.rates, self.mesh = rates.species, rates, mesh
-        self.transitions = Transitions(mesh)
+        self.transitions = Transitions(mesh, states=len(self.species.state_list))
         self.numbers = np.zeros((len(self.species.state_list), mesh.widths.size))
         self._powers = np.concatenate([mesh.traits, mesh.traits**2])
 
@@ -62,15 +64,17 @@ class Density:
             return self.species.fates(survival, self.rates.probability("breeding", *context))[0]
         return survival
 
-    def step_from(self, state: State, numbers: np.ndarray) -> Step:
-        rates = self.rates.vital(state, self.mesh.traits, self.p, self.env)
+    def step_from(self, state: State, numbers: np.ndarray, at: np.ndarray | None = None) -> Step:
+        """`at` gives the cells other trait values than their nodes'."""
+        at = self.mesh.traits if at is None else at
+        rates = self.rates.vital(state, at, self.p, self.env)
         alive, births, breeders, flows = rates.survival, 0.0, 0.0, []
         if rates.litter is not None:
             alive, breeding = self.species.fates(alive, rates.breeding)
             young = numbers * breeding * rates.litter.mean
             births, breeders = young.sum(), numbers @ breeding
             if (parents := np.flatnonzero(young)).size:
-                traits = self.mesh.traits.take(parents, axis=1)
+                traits = at.take(parents, axis=1)
                 flows.append(
                     ("offspring", young[parents], self.rates.offspring(state, traits, self.p, self.env))
                 )
@@ -121,3 +125,33 @@ class Density:
 
     def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
         return self.mesh.histogram(self.numbers, cuts)
+
+
+def density_of(world: World, name: str) -> Density:
+    density = world.populations[name]
+    assert isinstance(density, Density)
+    return density
+
+
+def numbers_in(world: World) -> dict[str, np.ndarray]:
+    return {name: density_of(world, name).numbers.ravel() for name in world.populations}
+
+
+def set_numbers(world: World, numbers: Vectors) -> None:
+    """A species that is left out has nobody."""
+    for name in world.populations:
+        density = density_of(world, name)
+        shape = density.numbers.shape
+        density.numbers = numbers[name].reshape(shape).copy() if name in numbers else np.zeros(shape)
+
+
+def a_year_on(
+    world: World, numbers: Vectors, before_step: Callable[[World], None] | None = None
+) -> dict[str, np.ndarray]:
+    """What these numbers become in the world's next year, without its events."""
+    set_numbers(world, numbers)
+    for _ in range(world.model.steps_per_year):
+        if before_step:
+            before_step(world)
+        world.move()
+    return numbers_in(world)

@@ -10,7 +10,7 @@ from ..ecology.limits import MAX_CELLS
 from ..ecology.model import Model
 from ..ecology.species import Species
 
-RULES = ("nodes", "midpoint", "bins", "gauss", "panels")
+RULES = ("nodes", "midpoint", "bins", "gauss", "panels", "adaptive")
 EVICTIONS = ("none", "renormalise", "pile")
 _FORMS = "auto, published, 100x80, elk=100x80 or 100@-3..6:midpoint:pile"
 _ENTRY = re.compile(
@@ -37,6 +37,18 @@ class Grid:
 
     def ranges_for(self, species: Species) -> Ranges:
         return self.ranges or tuple((float(trait.low), float(trait.high)) for trait in species.traits)
+
+    def inner_ranges(self, species: Species) -> Ranges:
+        """From the middle of the first of equal cells to that of the last."""
+        pairs = zip(self.ranges_for(species), self.cells, strict=True)
+        return tuple((low + (half := (high - low) / cells / 2), high - half) for (low, high), cells in pairs)
+
+    @property
+    def follows_thresholds(self) -> bool:
+        return self.rule in ("panels", "adaptive")
+
+    def renormalised(self) -> "Grid":
+        return replace(self, eviction="renormalise")
 
     def refined(self, factor: float) -> "Grid":
         return replace(self, cells=tuple(max(2, round(cells * factor)) for cells in self.cells))

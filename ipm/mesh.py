@@ -39,6 +39,15 @@ class Mesh:
     def upper(self) -> np.ndarray:
         return self._per_cell("edges", slice(1, None))
 
+    @cached_property
+    def traits_at_the_edges(self) -> np.ndarray:
+        """`traits`, but with the outermost nodes moved out to the ends of their ranges."""
+        traits = self.traits.copy()
+        for row, (low, high) in zip(traits, self.ranges, strict=True):
+            first, last, inset = row == row.min(), row == row.max(), 1e-9 * (high - low)
+            row[first], row[last] = np.minimum(row[first], low + inset), np.maximum(row[last], high - inset)
+        return traits
+
     def share_within(self, trait: int, low: float, high: float) -> np.ndarray:
         """The share of each cell that lies in a range of one trait."""
         lower, upper = self.lower[trait], self.upper[trait]
@@ -54,13 +63,20 @@ class Mesh:
         starts = self.lower[1] + period * np.repeat(np.arange(self.shape[0]), self.shape[1])
         return np.searchsorted(starts, np.clip(traits[1], low, high) + period * rows, side="right") - 1
 
-    def cuts(self, bins: int) -> list[np.ndarray]:
-        """For each trait, cuts into about `bins` even intervals: on cell edges, where rows share them."""
-        cuts = [np.linspace(low, high, bins + 1)[1:-1] for low, high in self.ranges]
+    def cuts(self, bins: int, spans: Sequence[tuple[float, float]]) -> list[np.ndarray]:
+        """By trait, cuts of its span into about `bins` even parts: on cell edges, if rows share them."""
+        cuts = [np.linspace(low, high, bins + 1)[1:-1] for low, high in spans]
         for index, axis in enumerate((self.first, *self.second) if len(self.second) == 1 else (self.first,)):
-            inner = axis.edges[1:-1]
-            cuts[index] = np.unique(inner[np.abs(inner[:, None] - cuts[index]).argmin(axis=0)])
+            inner = axis.edges[(spans[index][0] < axis.edges) & (axis.edges < spans[index][1])]
+            cuts[index] = np.unique(inner[np.searchsorted((inner[1:] + inner[:-1]) / 2, cuts[index])])
         return cuts
+
+    def span(self, trait: int, low: float, high: float) -> tuple[float, float]:
+        """The cells between two values and one more each side; or the range, if they are most of it."""
+        edges = (self.first, *self.second)[trait].edges
+        first, last = (np.searchsorted(edges, [low, high]) + np.array([-2, 1])).clip(0, edges.size - 1)
+        narrow = edges[last] - edges[first] < (edges[-1] - edges[0]) / 2 and last - first > 1
+        return (float(edges[first]), float(edges[last])) if narrow else self.ranges[trait]
 
     def histogram(self, numbers: np.ndarray, cuts: Sequence[np.ndarray]) -> np.ndarray:
         """Numbers by state and cell, gathered into the intervals that each trait's cuts make."""

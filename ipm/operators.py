@@ -1,22 +1,84 @@
-"""A whole year's kernel, as matrices on a small grid and as products of factors on a large one."""
+"""The forms that a kernel takes. Each acts on numbers by state and cell, as [to, from].
 
-import operator
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from typing import NamedTuple
+Survival and growth are a sparse matrix, and births are a product of two. Where two traits with wide noise
+would make those too large, each is an operator that works from the traits' own tables.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ..ecology.limits import check_memory
-from ..ecology.species import Become
-from ..ecology.world import World
-from .chances import cell_chances
-from .density import Density
-from .kernel import kernel_parts
-from .life_table import Kernel
+from .chances import Table
+from .transitions import quickest_form, spread
 
-MOST_MATRIX_CELLS = 1000
+Kernel = Any  # a sparse matrix, `Factors` or another LinearOperator
+
+
+class Factors(LinearOperator):
+    """`into @ out_of`.
+
+    Each kind of young has a column of `into`, its cells, and a row of `out_of`, its parents.
+    """
+
+    def __init__(self, into: Any, out_of: Any) -> None:
+        super().__init__(float, (into.shape[0], out_of.shape[1]))
+        self.into, self.out_of = sparse.csc_array(into), sparse.csr_array(out_of)
+
+    def _matmat(self, numbers: Any) -> Any:
+        return self.into @ (self.out_of @ numbers)
+
+    _matvec = _matmat
+
+    def _adjoint(self) -> "Factors":
+        return Factors(self.out_of.T, self.into.T)
+
+    _transpose = _adjoint
+
+    def matrix(self) -> sparse.csc_array:
+        return _product(self.into, self.out_of)
+
+    @property
+    def entries(self) -> float:
+        """At most this many are in `matrix()`."""
+        return float(np.diff(self.into.indptr) @ np.diff(self.out_of.indptr).astype(float))
+
+
+class Move(NamedTuple):
+    """A `share` of those in cells `sources` of one state go into another, with a table for each trait."""
+
+    origin: int
+    sources: np.ndarray
+    share: np.ndarray
+    target: int
+    tables: list[Table]
+
+
+class ByTrait(LinearOperator):
+    """Traits are drawn independently, so a source's column of the kernel is an outer product."""
+
+    def __init__(self, moves: Sequence[Move], states: int, cells: int) -> None:
+        super().__init__(float, (states * cells, states * cells))
+        self.moves, self.states = moves, states
+        self._forms = [[quickest_form(table.chances) for table in move.tables] for move in moves]
+
+    def _matvec(self, numbers: np.ndarray) -> np.ndarray:
+        before = numbers.reshape(self.states, -1)
+        after = np.zeros(before.shape)
+        for move, forms in zip(self.moves, self._forms, strict=True):
+            after[move.target] += spread(before[move.origin, move.sources] * move.share, move.tables, forms)
+        return after.ravel()
+
+    def _rmatvec(self, values: np.ndarray) -> np.ndarray:
+        after = values.reshape(self.states, -1)
+        before = np.zeros(after.shape)
+        for move, (rows, columns) in zip(self.moves, self._forms, strict=True):
+            down, across = (table.column_of for table in move.tables)
+            by_row = (rows.T @ after[move.target].reshape(rows.shape[0], -1))[down]
+            before[move.origin, move.sources] += move.share * (columns[:, across].T * by_row).sum(axis=1)
+        return before.ravel()
 
 
 class YearKernel(NamedTuple):
@@ -25,100 +87,97 @@ class YearKernel(NamedTuple):
     survival: Kernel
     fertility: Kernel
 
-
-class _Move(NamedTuple):
-    """From cells `sources` of one state into another, with each trait's chances as a table of its own."""
-
-    origin: int
-    sources: np.ndarray
-    target: int
-    rows: np.ndarray
-    columns: np.ndarray
-
-
-class _Factored(LinearOperator):
-    """Traits are drawn independently, so a source's column of the kernel is an outer product."""
-
-    def __init__(self, moves: Sequence[_Move], states: int, cells: int) -> None:
-        super().__init__(float, (states * cells, states * cells))
-        self.moves, self.states = moves, states
-
-    def _matvec(self, numbers: np.ndarray) -> np.ndarray:
-        before = numbers.reshape(self.states, -1)
-        after = np.zeros(before.shape)
-        for origin, sources, target, rows, columns in self.moves:
-            after[target] += ((rows * before[origin, sources]) @ columns.T).ravel()
-        return after.ravel()
-
-    def _rmatvec(self, values: np.ndarray) -> np.ndarray:
-        after = values.reshape(self.states, -1)
-        before = np.zeros(after.shape)
-        for origin, sources, target, rows, columns in self.moves:
-            before[origin, sources] += (after[target].reshape(len(rows), -1) @ columns * rows).sum(axis=0)
-        return before.ravel()
-
-
-def _moves(
-    density: Density, origin: int, sources: np.ndarray, numbers: np.ndarray, branches: Sequence[Become]
-) -> Iterator[_Move]:
-    mesh = density.mesh
-    for branch in branches:
-        rows, *columns = (
-            cell_chances(distribution, sources.size, axis, mesh.grid)
-            for distribution, axis in zip(branch.traits, (mesh.first, *mesh.second), strict=True)
+    @classmethod
+    def of(cls, survival: Kernel, fertility: Kernel | None = None) -> "YearKernel":
+        """From matrices or operators of any kind."""
+        size = survival.shape[0]
+        fertility = sparse.csr_array((size, size)) if fertility is None else fertility
+        if not isinstance(fertility, LinearOperator):
+            fertility = _by_cell_of_birth(fertility)
+        return cls(
+            survival if isinstance(survival, LinearOperator) else sparse.csc_array(survival), fertility
         )
-        target = density.species.state_list.index(branch.state)
-        second = columns[0] if columns else np.ones((1, sources.size))
-        yield _Move(origin, sources, target, rows * (numbers * branch.probability), second)
+
+    @property
+    def size(self) -> int:
+        return self.survival.shape[0]
+
+    @property
+    def is_explicit(self) -> bool:
+        return sparse.issparse(self.survival) and isinstance(self.fertility, Factors)
+
+    @property
+    def entries(self) -> float:
+        """Roughly the multiplications that a year takes."""
+        if not self.is_explicit:
+            return 1000.0 * self.size
+        return 20.0 * self.size + self.survival.nnz + self.fertility.into.nnz + self.fertility.out_of.nnz
+
+    def forward(self, numbers: np.ndarray) -> np.ndarray:
+        return self.survival @ numbers + self.fertility @ numbers
+
+    def transposed(self) -> "YearKernel":
+        return YearKernel(self.survival.T, self.fertility.T)
+
+    def within(self, cells: np.ndarray) -> "YearKernel":
+        """The kernel among these cells alone."""
+        if cells.size == self.size:
+            return self
+        if not self.is_explicit:
+            pick = aslinearoperator(sparse.eye_array(self.size, format="csr")[cells])
+            return YearKernel(*(pick @ aslinearoperator(part) @ pick.T for part in self))
+        into, out_of = self.fertility.into[cells], self.fertility.out_of[:, cells]
+        kinds = np.flatnonzero(np.diff(into.indptr) * np.diff(out_of.indptr).astype(float))
+        return YearKernel(self.survival[:, cells][cells], Factors(into[:, kinds], out_of[kinds]))
+
+    def then(self, later: "YearKernel") -> "YearKernel":
+        """This step and a later one, as one. Born are those born in either, and the young of those."""
+        if not (self.is_explicit and later.is_explicit):
+            (lives, born), (lives_on, born_later) = (map(aslinearoperator, step) for step in (self, later))
+            return YearKernel(lives_on @ lives, (lives_on + born_later) @ born + born_later @ lives)
+        first, second = self.fertility, later.fertility
+        carried = _product(later.survival, first.into) + _product(
+            second.into, _product(second.out_of, first.into)
+        )
+        births = _side_by_side(
+            [(carried, first.out_of), (second.into, _product(second.out_of, self.survival))]
+        )
+        return YearKernel(_product(later.survival, self.survival), births)
+
+    def weighted(self, weight: float, plus: "YearKernel | None" = None) -> "YearKernel":
+        """A term of a mean kernel, added to the terms so far. Both must be explicit."""
+        survival, into, out_of = weight * self.survival, self.fertility.into, weight * self.fertility.out_of
+        if plus is None:
+            return YearKernel(survival, Factors(into, out_of))
+        so_far = plus.fertility
+        if so_far.into.shape == into.shape and not (so_far.into != into).nnz:
+            return YearKernel(plus.survival + survival, Factors(into, so_far.out_of + out_of))
+        return YearKernel(
+            plus.survival + survival, _side_by_side([(so_far.into, so_far.out_of), (into, out_of)])
+        )
 
 
-def _factored(density: Density) -> YearKernel:
-    traits, context = density.mesh.traits, (density.p, density.env)
-    states, cells = density.numbers.shape
-    check_memory(16.0 * states * cells * sum(density.mesh.shape) * 12, "Give a coarser --grid.")
-    survivors: list[_Move] = []
-    young: list[_Move] = []
-    for origin, state in enumerate(density.species.state_list):
-        rates = density.rates.vital(state, traits, *context)
-        alive = rates.survival
-        if rates.litter is not None:
-            alive, breeding = density.species.fates(alive, rates.breeding)
-            births = breeding * rates.litter.mean
-            if (parents := np.flatnonzero(births)).size:
-                branches = density.rates.offspring(state, traits.take(parents, axis=1), *context)
-                young += _moves(density, origin, parents, births[parents], branches)
-        survivors += _moves(density, origin, np.arange(cells), alive, rates.growth)
-    return YearKernel(_Factored(survivors, states, cells), _Factored(young, states, cells))
+def with_columns_scaled(kernel: Kernel, factors: np.ndarray) -> Kernel:
+    scaling = sparse.diags_array(np.asarray(factors, float), format="csc")
+    if isinstance(kernel, Factors):
+        return Factors(kernel.into, kernel.out_of @ scaling)
+    return kernel @ (scaling if sparse.issparse(kernel) else aslinearoperator(scaling))
 
 
-def step_kernel(density: Density) -> YearKernel:
-    """The kernel of the step about to be played. Call `world.share()` first."""
-    if density.numbers.size > MOST_MATRIX_CELLS and len(density.mesh.second) <= 1:
-        return _factored(density)
-    parts = kernel_parts(density)
-    return YearKernel(parts.P, parts.F)
+def _product(left: Any, right: Any) -> sparse.csc_array:
+    forms = quickest_form(left), quickest_form(right)
+    dense = not any(map(sparse.issparse, forms))
+    return sparse.csc_array(forms[0] @ forms[1] if dense else left @ right)
 
 
-def play_year(world: World, names: Sequence[str]) -> dict[str, YearKernel]:
-    """Play a year, and return these species' kernels in it."""
-    steps: dict[str, list[YearKernel]] = {name: [] for name in names}
-    for _ in range(world.model.steps_per_year):
-        world.share()
-        for name in names:
-            steps[name].insert(0, step_kernel(density_of(world, name)))
-        world.play()
-    return {name: _in_turn(latest_first) for name, latest_first in steps.items()}
+def _side_by_side(pairs: Sequence[tuple[Any, Any]]) -> Factors:
+    """A sum of products as one product, with no more kinds of young than there are cells."""
+    into, out_of = zip(*pairs, strict=True)
+    joined = Factors(sparse.hstack(into, format="csc"), sparse.vstack(out_of, format="csr"))
+    return joined if joined.into.shape[1] <= joined.shape[0] else _by_cell_of_birth(joined.matrix())
 
 
-def _in_turn(latest_first: Sequence[YearKernel]) -> YearKernel:
-    if len(latest_first) == 1:
-        return latest_first[0]
-    survival = reduce(operator.matmul, (step.survival for step in latest_first))
-    whole = reduce(operator.matmul, (step.survival + step.fertility for step in latest_first))
-    return YearKernel(survival, whole - survival)
-
-
-def density_of(world: World, name: str) -> Density:
-    density = world.populations[name]
-    assert isinstance(density, Density)
-    return density
+def _by_cell_of_birth(fertility: Any) -> Factors:
+    by_row = sparse.csr_array(fertility)
+    cells = np.flatnonzero(np.diff(by_row.indptr))
+    return Factors(sparse.eye_array(by_row.shape[0], format="csc")[:, cells], by_row[cells])

@@ -1,21 +1,30 @@
 """Set up the IPM for a scenario."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ..ecology.distributions import per_animal
 from ..ecology.limits import Outgrown
 from ..ecology.model import Total
 from ..ecology.rates import Rates
+from ..ecology.reads import WatchedWorld
 from ..ecology.scenario import Scenario
 from ..ecology.species import Species
 from ..ecology.world import World
 from .density import Density
 from .grid import Grid, Grids, cell_count, read_grids
 from .mesh import Mesh
-from .quadrature import make_axis
+from .quadrature import Axis, adaptive_axis, make_axis, with_nodes_at
+from .spacing import spacing_along
 from .thresholds import Context, Probe
 
 BYTES_PER_CELL = 250  # numbers, nodes and one step's rates
 _PILOT_YEARS = 3
+_STEPS_SEARCHED, _UNUSUAL_STEPS = 400, 2
+
+Probes = dict[str, Probe]
 
 
 def ipm_world(scenario: Scenario, grids: Grids | None = None) -> World:
@@ -23,20 +32,34 @@ def ipm_world(scenario: Scenario, grids: Grids | None = None) -> World:
     return World(scenario, densities(scenario, grids), 1.0)
 
 
-def densities(scenario: Scenario, grids: Grids | None = None) -> list[Density]:
+def restarted(scenario: Scenario, populations: Sequence[Density]) -> World:
+    """The IPM at its start, on cells that are already made. Any earlier world on them is spent."""
+    for density in populations:
+        density.numbers = np.zeros_like(density.numbers)
+    return World(scenario, populations, 1.0)
+
+
+def densities(scenario: Scenario, grids: Grids | None = None, found: Probes | None = None) -> list[Density]:
+    """`found` spares probing the rules again on the same ranges."""
     model = scenario.ipm_model
     grids = grids or read_grids(scenario.grid, model)
-    rates = {
-        species.name: Rates(model, species, work=scenario.steps * cell_count(species, grids[species.name]))
-        for species in model.species
-    }
-    found = probes(scenario, grids, rates) if any(grid.rule == "panels" for grid in grids.values()) else {}
+    rates = {}
+    for species in model.species:
+        grid = grids[species.name]
+        work = scenario.steps * cell_count(species, grid)
+        # On an adaptive grid the time goes on the tables of chances, so compiling the rules gains nothing.
+        rates[species.name] = Rates(model, species, work=0 if grid.rule == "adaptive" else work)
+    if found is None:
+        found = probes(scenario, grids, rates) if any(g.follows_thresholds for g in grids.values()) else {}
     return [Density(own, make_mesh(own.species, grids[name], found.get(name))) for name, own in rates.items()]
 
 
 def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
-    """Under the rule "panels", cell edges lie on the thresholds that the probe finds."""
-    ranges, probe = grid.ranges_for(species), probe if grid.rule == "panels" else None
+    """Under the rules "panels" and "adaptive", cell edges lie on the thresholds that the probe finds."""
+    ranges, probe = grid.ranges_for(species), probe if grid.follows_thresholds else None
+    if probe and grid.rule == "adaptive":
+        first, *second = (_adaptive(probe, trait, cells) for trait, cells in enumerate(grid.cells))
+        return Mesh(grid, first, second)
     first = make_axis(grid.rule, grid.cells[0], *ranges[0], probe.upright(0) if probe else [])
     if len(ranges) == 1:
         return Mesh(grid, first)
@@ -48,15 +71,27 @@ def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
     return Mesh(grid, first, [make_axis(grid.rule, grid.cells[1], *ranges[1], row) for row in rows])
 
 
-def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates]) -> dict[str, Probe]:
-    """Rules read totals and stocks, so a short run on a rough grid supplies realistic ones."""
+def _adaptive(probe: Probe, trait: int, cells: int) -> Axis:
+    spacing, jumps = spacing_along(probe, trait), [one for one in probe.upright(trait) if not one.width]
+    exact = spacing.exact[: max(min(cells - 2, 3 * cells // 4), 0)]
+    return with_nodes_at(adaptive_axis(cells - exact.size, spacing.points, spacing.needed, jumps), exact)
+
+
+def rough_densities(scenario: Scenario, grids: Grids | None = None) -> list[Density]:
+    """A few midpoints, on the ranges of `grids` or else on the traits' own."""
     model, rough = scenario.ipm_model, []
-    for name, own in rates.items():
-        cells = (60,) if len(own.species.traits) == 1 else (24, 16)
-        grid = replace(grids[name], cells=cells, rule="midpoint", eviction="renormalise")
-        rough.append(Density(own, make_mesh(own.species, grid)))
-    world = World(scenario, rough, 1.0)
-    contexts: dict[str, list[Context]] = {name: [] for name in rates}
+    for species in model.species:
+        grid = Grid((60,) if len(species.traits) == 1 else (24, 16), "midpoint")
+        grid = replace(grid, ranges=grids[species.name].ranges) if grids else grid
+        rough.append(Density(Rates(model, species), make_mesh(species, grid)))
+    return rough
+
+
+def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates] | None = None) -> Probes:
+    """Rules read totals and stocks, so a short run on a rough grid supplies realistic ones."""
+    model, rough = scenario.ipm_model, rough_densities(scenario, grids)
+    world = World(scenario, rough, 1.0) if model.has_feedback else WatchedWorld(scenario, rough)
+    contexts: dict[str, list[Context]] = {name: [] for name in world.populations}
     for _ in range((_PILOT_YEARS - 1) * model.steps_per_year + 1):
         for density in rough:
             contexts[density.species.name].append((density.p, density.env))
@@ -64,14 +99,21 @@ def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates]) -> dict[st
             world.play()
         except Outgrown:
             break
+    contexts = {one.species.name: _a_few(one.species, contexts[one.species.name]) for one in rough}
+    if isinstance(world, WatchedWorld):
+        if world.reads_the_clock or world.reads_the_weather:
+            for name, unusual in _unusual_steps(restarted(scenario, rough), rough).items():
+                contexts[name] += unusual
+        elif model.steps_per_year == 1 and not (world.reads_a_stock or scenario.events):
+            contexts = {name: own[:1] for name, own in contexts.items()}  # every step is alike
     return {
-        name: Probe(
-            own,
+        (name := one.species.name): Probe(
+            rates[name] if rates else one.rates,
             [e for e in model.shared if isinstance(e, Total) and e.species == name and e.rule],
-            _a_few(own.species, contexts[name]),
-            grids[name].ranges_for(own.species),
+            contexts[name],
+            grids[name].ranges_for(one.species),
         )
-        for name, own in rates.items()
+        for one in rough
     }
 
 
@@ -80,3 +122,31 @@ def _a_few(species: Species, contexts: list[Context]) -> list[Context]:
     breeding = [context for context in contexts if species.in_season(*context)]
     other = [context for context in contexts if not species.in_season(*context)]
     return breeding[-2:] + (other if len(other) <= 2 else [other[len(other) * 2 // 3], other[-3]])
+
+
+def _unusual_steps(world: World, rough: list[Density]) -> dict[str, list[Context]]:
+    """A threshold may act in rare years alone, as when fire kills small plants.
+
+    So take the steps whose rates are least like the rest, each with the one most like it to confirm a jump.
+    """
+    seen: dict[str, list[tuple[Context, np.ndarray]]] = {name: [] for name in world.populations}
+    for step in range(min(world.scenario.steps, _STEPS_SEARCHED)):
+        world.go_to(step, world.stocks)
+        world.share()
+        for one in rough:
+            states, traits, parts = one.species.state_list, one.mesh.traits, []
+            for state in states[:: -(-len(states) // 4)]:
+                rates = one.rates.vital(state, traits, one.p, one.env)
+                young = 0.0 if rates.litter is None else rates.breeding * rates.litter.mean
+                parts += [rates.survival, per_animal(young / (1 + young), traits.shape[1])]
+            seen[one.species.name].append(((one.p, one.env), np.concatenate(parts)))
+    found: dict[str, list[Context]] = {name: [] for name in seen}
+    for name, steps in seen.items():
+        rates_by_step = np.array([values for _, values in steps])
+        distance = np.abs(rates_by_step - np.median(rates_by_step, axis=0)).sum(axis=1)
+        for _ in range(_UNUSUAL_STEPS):
+            if distance.any():
+                from_it = np.abs(rates_by_step - rates_by_step[distance.argmax()]).sum(axis=1)
+                found[name] += [steps[step][0] for step in np.argsort(from_it, kind="stable")[:2]]
+                distance = np.minimum(distance, from_it)
+    return found

@@ -12,6 +12,9 @@ from scipy.special import roots_legendre
 
 _NODES_PER_STRETCH_TERM, _MOST_STRETCH_TERMS = 4, 12
 _STEEP_SHARE = 0.08  # of the nodes, for a panel across a steep but smooth threshold
+_ASIDE = 0.1 * math.sqrt(2)  # of its cell, for a node that makes way; no round value is there
+# These weights at an end of the midpoint rule cancel its error there, which is of order width².
+_END_CORRECTION = np.array([26, 21, 25]) / 24
 
 
 class Threshold(NamedTuple):
@@ -52,6 +55,40 @@ def make_axis(rule: str, cells: int, low: float, high: float, thresholds: Sequen
         nodes_and_weights.append((start + (end - start) * points, (end - start) * weights))
     nodes, weights = (np.concatenate(part) for part in zip(*nodes_and_weights, strict=True))
     return Axis(nodes, weights, np.concatenate([[low], low + np.cumsum(weights[:-1]), [high]]))
+
+
+def adaptive_axis(cells: int, points: np.ndarray, needed: np.ndarray, jumps: Sequence[Threshold]) -> Axis:
+    """Midpoints, in a coordinate that counts the cells `needed` up to each point. An edge is on each jump."""
+    ends = _panel_ends(cells, points[0], points[-1], jumps)
+    places = np.interp(ends, points, needed)
+    nodes, weights, edges = [], [], [points[:1]]
+    for (start, end), count in zip(
+        pairwise(places), _share_out(cells, np.diff(places).tolist()), strict=True
+    ):
+        halves = np.interp(np.linspace(start, end, 2 * count + 1), needed, points)
+        widths = np.diff(halves[::2])
+        if count >= 2 * _END_CORRECTION.size:
+            widths[: _END_CORRECTION.size] *= _END_CORRECTION
+            widths[-_END_CORRECTION.size :] *= _END_CORRECTION[::-1]
+        nodes.append(halves[1::2])
+        weights.append(widths)
+        edges.append(halves[2::2])
+    return Axis(*map(np.concatenate, (nodes, weights, edges)))
+
+
+def with_nodes_at(axis: Axis, values: np.ndarray) -> Axis:
+    """One more cell for each value. A cell that gets several nodes is split halfway between them."""
+    if not values.size:
+        return axis
+    own, widths = axis.nodes.copy(), np.diff(axis.edges)
+    cells = np.searchsorted(axis.edges[1:-1], values)
+    taken = cells[np.abs(own[cells] - values) < 1e-6 * widths[cells]]
+    own[taken] += _ASIDE * widths[taken]
+    nodes = np.sort(np.concatenate([own, values]))
+    cells = np.searchsorted(axis.edges[1:-1], nodes)
+    inner = np.where(np.diff(cells) > 0, axis.edges[cells[1:]], (nodes[1:] + nodes[:-1]) / 2)
+    edges = np.concatenate([axis.edges[:1], inner, axis.edges[-1:]])
+    return Axis(nodes, np.diff(edges) * (axis.weights / widths)[cells], edges)
 
 
 def _panel_ends(cells: int, low: float, high: float, thresholds: Sequence[Threshold]) -> list[float]:

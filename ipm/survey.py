@@ -9,6 +9,7 @@ from ..ecology.distributions import Distribution, per_animal
 from ..ecology.events import Introduce
 from ..ecology.world import World, released_as
 from .density import Density
+from .moments import beyond
 from .thresholds import centre_and_spread
 
 NEGLIGIBLE = 1e-11  # a share of one step's survivors, young or founders
@@ -17,23 +18,23 @@ _LOG_SPREADS = np.linspace(-12, 1, 13 * 50 + 1)  # base 10, as a share of the ra
 
 
 class TraitSurvey:
-    """`evicted` and `reach` are for the low edge and the high one."""
+    """Each pair is for the low edge and the high one."""
 
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high = low, high
         self.evicted = np.zeros(2)  # the largest share of a step's survivors and young
+        self.leaving = np.zeros(2)  # their numbers, over all steps
+        self.founders = np.zeros(2)  # the largest share of the founders, or of a release, that starts outside
         self.reach = [low, high]  # the range that all but a negligible share stay within
         self._spreads: dict[str, np.ndarray] = {}
 
     def outside(self, shares: np.ndarray, distribution: Distribution) -> np.ndarray:
         """The share that passes each edge."""
-        with np.errstate(all="ignore"):
-            tails = (distribution.cdf(np.nextafter(self.low, -np.inf)), 1 - distribution.cdf(self.high))
-        lost = np.array([shares @ per_animal(tail, shares.size) for tail in tails])
+        lost = beyond(distribution, shares.size, self.low, self.high) @ shares
         for side in np.flatnonzero(lost > NEGLIGIBLE):
             rarity = NEGLIGIBLE / np.maximum(shares, NEGLIGIBLE) / 10
             far = distribution.draw(1 - rarity if side else rarity, -np.inf, np.inf)[rarity < 0.1]
-            self.reach[side] = float((max if side else min)([self.reach[side], *far]))
+            self.reach[side] = float((np.nanmax if side else np.nanmin)(np.append(far, self.reach[side])))
         return lost
 
     def note_noise(self, rule: str, numbers: np.ndarray, distribution: Distribution) -> None:
@@ -56,7 +57,8 @@ class TraitSurvey:
 class Survey:
     """A watcher for `World.run`. `traits` holds its findings, by species."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, *, noise: bool = True) -> None:
+        self._notes_noise = noise
         self.densities: dict[str, Density] = world.populations  # type: ignore[assignment]
         self.traits = {
             name: [TraitSurvey(*ends) for ends in density.mesh.ranges]
@@ -68,20 +70,27 @@ class Survey:
             species = density.species
             starts = [released_as(species, event) for event in releases if event.species == name]
             for start in (start_branches(species, species.start), *starts):
-                for branch in start:
-                    for survey, distribution in zip(self.traits[name], branch.traits, strict=True):
-                        survey.outside(per_animal(branch.probability, 1), distribution)
+                for index, survey in enumerate(self.traits[name]):
+                    lost = [
+                        survey.outside(per_animal(one.probability, 1), one.traits[index]) for one in start
+                    ]
+                    survey.founders = np.maximum(survey.founders, np.sum(lost, axis=0))
 
     def occupancy(self, name: str) -> np.ndarray:
         """Each cell's share of the species, on average over the run."""
         return self._shares[name] / (self._shares[name].sum() or 1.0)
 
     def __call__(self, world: World, _: dict[Any, Any]) -> None:
-        if world.step == world.scenario.steps:
-            return
+        if world.step < world.scenario.steps:
+            self.look(world)
+
+    def look(self, world: World) -> None:
+        """At the step about to be played."""
         world.share()
         for name, density in self.densities.items():
-            flows = [flow for group in density.occupied() for flow in density.step_from(*group).flows]
+            # A cell wider than a step holds back those who would leave, though none leaves from its middle.
+            at = density.mesh.traits_at_the_edges if density.mesh.grid.rule == "adaptive" else None
+            flows = [flow for group in density.occupied() for flow in density.step_from(*group, at).flows]
             if not (total := sum(numbers.sum() for _, numbers, _ in flows)):
                 continue
             self._shares[name] += density.numbers.sum(axis=0) / density.numbers.sum()
@@ -91,5 +100,7 @@ class Survey:
                     for branch in branches:
                         shares = numbers * branch.probability / total
                         lost += survey.outside(shares, branch.traits[index])
-                        survey.note_noise(rule, shares, branch.traits[index])
+                        if self._notes_noise:
+                            survey.note_noise(rule, shares, branch.traits[index])
+                survey.leaving += lost * total
                 survey.evicted = np.maximum(survey.evicted, lost)

@@ -1,28 +1,32 @@
 """Move numbers, or single animals, from their traits to a mesh's cells."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..ecology.distributions import Distribution, Normal, per_animal
+from ..ecology.distributions import Distribution, Foreign, Normal, per_animal
 from . import bands
-from .chances import FULL_REACH, cell_chances
+from .chances import FULL_REACH, Table, chance_table, defining_values, distinct_rows, of_sources
 from .grid import Grid
 from .lanes import LANES
 from .mesh import Mesh
-from .quadrature import Axis
 
 # Two-trait panels drop tails beyond 5 sd, and cells with a negligible share. The other rules are the
 # textbook's, to rounding error.
 _PANEL_REACH, _PANEL_NEGLIGIBLE, _NEGLIGIBLE = 5.0, 1e-11, 1e-20
+_TABLES_KEPT = 6  # for each state
+_DENSE_FROM = 0.15  # the share of a table that is not zero
 
 
 class Transitions:
     """Every method takes a distribution for each trait, whose fields have a value for each source."""
 
-    def __init__(self, mesh: Mesh, grid: Grid | None = None) -> None:
+    def __init__(self, mesh: Mesh, grid: Grid | None = None, states: int = 1) -> None:
         self.mesh, self.grid = mesh, grid or mesh.grid
+        self._tables: dict[tuple[Any, ...], Table] = {}  # the latest used is last
+        self._most_tables = _TABLES_KEPT * (states + 1)
         quick = bool(mesh.second) and self.grid.rule == "panels"
         self._negligible = _PANEL_NEGLIGIBLE if quick else _NEGLIGIBLE
         reach = _PANEL_REACH if quick else FULL_REACH
@@ -32,22 +36,43 @@ class Transitions:
 
     def without_loss(self) -> "Transitions":
         """For founders, whose number is given whatever the grid does about eviction."""
-        return Transitions(self.mesh, replace(self.grid, eviction="renormalise")) if self.loses else self
+        return Transitions(self.mesh, self.grid.renormalised()) if self.loses else self
 
     @property
     def loses(self) -> bool:
         return self.grid.eviction == "none"
 
+    def is_compiled(self, traits: Sequence[Distribution]) -> bool:
+        """Whether these chances are worked out as they are needed, and not read from tables."""
+        return self.grid.rule != "adaptive" and all(isinstance(trait, Normal) for trait in traits)
+
+    def table(self, distribution: Distribution, sources: int, trait: int = 0, row: int = 0) -> Table:
+        """The chances along one trait. Most rules give the same distribution at every step, so it is kept."""
+        kind = type(distribution), *(values.tobytes() for values in defining_values(distribution))
+        key = (trait, row, sources, *kind)
+        table = self._tables.pop(key, None)
+        self._tables[key] = table or chance_table(distribution, sources, self._axes[trait][row], self.grid)
+        if len(self._tables) > self._most_tables:
+            del self._tables[next(iter(self._tables))]
+        return self._tables[key]
+
+    def tables(self, sources: int, traits: Sequence[Distribution]) -> list[Table]:
+        """For a mesh whose rows are all alike."""
+        return [self.table(distribution, sources, trait) for trait, distribution in enumerate(traits)]
+
     def scatter(self, numbers: np.ndarray, traits: Sequence[Distribution]) -> np.ndarray:
         """The numbers that arrive in each cell."""
+        if not self.is_compiled(traits):
+            if len(self.mesh.second) <= 1:
+                return spread(numbers, self.tables(numbers.size, traits))
+            chances, column_of = self.joint_table(numbers.size, traits)
+            return chances @ np.bincount(column_of, numbers)
         normals = [
             per_animal(field, numbers.size)
             for normal in traits
             if isinstance(normal, Normal)
             for field in (normal.mean, normal.sd)
         ]
-        if len(normals) < 2 * len(traits):
-            return self._scatter_any(numbers, traits)
         last = self._packed[-1]
         out = np.zeros(self.mesh.widths.size // last.cells * last.stride)
         if len(traits) == 1:
@@ -57,28 +82,35 @@ class Transitions:
             bands.scatter_two(numbers, least, tuple(normals), *self._packed, self._bands, out)
         return out.reshape(-1, last.stride)[:, : last.cells].ravel()
 
-    def _chances(self, distribution: Distribution, sources: int, axis: Axis) -> np.ndarray:
-        return cell_chances(distribution, sources, axis, self.grid)
-
-    def _scatter_any(self, numbers: np.ndarray, traits: Sequence[Distribution]) -> np.ndarray:
-        rows = self._chances(traits[0], numbers.size, self.mesh.first) * numbers
-        second = self.mesh.second
-        if not second:
-            return rows.sum(axis=1)
-        if len(second) == 1:
-            return (rows @ self._chances(traits[1], numbers.size, second[0]).T).ravel()
-        out = np.zeros(self.mesh.shape)
-        for row in np.flatnonzero(rows.any(axis=1)):
-            out[row] = self._chances(traits[1], numbers.size, second[row]) @ rows[row]
-        return out.ravel()
-
-    def matrix(self, sources: int, traits: Sequence[Distribution]) -> np.ndarray:
-        """The chance of each cell (rows) from each source (columns)."""
-        rows = self._chances(traits[0], sources, self.mesh.first)
+    def joint_table(self, sources: int, traits: Sequence[Distribution]) -> Table:
+        """The chance of each of the mesh's cells."""
+        rows = self.table(traits[0], sources)
         if not self.mesh.second:
             return rows
-        columns = np.array([self._chances(traits[1], sources, axis) for axis in self.mesh.second])
-        return (rows[:, None] * columns).reshape(-1, sources)
+        if len(self.mesh.second) > 1:
+            return self._row_by_row(rows, sources, traits[1])
+        columns = self.table(traits[1], sources, 1)
+        first, column_of = distinct_rows([rows.column_of, columns.column_of], sources)
+        down, across = (table.chances[:, table.column_of[first]] for table in (rows, columns))
+        return Table(_outer_by_column(down, across), column_of)
+
+    def _row_by_row(self, rows: Table, sources: int, second: Distribution) -> Table:
+        first, column_of = distinct_rows([rows.column_of, *defining_values(second)], sources)
+        down, blocks = rows.chances[:, rows.column_of[first]].tocsr(), []
+        for row, axis in enumerate(self.mesh.second):
+            span = slice(down.indptr[row], down.indptr[row + 1])
+            columns, block = down.indices[span], sparse.csc_array((len(axis.nodes), first.size))
+            if columns.size:
+                if isinstance(second, Foreign):
+                    chances, picked = chance_table(second, sources, axis, self.grid)
+                    picked = picked[first[columns]]
+                else:
+                    own = of_sources(second, first[columns])
+                    chances, picked = chance_table(own, columns.size, axis, self.grid)
+                shape = (chances.shape[1], first.size)
+                block = chances @ sparse.csc_array((down.data[span], (picked, columns)), shape=shape)
+            blocks.append(block)
+        return Table(sparse.vstack(blocks, format="csc"), column_of)
 
     def hop(
         self, u: Sequence[np.ndarray], traits: Sequence[Distribution], sources: np.ndarray
@@ -89,9 +121,9 @@ class Transitions:
         """
         cells, kept = np.zeros(sources.size, np.int64), np.ones(sources.size)
         count = int(sources.max(initial=0)) + 1
-        for luck, distribution, axes, packed in zip(u, traits, self._axes, self._packed, strict=True):
-            rows, drawn = cells if len(axes) > 1 else np.zeros_like(cells), np.empty_like(cells)
-            if isinstance(distribution, Normal):
+        for trait, (luck, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
+            rows, drawn = cells if packed.rows > 1 else np.zeros_like(cells), np.empty_like(cells)
+            if isinstance(distribution, Normal) and self.is_compiled([distribution]):
                 mean, sd = (
                     per_animal(field, count)[sources] for field in (distribution.mean, distribution.sd)
                 )
@@ -99,15 +131,47 @@ class Transitions:
             else:
                 for row in np.flatnonzero(np.bincount(rows)):
                     here = rows == row
-                    chances = self._chances(distribution, count, axes[row])
-                    drawn[here] = _draw(chances, sources[here], luck[here])
-                    kept[here] *= chances.sum(axis=0)[sources[here]]
+                    chances, column_of = self.table(distribution, count, trait, int(row))
+                    drawn[here], total = _draw(chances, column_of[sources[here]], luck[here])
+                    kept[here] *= total
             cells = cells * packed.cells + drawn
         return cells, kept
 
 
-def _draw(chances: np.ndarray, columns: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """A row from each of these columns. The columns' distributions are laid end to end, for one search."""
-    through = chances.cumsum(axis=0)
-    through = through[:-1] / np.maximum(through[-1], 1e-300) + np.arange(chances.shape[1])
-    return np.clip(np.searchsorted(through.T.ravel(), columns + u) - columns * len(through), 0, len(through))
+def quickest_form(chances: sparse.csc_array) -> Any:
+    return chances.toarray() if chances.nnz > _DENSE_FROM * np.prod(chances.shape) else chances
+
+
+def spread(numbers: np.ndarray, tables: Sequence[Table], forms: Sequence[Any] = ()) -> np.ndarray:
+    """The numbers that arrive in each cell. `forms` spares finding each table's `quickest_form` again."""
+    if len(tables) == 1:
+        return tables[0].chances @ np.bincount(tables[0].column_of, numbers)
+    rows, columns = forms or [quickest_form(table.chances) for table in tables]
+    pairs = sparse.csr_array((numbers, (tables[0].column_of, tables[1].column_of)))
+    if sparse.issparse(rows) and not sparse.issparse(columns) and rows.nnz < columns.size:
+        arrivals = (rows @ pairs) @ columns.T
+    else:
+        arrivals = rows @ (pairs @ columns.T)
+    return (arrivals.toarray() if sparse.issparse(arrivals) else arrivals).ravel()
+
+
+def _outer_by_column(down: sparse.csc_array, across: sparse.csc_array) -> sparse.csc_array:
+    """Each column is the outer product of the two tables' columns, row after row."""
+    column = np.repeat(np.arange(down.shape[1]), np.diff(down.indptr))
+    pieces = across[:, column]
+    lengths = np.diff(pieces.indptr)
+    chances = pieces.data * np.repeat(down.data, lengths)
+    cells = pieces.indices + np.repeat(down.indices * across.shape[0], lengths)
+    shape = (down.shape[0] * across.shape[0], down.shape[1])
+    return sparse.csc_array((chances, cells, pieces.indptr[down.indptr]), shape=shape)
+
+
+def _draw(chances: sparse.csc_array, columns: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row from each of these columns, and the column's sum. They are laid end to end, for one search."""
+    through = np.concatenate([[0.0], chances.data.cumsum()])
+    start, end = chances.indptr[columns], chances.indptr[columns + 1]
+    total = through[end] - through[start]
+    entry = np.clip(
+        np.searchsorted(through, through[start] + u * total) - 1, start, np.maximum(end - 1, start)
+    )
+    return np.append(chances.indices, 0)[entry], total

@@ -1,21 +1,29 @@
 """`analyse`: growth rate, life table and sensitivities, or the long run, and individuals' lives."""
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from ..ecology.errors import InputError
+from ..compare.jobs import Workers
+from ..ecology.errors import InputError, RuleError
 from ..ecology.scenario import Scenario
 from ..ecology.scenario_files import FilePath, Options, Source, load_scenario
+from ..studies.findings import Findings
 from .job import open_job
 from .result import Chart, Result, Tone
 from .summary import weather_table
-from .words import capitalised, counted, number
+from .words import capitalised, counted, number, supported
+
+if TYPE_CHECKING:
+    from ..ipm.readings import LongRun
 
 REPLICATES = 20
-LEAST_HORIZON, MOST_HORIZON = 20, 9000
+MOST_HORIZON = 9000
+_WORTH_REPEATING = 1e-4  # with a larger error, λ is also given in full, to check against other software
 _MEASURES = {
     "r0": "R0 = {}",
     "generation_time": "generation time {} years",
@@ -45,41 +53,60 @@ class Analysis(Result):
             lines += self._cohorts(name)
         lines += [f"Not given. {what}: {why}" for what, why in summary["refusals"].items()]
         grid = summary["scenario"]["grid"]
-        return [*lines, f"These figures are for the grid {grid}. `ipmtwin mesh` measures a grid's error."]
+        if not any("errors" in measures for measures in summary["species"].values()):  # an earlier release's
+            return [*lines, f"These figures are for the grid {grid}. `ipmtwin mesh` measures a grid's error."]
+        return [*lines, f"These figures are for the grid {grid}. One without ± is right to its last digit."]
 
     def _growth(self) -> Iterator[str]:
         for name, measures in self.summary["species"].items():
             yield self._rate(name, measures)
             known = [
-                text.format(number(measures[key])) for key, text in _MEASURES.items() if measures.get(key)
+                text.format(_shown(measures, key)) for key, text in _MEASURES.items() if measures.get(key)
             ]
             if "stochastic_lambda" in measures and "lambda" in measures:
-                known.insert(0, f"the mean kernel has λ = {measures['lambda']:.4f}")
+                known.insert(0, f"the mean kernel has λ = {_shown(measures, 'lambda', 5)}")
             if known:
                 yield f"  {known[0][0].upper()}{'; '.join(known)[1:]}."
-            if "lambda" in measures:
-                share = measures["reproduction_elasticity"]
-                yield f"  Elasticity of λ: {1 - share:.0%} survival and growth, {share:.0%} reproduction."
+            if (share := measures.get("reproduction_elasticity")) is not None:
+                error = measures.get("errors", {}).get("reproduction_elasticity") or 0.0
+                doubt = f", each ± {math.ceil(100 * error)}%" if error > 0.005 else ""
+                parts = f"{1 - share:z.0%} survival and growth, {share:z.0%} reproduction"
+                yield f"  Elasticity of λ: {parts}{doubt}."
             largest = species_rows(self, "sensitivities", name).dropna().head(3)
             if len(largest):
-                listed = ", ".join(f"{row.parameter} ({row.elasticity:+.3g})" for row in largest.itertuples())
+                listed = ", ".join(
+                    f"{row['parameter']} "
+                    f"({supported(row['elasticity'], row.get('elasticity_error'), 3, '+')})"
+                    for row in largest.to_dict("records")
+                )
                 yield f"  Parameters of the largest elasticity: {listed}."
 
     def _rate(self, name: str, measures: Mapping[str, Any]) -> str:
-        rate = measures.get("stochastic_lambda", measures.get("lambda"))
-        if rate is None:
-            return f"{capitalised(name)} has no long-run growth rate."
-        change = f"{'grows' if rate >= 1 else 'shrinks'} by {number(100 * abs(rate - 1), 3)}% a year"
-        if "stochastic_lambda" not in measures:
-            return f"{capitalised(name)}: λ = {rate:.6f}. The population {change}."
-        kind, doubt = "long-run", ""
-        if low := measures.get("stochastic_lambda_low"):
-            kind, doubt = (
-                "stochastic",
-                f"95% interval {low:.4f} to {measures['stochastic_lambda_high']:.4f}, ",
-            )
-        years = counted(self.summary["horizon"], "year")
-        return f"{capitalised(name)}: {kind} growth rate {rate:.4f} ({doubt}from {years}). It {change}."
+        key = "stochastic_lambda" if "stochastic_lambda" in measures else "lambda"
+        if (rate := measures.get(key)) is None:
+            return f"{capitalised(name)}: no growth rate is given. The reason follows."
+        error, shown = measures.get("errors", {}).get(key, 0.0), _shown(measures, key, 7)
+        if error is None:
+            return f"{capitalised(name)}: on this grid alone, the growth rate is {rate:.6f}. See the warning."
+        if abs(rate - 1) <= error and error <= 1e-6:
+            change = "neither grows nor shrinks"
+        elif abs(rate - 1) <= 1.2 * error:
+            change = "may grow or shrink: the error is too large to tell"
+        else:
+            pace = supported(100 * abs(rate - 1), 100 * error, 3)
+            change = f"{'grows' if rate >= 1 else 'shrinks'} by {pace}% a year"
+        if key == "lambda":
+            exactly = f" ({rate:.6f} on this grid)" if error > _WORTH_REPEATING else ""
+            return f"{capitalised(name)}: λ = {shown}{exactly}. The population {change}."
+        if (low := measures.get("stochastic_lambda_low")) is None:
+            years = counted(self.summary["horizon"], "year")
+            return f"{capitalised(name)}: long-run growth rate {shown} (over {years}). It {change}."
+        interval = (
+            ""
+            if "errors" in measures
+            else f" (95% interval {low:.4f} to {measures['stochastic_lambda_high']:.4f})"
+        )
+        return f"{capitalised(name)}: stochastic growth rate {shown}{interval}. It {change}."
 
     def _long_run(self) -> Iterator[str]:
         summary, kind = self.summary, self.summary["long_run"]
@@ -98,13 +125,13 @@ class Analysis(Result):
             if name in summary["extinct"] and len(summary["species"]) > 1:
                 yield f"  {capitalised(name)}: extinct."
             if "mean_number" in measures:
-                mean, low, high = (number(measures[f"{key}_number"]) for key in ("mean", "low", "high"))
+                mean, low, high = (_shown(measures, f"{key}_number") for key in ("mean", "low", "high"))
                 yield f"  {capitalised(name)}: " + (
                     f"{mean}." if low == high else f"mean {mean}, from {low} to {high}."
                 )
             if measures.get("generation_length"):
                 life, generation = (
-                    number(measures[key], 3) for key in ("life_expectancy", "generation_length")
+                    _shown(measures, key, 3) for key in ("life_expectancy", "generation_length")
                 )
                 yield f"    Life expectancy {life} years; generation length {generation} years."
 
@@ -120,7 +147,7 @@ class Analysis(Result):
         first = rows[rows["cohort"] == rows["cohort"].min()]
         left = first["still_alive"].iloc[0]
         advice = " (more --years would see whole lives)" if left > 0.02 else ""
-        yield f"  The first cohort, of which {left:.1%} outlive the run{advice}:"
+        yield f"  The first cohort up to the end of the run, which {left:.1%} outlive{advice}:"
         for row in first.itertuples():
             agents = f"{number(row.agents, 3)} ({number(row.low, 3)} to {number(row.high, 3)})"
             unit = "young" if row.measure == "lifetime_reproductive_success" else "years"
@@ -134,16 +161,36 @@ class Analysis(Result):
 
         return charts(self)
 
+    def page_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
+        rows = [
+            (name, measure.replace("_", " "), _shown(measures, measure, 7 if "lambda" in measure else 4))
+            for name, measures in self.summary["species"].items()
+            for measure, value in measures.items()
+            if isinstance(value, int | float) and measure in measures.get("errors", measures)
+        ]
+        table = pd.DataFrame(rows, columns=["species", "measure", "value"])
+        return [("measures", "Times are in years. Rates are per year.", table)] if rows else []
+
     def shown_tables(self) -> dict[str, str]:
         stochastic = self.summary["environment"] != "constant"
         captions = {
-            "measures": "Times are in years. Rates are per year.",
             "long_run": "Over the equilibrium's year, one cycle, or else the second half of the projection.",
             "sensitivities": f"Of {'the long-run growth rate' if stochastic else 'λ'}, to each parameter. "
-            "A parameter that cannot change a little by itself has none.",
+            "Where there is none, the reason says why.",
             "cohorts": "Those born in each year, followed to the run's end, when a share is still alive.",
         }
         return {name: caption for name, caption in captions.items() if name in self.tables}
+
+
+def _shown(measures: Mapping[str, Any], key: str, digits: int = 4) -> str:
+    """A measure to the digits that its error supports.
+
+    A growth rate has as many decimals on either side of 1.
+    """
+    errors, value = measures.get("errors", {}), measures[key]
+    if key in errors and errors[key] is None:
+        return f"{number(value, 3)} (error unknown)"
+    return supported(value, errors.get(key), digits - ("lambda" in key and 0.1 <= value < 1))
 
 
 def species_rows(result: Result, table: str, species: str) -> Any:
@@ -154,34 +201,31 @@ def species_rows(result: Result, table: str, species: str) -> Any:
     return own.drop(columns=[name for name in specific if own[name].isna().all()])
 
 
-def _over_horizon(scenario: Scenario, horizon: int | None) -> Scenario:
-    """The scenario, as long as the long run. A user's own weather lasts as long as it does."""
-    per_year = scenario.model.steps_per_year
-    if horizon is None:
-        years = 1000 if per_year == 1 else 200
-        lengths = [len(column) // per_year for column in (scenario.weather_table or {}).values()]
-        if (horizon := min([years, *lengths])) < LEAST_HORIZON:
-            raise InputError(
-                f"The weather file holds {counted(horizon, 'year')}; the long run needs {LEAST_HORIZON}."
-            )
-    if not isinstance(horizon, Integral) or not LEAST_HORIZON <= horizon <= MOST_HORIZON:
-        raise InputError(
-            f"horizon is {horizon!r}; it must be a whole number from {LEAST_HORIZON} to {MOST_HORIZON:,}."
+def _analyse_ipm(
+    question: "LongRun", scenario: Scenario, workers: Workers, slopes: bool
+) -> tuple[Scenario, Findings]:
+    from ..compare.engines import grid_for_the_long_run
+    from ..compare.grid_faults import faults_of
+    from ..studies.growth_analysis import analyse_growth
+    from ..studies.long_run import analyse_long_run
+
+    try:
+        settled, choice, reading = grid_for_the_long_run(question, scenario, workers.bar)
+        found = Findings(warnings=list(faults_of(choice, reading)))
+        if scenario.model.has_feedback:
+            analyse_long_run(choice, reading, found, workers.bar)
+        else:
+            analyse_growth(choice, reading, found, workers, slopes=slopes)
+    except RuleError as error:
+        if not question.environment.independent:
+            raise
+        # An even sample of the weather has rarer years than the horizon does.
+        plain = replace(question, environment=question.environment._replace(independent=False))
+        settled, found = _analyse_ipm(plain, scenario, workers, slopes)
+        found.warnings.append(
+            f"Only the horizon's own years are averaged, since a rule fails in rarer weather. {error}"
         )
-    return scenario.replace(years=int(horizon))
-
-
-def _with_smooth_grid(given: Scenario, settled: Scenario) -> Scenario:
-    """`auto` may find 30 cells enough for one trait. More cost little, and make better plots."""
-    from ..ipm.grid import grid_text, read_grids
-
-    model = given.ipm_model
-    chosen, grids = read_grids(given.grid, model), read_grids(settled.grid, model)
-    for species in model.species:
-        if species.name not in chosen and len(species.traits) == 1:
-            grid, wanted = grids[species.name], min(100, 300 // len(species.state_list))
-            grids[species.name] = grid.refined(max(wanted / grid.cells[0], 1))
-    return settled.replace(grid=grid_text(grids))
+    return settled, found
 
 
 def analyse(
@@ -189,6 +233,7 @@ def analyse(
     *,
     horizon: int | None = None,
     histories: bool = True,
+    sensitivities: bool = True,
     jobs: int | None = None,
     cluster: Any = None,
     out: FilePath | None = None,
@@ -197,50 +242,49 @@ def analyse(
 ) -> Analysis:
     """Work out λ, the life table and sensitivities; with feedback, the equilibrium or cycle.
 
-    horizon:   the most years for which the IPM is projected, to settle or to average over the weather.
-               By default 1,000, or 200 for a model with seasons.
-    histories: whether to run agents for `years`, record their lives, and hold them against the IPM.
+    horizon:       the most years for which the IPM is projected, to settle or to average over the weather.
+                   By default 1,000, or 200 for a model with seasons.
+    histories:     whether to run agents for `years`, record their lives, and hold them against the IPM.
+    sensitivities: whether to work out the growth rate's sensitivity to each parameter.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
-    from ..compare.engines import check_job, settle_grid
-    from ..studies.findings import Findings
-    from ..studies.growth_analysis import analyse_growth
+    from ..compare.engines import check_job
+    from ..ipm.readings import LEAST_HORIZON, LongRun
     from ..studies.life_histories import analyse_lives
-    from ..studies.long_run import analyse_long_run
 
-    given, found = load_scenario(scenario, **options), Findings()
+    given, left_out = load_scenario(scenario, **options), []
     model, replicates = given.ipm_model, given.replicates or REPLICATES
     if given.events:
-        found.warnings.append(
-            "The scenario's events are left out: they last for a time, and this is the long run."
-        )
+        left_out.append("The scenario's events are left out: they last for a time, and this is the long run.")
     if given.agent_classes:
-        found.warnings.append("Your agent classes are left out: this describes the model's own rules.")
+        left_out.append("Your agent classes are left out: this describes the model's own rules.")
     given = given.replace(events=(), agent_classes=())
-    _over_horizon(given, horizon)
-    settings = {"horizon": horizon, "histories": histories}
+    if horizon is not None and not (
+        isinstance(horizon, Integral) and LEAST_HORIZON <= horizon <= MOST_HORIZON
+    ):
+        raise InputError(
+            f"horizon is {horizon!r}; it must be a whole number from {LEAST_HORIZON} to {MOST_HORIZON:,}."
+        )
+    settings = {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}
     with open_job(
         "analyse", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
         check_job(given, "agents" if histories else "ipm", min(workers.count, replicates))
-        settled = _with_smooth_grid(given, settle_grid(given))
-        check_job(settled, "ipm")
-        long = _over_horizon(settled, horizon)
-        if model.has_feedback:
-            analyse_long_run(long, found, workers.bar)
-        else:
-            analyse_growth(long, found, workers)
+        check_job(given, "ipm")
+        question = LongRun.of(given, horizon)
+        settled, found = _analyse_ipm(question, given, workers, sensitivities)
         if histories:
             analyse_lives(settled, replicates, found, workers)
-    measures = {name: found.measures[name] for name in model.species_names}
-    for name, own in measures.items():
-        known = {measure: value for measure, value in own.items() if value is not None}
-        found.add("measures", pd.DataFrame({"measure": list(known), "value": list(known.values())}), name)
-    summary = {"lambda": measures[model.species_names[0]].get("lambda"), **found.summary}
-    summary |= {"species": measures, "refusals": found.refusals}
-    result = Analysis.of(settled, summary, found.tables(), warnings=found.warnings)
-    if settled.weather_table is not None and long.years > settled.years:  # all that a repeat will need
-        result.tables |= weather_table(long)
+    species = {name: found.measures[name] | {"errors": found.errors[name]} for name in model.species_names}
+    for name in model.species_names:
+        rows = [(one, value, found.errors[name].get(one)) for one, value in found.measures[name].items()]
+        table = pd.DataFrame(rows, columns=["measure", "value", "error"]).dropna(subset="value")
+        found.add("measures", table.astype({"value": float, "error": float}), name)
+    summary = {"lambda": species[model.species_names[0]].get("lambda"), **found.summary}
+    summary |= {"species": species, "refusals": found.refusals}
+    result = Analysis.of(settled, summary, found.tables(), warnings=[*left_out, *found.warnings])
+    if settled.weather_table is not None and question.scenario.years > settled.years:
+        result.tables |= weather_table(question.scenario)  # all that a repeat will need
     if out is not None:
         result.save(out)
     return result

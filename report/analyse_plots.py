@@ -44,6 +44,7 @@ _OF_COHORTS = {
 _IPM, _AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
 _MOST_BARS, _MOST_STATES_MAPPED, _RECENT_YEARS = 20, 4, 20
 _WIDE_RANGE = 100
+_OUT_OF_SIGHT = 1e-3  # of the population, and of its reproductive value, at each end
 
 
 def charts(result: Result) -> list[Chart]:
@@ -79,8 +80,31 @@ def charts(result: Result) -> list[Chart]:
     return found
 
 
+def _in_sight(table: pd.DataFrame, trait: str) -> tuple[float, float]:
+    """A range that was widened for a long tail is cut to where nearly everybody is."""
+    worth = table.get("reproductive_value", pd.Series(0.0, table.index)).fillna(0.0)
+    weights = (table["share"] * (1 + worth)).groupby(table[f"at_{trait}"]).sum()
+    values, below = weights.index.to_numpy(), weights.cumsum().to_numpy() / weights.sum()
+    first, last = np.searchsorted(below, [_OUT_OF_SIGHT, 1 - _OUT_OF_SIGHT])
+    low, high = values[max(first - 2, 0)], values[min(last + 2, values.size - 1)]
+    if high - low > np.ptp(values) / 3:
+        return -np.inf, np.inf
+    return low - (high - low) / 10, high + (high - low) / 10
+
+
+def _without_tails(kernel: pd.DataFrame) -> pd.DataFrame:
+    """A far tail is a single wide bin."""
+    widths = kernel.groupby("from_value")["from_width"].first()
+    if len(widths) < 4:
+        return kernel
+    tails = [
+        widths.index[end] for end, inner in ((0, 1), (-1, -2)) if widths.iloc[end] > 2 * widths.iloc[inner]
+    ]
+    return kernel[~(kernel["from_value"].isin(tails) | kernel["to_value"].isin(tails))]
+
+
 def _kernel(result: Result, name: str, trait: str) -> Figure:
-    table = species_rows(result, "kernel", name).query("trait == @trait")
+    table = _without_tails(species_rows(result, "kernel", name).query("trait == @trait"))
     label = result.summary["model"]["traits"][name][trait]
     surfaces = [column for column in _SURFACES if column in table]
     bins = round(np.sqrt(len(table)))
@@ -126,6 +150,8 @@ def _mark_states(ax: Axes, states: list[str], low: float, span: float) -> None:
 
 def _distribution(result: Result, name: str) -> Figure:
     table, traits = species_rows(result, "distribution", name), result.summary["model"]["traits"][name]
+    first = next(iter(traits))
+    table = table[table[f"at_{first}"].between(*_in_sight(table, first))]
     table = table.assign(share=table["share"] / table["cell_size"])
     columns = [column for column in _BY_CELL if column in table and table[column].notna().any()]
     groups = list(table.groupby("state", sort=False)) if "state" in table else [("", table)]
@@ -161,7 +187,11 @@ def _maps(groups: list[tuple[str, pd.DataFrame]], traits: dict[str, str], column
         x, y, values = (
             rows[key].to_numpy().reshape(shape) for key in (f"at_{first}", f"at_{second}", column)
         )
-        image = ax.contourf(x, y, values, 24, cmap=DENSITY_COLOURS)
+        most = np.nan_to_num(values).max()
+        flat = most > 0 and most - np.nanmin(values) < 1e-6 * most  # or the colours would show rounding
+        image = ax.contourf(
+            x, y, values, np.linspace(0, 1.3 * most, 14) if flat else 24, cmap=DENSITY_COLOURS
+        )
         figure.colorbar(image, ax=ax)
         ax.set(title=_BY_CELL[column] + (f": {state}" if state else ""), xlabel=x_label, ylabel=y_label)
         ax.grid(False)

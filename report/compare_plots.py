@@ -252,3 +252,21 @@ def _split_bars(axes: Axes, rows: pd.DataFrame) -> None:
             place, row["estimate"], 0.6, yerr=bars, color=colour, ecolor=INK, label=capitalised(row["part"])
         )
     axes.set_xticks([])
+
+
+def growth_rates(result: Result) -> Figure:
+    table, tolerance = result.growth_rates, result.summary["lambda_tolerance"]
+    figure, (ax,) = panels(height=1.1 + 0.4 * len(table))
+    ax.axvspan(-tolerance, tolerance, color=GREY, alpha=0.18, linewidth=0, label="Tolerance")
+    ax.axvline(0, color=INK, linewidth=0.8)
+    margins = [table["gap"] - table["gap_low"], table["gap_high"] - table["gap"]]
+    places = np.arange(len(table))
+    ax.errorbar(
+        table["gap"], places, xerr=margins, fmt="o", capsize=4, color=ENGINE_COLOURS["ipm"], label="Gap"
+    )
+    ax.set_yticks(places, [capitalised(name) for name in table["species"]])
+    reach = 1.3 * max(tolerance, -table["gap_low"].min(), table["gap_high"].max())
+    ax.set(xlabel="λ of the IPM, less λ of the agents", xlim=(-reach, reach), ylim=(len(table) - 0.5, -0.5))
+    ax.grid(False, axis="y")
+    shared_legend(figure)
+    return figure

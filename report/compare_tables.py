@@ -11,6 +11,7 @@ from ..compare.ensembles import Ensemble, pictured_steps
 from ..compare.equivalence import FEWEST_TO_AGREE, RISK, t_quantile
 from ..compare.ladder import convergence_slope, rms_error
 from ..compare.verdict import Comparison, leading_row
+from ..compare.witness import Witness
 
 OWN_CLASSES = "agent classes"
 
@@ -56,6 +57,24 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
         "stationary_from_step": stationary_from(bench.scenario),
         "mesa_check": comparison.mesa_check,
     }
+
+
+def witness_summary(witness: Witness, summary: dict[str, Any]) -> dict[str, Any]:
+    """`lambda` is the first species'. A growth rate that differs decides the verdict."""
+    rates = [rate._asdict() for rate in witness.rates]
+    found: dict[str, Any] = {"lambda": rates[0] if rates else None, "lambda_tolerance": witness.tolerance}
+    found |= {"lambda_refusals": witness.refusals, "verdict_of_the_run": summary["verdict"]}
+    if any(rate.differs for rate in witness.rates):
+        found |= {
+            "verdict": "differ",
+            "cause": summary["cause"] or "discretisation",
+            "replicates_needed": None,
+        }
+    return found
+
+
+def witness_tables(witness: Witness) -> dict[str, pd.DataFrame]:
+    return {"growth_rates": pd.DataFrame(witness.rates)} if witness.rates else {}
 
 
 def _gaps(comparison: Comparison, tolerance: float) -> pd.DataFrame:
@@ -127,7 +146,7 @@ def _bands(comparison: Comparison) -> pd.DataFrame:
 
 
 def _distributions(comparison: Comparison) -> pd.DataFrame:
-    """Shares by bin. The outer bins also hold any agents beyond the grid."""
+    """Shares by bin. The outer bins also hold anyone beyond them."""
     ipm, tables = comparison.bench.ipm, []
     sides = {"ipm": [ipm.run], "agents": [run for run in comparison.judgement.top.runs if run.observed]}
     for species in ipm.scenario.ipm_model.species:

@@ -1,5 +1,6 @@
 """The verdict in plain sentences."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -16,8 +17,32 @@ def percent(share: float, sign: str = "") -> str:
 
 
 def verdict_lines(result: Result) -> list[str]:
-    parts = (_answer, _gaps, _advice, _evidence, _split, _extinctions, _mesa)
+    first = (_growth_rates, _gaps) if _by_lambda_alone(result) else (_gaps, _advice, _growth_rates)
+    parts = (_answer, *first, _evidence, _split, _extinctions, _mesa)
     return [line for part in parts for line in part(result)]
+
+
+def _by_lambda_alone(result: Result) -> bool:
+    return result.summary["verdict"] == "differ" != result.summary.get("verdict_of_the_run", "differ")
+
+
+def _growth_rates(result: Result) -> Iterator[str]:
+    for row in result.tables["growth_rates"].to_dict("records") if "growth_rates" in result.tables else ():
+        name = "stochastic λ" if row["stochastic"] else "λ"
+        decimals = min(max(1 - math.floor(math.log10((row["high"] - row["low"]) / 2 + 1e-12)), 3), 6)
+        ipm, agents, low, high = (f"{row[key]:.{decimals}f}" for key in ("ipm", "agents", "low", "high"))
+        yield (
+            f"In the long run {row['species']} has {name} = {ipm} in the IPM, and {agents} as agents with no "
+            f"grid (95% interval {low} to {high})."
+        )
+        tolerance = result.summary["lambda_tolerance"]
+        if row["differs"]:
+            way = "high" if row["gap"] > 0 else "low"
+            yield f"  The IPM's is {abs(row['gap']):.2g} too {way}. {row['why']}"
+        elif max(-row["gap_low"], row["gap_high"]) > tolerance:
+            yield f"  The agents cannot tell if the IPM's is within {tolerance:g} of theirs."
+    for name, why in result.summary.get("lambda_refusals", {}).items():
+        yield f"The λ of {name} is not compared: {why}"
 
 
 def _answer(result: Result) -> Iterator[str]:
@@ -25,6 +50,11 @@ def _answer(result: Result) -> Iterator[str]:
     tolerance, years = f"{100 * summary['tolerance']:g}%", counted(summary["scenario"]["years"], "year")
     if not summary["mesa_check"]["matches"]:
         yield "Verdict: differ. Mesa agents and the array engine do not give the same animals."
+        return
+    if _by_lambda_alone(result):
+        though = f", though {years} of numbers agree" if summary["verdict_of_the_run"] == "agree" else ""
+        allowed = summary["lambda_tolerance"]
+        yield f"Verdict: differ. The IPM's λ is more than {allowed:g} from the agents'{though}."
         return
     yield {
         "agree": f"Verdict: agree. The IPM is within {tolerance} of the agents in every check, over {years}.",

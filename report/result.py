@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import late_events
-from ..ecology.scenario import FORMAT_VERSION, Scenario
+from ..ecology.scenario import FORMAT_VERSION, Doubt, Scenario
 from ..ecology.scenario_files import FilePath, as_toml
 from .csv_files import tidy
 from .summary import as_json, library_versions, scenario_summary, weather_table
@@ -63,9 +63,11 @@ class Result:
         Warnings are doubts about the answer. Notes say how the user's files were read.
         """
         late = late_events(scenario.events, scenario.years) if scenario else ()
+        remarks = [*(scenario.notes if scenario else ()), *notes]
+        doubts = [str(remark) for remark in remarks if isinstance(remark, Doubt)]
         common = {
-            "warnings": list(dict.fromkeys([*late, *warnings])),
-            "notes": list(dict.fromkeys([*(scenario.notes if scenario else ()), *notes])),
+            "warnings": list(dict.fromkeys([*late, *warnings, *doubts])),
+            "notes": list(dict.fromkeys(remark for remark in remarks if not isinstance(remark, Doubt))),
             "versions": library_versions(),
             **(scenario_summary(scenario) if scenario else {}),
         }

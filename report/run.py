@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ..compare.engines import check_job, series_table, settle_grid, simulate
+from ..compare.engines import audited_grid, check_job, series_table, simulate
 from ..compare.jobs import Workers
 from ..compare.pools import DaskPool
 from ..ecology.errors import InputError, RuleError, unknown_name
@@ -179,7 +179,7 @@ def run(
     settings = {"engine": engine, "first_replicate": first_replicate}
     with open_job("run", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress) as workers:
         check_job(given, engine, min(workers.count, replicates))
-        settled = settle_grid(given) if engine == "ipm" else given
+        settled = audited_grid(given) if engine == "ipm" else given
         runs = dict(zip(numbers, _simulate_all(settled, engine, numbers, workers), strict=True))
     series = pd.concat([series_table(one, at) for at, one in runs.items()], ignore_index=True)
     stops = _stops(runs)

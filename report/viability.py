@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Unpack
 
-from ..ecology.model import Model
 from ..ecology.scenario_files import FilePath, Options, Source, load_scenario
 from .job import open_job
 from .result import Chart, Result
@@ -84,8 +83,7 @@ def viability(
     engine:      "agents", or "mesa", which is the default when there are `agent_classes`.
     Other options are those of `load_scenario`. With `out`, the job can resume, and is saved in that folder.
     """
-    from ..compare.engines import settle_grid
-    from ..studies.viability.assess import Assessment
+    from ..studies.viability.assess import assess
     from ..studies.viability.question import ask
 
     given = load_scenario(scenario, **options)
@@ -102,6 +100,5 @@ def viability(
         "viability", given, vars(question), jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
         question.check_size(given, workers.count)
-        settled = settle_grid(given) if isinstance(given.model, Model) else given
-        found = Assessment(settled, question, workers).run()
-    return Viability.of(settled, found.summary, found.tables, warnings=found.warnings, out=out)
+        found = assess(given, question, workers)
+    return Viability.of(found.scenario, found.summary, found.tables, warnings=found.warnings, out=out)

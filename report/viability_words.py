@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .result import Result
-from .words import capitalised, counted, number
+from .words import capitalised, counted, number, supported
 
 
 def percent(share: float) -> str:
@@ -50,7 +50,7 @@ def sentences(result: Result) -> list[str]:
             lines.append(
                 f"  {capitalised(name)}: risk of extinction {_share(other['extinction']['probability'])}."
             )
-    return [*lines, *_theory(result), *_split(result), _how(summary)]
+    return [*lines, *_theory(result), *_for_ever(summary.get("theory", {})), *_split(result), _how(summary)]
 
 
 def _times(loss: Mapping[str, Any], name: str) -> Iterator[str]:
@@ -113,16 +113,25 @@ def _theory(result: Result) -> Iterator[str]:
         if predicted > end["ipm"] / 3:
             yield "  That approximation needs the spread to be small beside the number, which here it is not."
         return
-    ever = theory.get("ultimate_extinction")
-    yield (
-        f"  It gives a risk of extinction of {percent(end['theory_none_alive'])} by then"
-        + ("." if ever is None else f", and of {percent(ever)} in the long run.")
-    )
-    if "lambda" in theory:
-        yield (
-            f"  The growth rate λ is {theory['lambda']:.4f} a year, and the demographic variance is "
-            f"{number(theory['demographic_variance'])}."
+    yield f"  It gives a risk of extinction of {percent(end['theory_none_alive'])} by then."
+
+
+def _for_ever(theory: Mapping[str, Any]) -> Iterator[str]:
+    if (ever := theory.get("ultimate_extinction")) == 1:
+        yield "In the long run extinction is certain."
+    elif ever is not None:
+        yield f"In the long run the risk of extinction is {percent(ever)}."
+    elif "why_no_long_run" in theory:
+        yield f"The long-run risk is not given: {theory['why_no_long_run']}"
+    if "stochastic_lambda" in theory:
+        rate = supported(theory["stochastic_lambda"], theory["stochastic_lambda_error"], 5)
+        yield f"  Over all kinds of year, the stochastic growth rate is {rate}."
+    elif "lambda" in theory:
+        rate, variance = (
+            supported(theory["lambda"], theory.get("lambda_error"), 5),
+            theory["demographic_variance"],
         )
+        yield f"  The growth rate λ is {rate} a year, and the demographic variance is {number(variance)}."
 
 
 def _cv(row: Any, part: str) -> str:

@@ -17,6 +17,17 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.{digits}g}"
 
 
+def supported(value: float, error: float | None, digits: int = 4, sign: str = "") -> str:
+    """To `digits` figures if all of them hold. Otherwise to the first that may not, with the error."""
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value) or 1.0)), 0)
+    if error is None or math.isnan(error) or error <= 0.5 * 10.0**-decimals:
+        return f"{value:{sign},.{decimals}f}" if decimals < 9 else f"{value:{sign}.{digits}g}"
+    place = math.floor(math.log10(error))
+    shown = math.ceil(error / 10.0**place - 1e-9) * 10.0**place  # rounded up
+    decimals = max(-place, 0)
+    return f"{round(value, -place) + 0.0:{sign},.{decimals}f} ± {shown:,.{decimals}f}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compare.engines import check_job, settle_grid, simulate
+from ..compare.engines import audited_grid, check_job, simulate
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.model import AgentOnlyModel, Stock
 from ..ecology.parameters import Namespace
@@ -94,7 +94,7 @@ def prepare_trial(
     """Settle the engine and the grid, and play one year to learn whether the statistics' columns exist."""
     engine = engine or ("agents" if isinstance(scenario.model, AgentOnlyModel) else "ipm")
     if engine in ("ipm", "lattice"):
-        scenario = settle_grid(scenario)
+        scenario = audited_grid(scenario)
     check_job(scenario, engine)
     columns = simulate_with_shared(scenario.first_years(1), engine).columns
     for statistic in statistics:

@@ -40,6 +40,13 @@ def slopes(result):
     return result.sensitivities.set_index("parameter")["sensitivity"].to_dict()
 
 
+def measures_of(result):
+    return {
+        name: {k: v for k, v in own.items() if k != "errors"}
+        for name, own in result.summary["species"].items()
+    }
+
+
 def draw_everything(result):
     for chart in result.charts():
         result.plot(chart.name).draw_without_rendering()
@@ -73,6 +80,7 @@ def test_a_grid_too_large_for_matrices_gives_the_closed_form(steps_per_year):
         assert kernel.eval("elasticity * from_width * to_width").sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_factors_and_matrices_are_the_same_kernel(monkeypatch):
     def growth(x, p, env):
         traits = Normal(0.5 * x.size + 0.2 * x.fat, 0.8), stats.logistic(0.4 * x.fat, 0.5)
@@ -89,7 +97,7 @@ def test_factors_and_matrices_are_the_same_kernel(monkeypatch):
         start=Become("new", Normal(0, 1), Normal(0, 1)),
     )
     matrices = analyse(species, grid="14x12", steps_per_year=2)
-    monkeypatch.setattr("ipmtwin.ipm.operators.MOST_MATRIX_CELLS", 0)
+    monkeypatch.setattr("ipmtwin.ipm.kernel.MOST_ENTRIES", 0)
     factors = analyse(species, grid="14x12", steps_per_year=2)
     for name in ("measures", "distribution", "kernel"):
         pd.testing.assert_frame_equal(factors.tables[name], matrices.tables[name], rtol=1e-6, atol=1e-9)
@@ -113,19 +121,21 @@ def test_a_parameter_at_its_limit_moves_one_way_and_a_whole_number_not_at_all():
     assert np.isnan(found["vole.young"])
 
 
+@pytest.mark.slow
 def test_stochastic_growth_is_the_geometric_mean():
     annual = vole(survival=0.0, young=lambda x, p, env: 1.1 * np.exp(env.rain))
     result = analyse(annual, weather=lambda rng, p: {"rain": rng.normal(0, p.sd)}, parameters={"sd": 0.4})
-    rain = it.load_scenario(
-        Model("same", [annual], weather=lambda rng, p: {"rain": rng.normal(0, 0.4)}, years=1000)
+    measures, sd_row = (
+        result.summary["species"]["vole"],
+        result.sensitivities.set_index("parameter").loc["sd"],
     )
-    rain, measures = rain.weather["rain"][100:], result.summary["species"]["vole"]
-    assert measures["stochastic_lambda"] == pytest.approx(1.1 * np.exp(rain.mean()))
-    assert measures["lambda"] == pytest.approx(1.1 * np.exp(rain).mean())
-    assert slopes(result)["sd"] == pytest.approx(measures["stochastic_lambda"] * rain.mean() / 0.4, rel=1e-5)
-    # 20 batches know their spread to 1 / sqrt(38), and the quantile of t is 2.093.
-    margin = np.log(measures["stochastic_lambda_high"] / measures["stochastic_lambda"])
-    assert margin == pytest.approx(2.093 * 0.4 / 30, rel=3.3 / np.sqrt(38))
+    errors = measures["errors"]
+    assert measures["stochastic_lambda"] == pytest.approx(1.1, abs=errors["stochastic_lambda"])
+    assert measures["lambda"] == pytest.approx(1.1 * np.exp(0.4**2 / 2), abs=errors["lambda"])
+    assert sd_row["sensitivity"] == pytest.approx(0, abs=sd_row["error"])
+    assert measures["stochastic_lambda_low"] < 1.1 < measures["stochastic_lambda_high"]
+    # 900 years of plain sampling would give 0.029.
+    assert max(errors["stochastic_lambda"], errors["lambda"], sd_row["error"]) < 0.01
     assert "yearly-growth" in draw_everything(result)
 
 
@@ -139,7 +149,7 @@ def test_stochastic_growth_is_the_geometric_mean():
 def test_rates_that_follow_the_clock_have_no_one_kernel(young, expected):
     result = analyse(vole(young=young), horizon=100)
     assert result.summary["lambda"] is None
-    assert result.summary["species"]["vole"] == {"stochastic_lambda": pytest.approx(expected)}
+    assert measures_of(result) == {"vole": {"stochastic_lambda": pytest.approx(expected)}}
     assert "no one kernel" in repr(result)
 
 
@@ -189,7 +199,7 @@ def test_at_equilibrium_each_replaces_itself_and_the_weaker_competitor_goes():
     result = analyse(vole("shrew", 0.75, young(0.3)), vole("vole", 0.75, young(1.0)), shared=totals)
     expected = {"life_expectancy": 4, "lifetime_reproductive_success": 1, "generation_length": 4}
     expected |= dict.fromkeys(("mean_number", "low_number", "high_number"), 300)
-    assert result.summary["species"] == {"shrew": {}, "vole": pytest.approx(expected, rel=1e-4)}
+    assert measures_of(result) == {"shrew": {}, "vole": pytest.approx(expected, rel=1e-4)}
     assert result.summary["extinct"] == ["shrew"]
     assert draw_everything(result) == ["long-run", "kernel-vole", "distribution-vole"]
 

@@ -9,12 +9,18 @@ from small_models import plain_model, plain_species, weather_model
 
 import ipmtwin
 from ipmtwin import Become, Bernoulli, Model, NegativeBinomial, Normal, Poisson, Shared, Stock, Total
-from ipmtwin.compare.engines import settle_grid
+from ipmtwin.compare.engines import grid_for_the_long_run, settle_grid
+from ipmtwin.compare.progress import Bar
+from ipmtwin.studies.viability.for_ever import long_run_question
 from ipmtwin.studies.viability.theory import founders_needed, predict
 
 
 def theory(model, species="bird", grid="40", **options):
-    return predict(settle_grid(ipmtwin.load_scenario(model, grid=grid, **options)), species)
+    scenario = ipmtwin.load_scenario(model, grid=grid, **options)
+    if scenario.model.has_feedback:
+        return predict(settle_grid(scenario), species)
+    settled, *long_run = grid_for_the_long_run(long_run_question(scenario), scenario, Bar(False))
+    return predict(settled, species, tuple(long_run))
 
 
 def galton_watson_variance(founders, mean, variance, years):
@@ -64,7 +70,7 @@ def test_geometric_litters_give_the_linear_fractional_law_and_its_founders():
     m, t = 1.2, np.arange(9)
     gone = (m**t - 1) / (m ** (t + 1) - 1)
     scenario = settle_grid(ipmtwin.load_scenario(geometric_model(), grid="40", set={"bird.young": m}))
-    found = predict(scenario, "bird")
+    found = theory(geometric_model(), set={"bird.young": m})
     assert found["none_alive"] == pytest.approx(gone**6, abs=1e-12)
     assert found["ultimate_extinction"] == pytest.approx(m**-6)
     assert founders_needed(scenario, "bird", 0.99) == np.ceil(np.log(0.01) / np.log(gone[-1]))
@@ -103,13 +109,15 @@ def test_two_states_have_the_variance_of_their_matrix_model():
     assert theory(model)["variance"][-1] == pytest.approx(covariance.sum())
 
 
-def test_changing_weather_has_a_variance_but_no_long_run():
+def test_changing_weather_has_a_variance_and_a_stochastic_growth_rate():
     scenario = settle_grid(ipmtwin.load_scenario(weather_model(), years=12, grid="40"))
     mean, variance = 6.0, 0.0
     for food in scenario.weather["food"]:
         mean, variance = mean * food, variance * food**2 + mean * food
-    found = predict(scenario, "bird")
+    found = theory(weather_model(), years=12)
     assert found["variance"][-1] == pytest.approx(variance)
+    assert abs(found["stochastic_lambda"] - np.sqrt(0.7 * 1.3)) <= found["stochastic_lambda_error"] < 1e-4
+    assert found["ultimate_extinction"] == 1
     assert "demographic_variance" not in found
 
 

@@ -81,6 +81,7 @@ def hill_theory(scenario: Scenario) -> Theory:
     parts = kernel_parts(density)
     born = parts.F @ density.numbers.ravel()
     lifetime, cohort = over_life(parts.P), born / born.sum()
+    assert lifetime is not None
     # A year's young are a wolf's own litter, and a Poisson number with the same mean as others' mate.
     own = parts.breeding * parts.litter_mean
     yearly_variance = parts.breeding * (parts.litter_variance + parts.litter_mean**2) - own**2 + own

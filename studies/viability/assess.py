@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...compare.engines import audited_grid, grid_for_the_long_run
+from ...compare.grid_faults import faults_of
 from ...compare.jobs import Workers
+from ...compare.long_run_grid import LongRunGrid
+from ...ecology.errors import RuleError
 from ...ecology.model import Model
 from ...ecology.scenario import Scenario
+from ...ipm.readings import Reading
+from ...ipm.resolvent import NotApplicable, no_long_run
 from . import theory
+from .for_ever import long_run_question
 from .founders import count_founders, first_step_at_risk, present_species, with_founders
 from .question import Question
 from .risk import Estimate, RiskCurve, exact_interval
@@ -23,6 +30,25 @@ EXAMPLES = 10
 SPLIT_REPLICATES = 1_000_000_000  # each scale's replicates are numbered from a multiple of this
 
 
+def assess(scenario: Scenario, question: Question, workers: Workers) -> "Assessment":
+    """Without feedback, the theory speaks of the long run, so the grid is chosen for that too."""
+    if not isinstance(scenario.model, Model):
+        return Assessment(scenario, question, workers).run()
+    if scenario.model.has_feedback:
+        return Assessment(audited_grid(scenario), question, workers).run()
+    try:
+        long = long_run_question(scenario)
+        settled, choice, reading = grid_for_the_long_run(long, scenario, workers.bar)
+    except (NotApplicable, RuleError) as reason:
+        found = Assessment(audited_grid(scenario), question, workers).run()
+        found.summary["theory"]["why_no_long_run"] = no_long_run(reason)
+        return found
+    warnings = [long.environment.caveat] if long.environment.alike and long.environment.caveat else []
+    return Assessment(
+        settled, question, workers, (choice, reading), warnings=[*warnings, *faults_of(choice, reading)]
+    ).run()
+
+
 @dataclass
 class Assessment:
     """Numbers are whole animals, not divided by the scale."""
@@ -30,6 +56,7 @@ class Assessment:
     scenario: Scenario
     question: Question
     workers: Workers
+    long_run: tuple[LongRunGrid, Reading] | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -84,7 +111,13 @@ class Assessment:
                 f"{stopped:,} of {count:,} replicates outgrew the limit on agents. They count as censored "
                 "from then on, which overstates later risk. Abundance is given until the first did."
             )
-        self.summary |= {"random_weather": bool(np.ptp(weathers)), "mean_lowest": lowest.mean(), "risk": {}}
+        # A rare kind of year may be missing from every replicate.
+        drawn = self.long_run is not None and self.long_run[0].question.environment.independent
+        self.summary |= {
+            "random_weather": drawn or bool(np.ptp(weathers)),
+            "mean_lowest": lowest.mean(),
+            "risk": {},
+        }
         self.tables["replicates"] = pd.DataFrame(
             {"replicate": np.arange(count), "last_step": last_step, "final": final, "lowest": lowest}
         )
@@ -140,7 +173,7 @@ class Assessment:
         """The IPM and the theory follow one sequence of weather, so the agents beside them must too."""
         scenario, species = self.scenario, self.question.species
         self.workers.bar.begin("Theory", 1)
-        found = theory.predict(scenario, species)
+        found = theory.predict(scenario, species, self.long_run)
         if self.summary["random_weather"]:
             tally = Tally(scenario.steps)
             for counts in self._counts("In one weather", scenario, range(self.question.replicates), None):
@@ -168,8 +201,9 @@ class Assessment:
             )
             table["theory_none_alive"] = found["none_alive"][: len(steps)]
         self.tables["theory"] = table
-        keys = ("kind", "why_not", "lambda", "demographic_variance", "ultimate_extinction")
-        self.summary["theory"] = {key: found[key] for key in keys if key in found}
+        self.summary["theory"] = {
+            key: value for key, value in found.items() if not isinstance(value, np.ndarray)
+        }
 
     def _split(self) -> None:
         rows, through_time, splits, scales = [], [], [], []

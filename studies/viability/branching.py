@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...ecology.events import Introduce, Remove
+from ...ipm.growth import growth
 from ...ipm.kernel import KernelParts
-from ...ipm.life_table import NotApplicable, growth
+from ...ipm.operators import YearKernel
+from ...ipm.resolvent import NotApplicable
 from .individual import legacy, line_lasts
 from .path import Path
 
-MOST_YEAR_ENTRIES = 2e7  # one year's dense kernels are held at once
-MOST_ITERATIONS = 20_000
+MOST_ITERATIONS, MOST_WORK = 50_000, 6e9  # the second in multiplications
+_NEAR_ENOUGH = 1e-4  # of the chance that a line lasts
 
 
 class LongRun(NamedTuple):
@@ -25,7 +27,7 @@ class LongRun(NamedTuple):
     """
 
     growth_rate: float
-    demographic_variance: float
+    demographic_variance: float | None
     line_lasts: np.ndarray | None
 
 
@@ -57,43 +59,40 @@ def chance_of_none(path: Path, species: str, steps: np.ndarray) -> np.ndarray:
     return none
 
 
-def long_run(path: Path, species: str) -> LongRun | None:
-    """None if the kernel differs between years, or has no stable distribution."""
-    per_year, cells = path.scenario.model.steps_per_year, path.states[0].numbers[species].size
-    if per_year * cells**2 > MOST_YEAR_ENTRIES:
-        return None
-    year = [path.kernel(step, species) for step in range(per_year)]
-    for step in range(per_year, path.scenario.steps):
-        if not _same(path.kernel(step, species), year[step % per_year]):
-            return None
+def long_run(path: Path, species: str) -> LongRun | str:
+    """For a model whose years are alike. If there is no answer, the reason."""
+    year = [path.kernel(step, species) for step in range(path.scenario.model.steps_per_year)]
+    founders = sum(
+        state.numbers[species] / (state.numbers[species].sum() or 1.0) for state in path.states[:: len(year)]
+    )
     try:
-        found = growth(reduce(np.matmul, [parts.P + parts.F for parts in reversed(year)]))
-    except NotApplicable:
-        return None
+        whole = reduce(YearKernel.then, [parts.kernel for parts in year])
+        found = growth(*whole, np.asarray(founders), states=len(year[0].litters))
+    except NotApplicable as reason:
+        return str(reason)
     numbers = [found.stable]
     for parts in year[:-1]:
-        numbers.append((parts.P + parts.F) @ numbers[-1])
-    worth, total = found.value[:, None], 0.0
+        numbers.append(parts.kernel.forward(numbers[-1]))
+    worth, total = found.known_value[:, None], 0.0
     for parts, present in zip(reversed(year), reversed(numbers), strict=True):
         worth, variance = legacy(parts, worth)
         total += float(present @ variance[:, 0])
-    doomed = found.rate < 1 - 1e-9
-    return LongRun(found.rate, total, np.zeros(cells) if doomed else _lasts_for_ever(year))
+    lasts = np.zeros(whole.size) if found.rate < 1 - 1e-9 else _lasts_for_ever(year, found.reached)
+    return LongRun(found.rate, None if found.value is None else total, lasts)
 
 
-def _same(one: KernelParts, other: KernelParts) -> bool:
-    names = ("survival", "breeding", "litter_mean", "litter_variance", "growth", "offspring")
-    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in names)
-
-
-def _lasts_for_ever(year: Sequence[KernelParts]) -> np.ndarray | None:
+def _lasts_for_ever(year: Sequence[KernelParts], reached: np.ndarray) -> np.ndarray | None:
     """The largest fixed point, approached from above. Near a growth rate of 1 that can take too long."""
-    cells = year[0].survival.size
-    lasts = np.ones((cells, 1))
-    for _ in range(min(MOST_ITERATIONS, int(2e9 / cells**2)) // len(year)):
+    lasts, changes = np.ones((reached.size, 1)), []
+    affordable = int(MOST_WORK / sum(parts.kernel.entries for parts in year))
+    for _ in range(max(min(MOST_ITERATIONS // len(year), affordable), 2)):
         before = lasts
         for parts in reversed(year):
             lasts = line_lasts(parts, lasts)
-        if np.abs(before - lasts).max() <= 1e-10 * lasts.max():
+        changes.append(np.abs(before - lasts)[reached].max())
+        if changes[-1] <= 1e-10 * lasts[reached].max():
             return lasts[:, 0]
-    return None
+    # The changes shrink by a steady factor, so those still to come can be summed.
+    span = len(changes) // 2
+    factor = (changes[-1] / changes[-1 - span]) ** (1 / span)
+    return lasts[:, 0] if changes[-1] < (1 - factor) * _NEAR_ENOUGH * lasts[reached].max() else None

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...compare.engines import simulate
-from ...ecology.events import Introduce, Remove
+from ...compare.long_run_grid import LongRunGrid
 from ...ecology.scenario import Scenario
 from ...ipm.grid import cell_count, read_grids
-from .branching import all_lines_fail, chance_of_none, has_quota, long_run
+from ...ipm.kernel import play_year
+from ...ipm.projection import ipm_world
+from ...ipm.readings import Reading
+from .branching import chance_of_none, has_quota
+from .for_ever import for_ever
 from .founders import with_founders
 from .linear_noise import abundance_variance
 from .path import Path
@@ -17,17 +21,23 @@ from .path import Path
 MOST_STEPS_SHOWN = 120
 MOST_CELLS = 3200
 MOST_WORK = 1e9  # steps × cells²: some tens of seconds
+MOST_SPARSE_WORK = 1e10  # steps × steps shown × the kernel's entries: about as long
 
 
-def predict(scenario: Scenario, species: str) -> dict[str, Any]:
+def predict(
+    scenario: Scenario, species: str, long_run: tuple[LongRunGrid, Reading] | None = None
+) -> dict[str, Any]:
     """In whole animals. `ipm` has every step; `variance` and `none_alive` have those in `steps`.
 
-    What does not apply to the model is left out, and `why_not` says why. The grid must be settled.
+    What does not apply to the model is left out, and `why_not` says why. The grid must be settled. `long_run`
+    is the converged grid and the reading of the scenario's, for a model without feedback.
     """
     run = simulate(scenario, "ipm")
     found: dict[str, Any] = {"ipm": run[species] * scenario.run_scale}
     if why_not := run.stopped or _too_large(scenario, species):
-        return found | {"why_not": why_not}
+        return (
+            found | {"why_not": why_not} | (for_ever(None, scenario, species, *long_run) if long_run else {})
+        )
     path, steps = Path(scenario), _steps_shown(scenario)
     with np.errstate(over="ignore", invalid="ignore"):
         variance = abundance_variance(path, species, steps)
@@ -38,7 +48,8 @@ def predict(scenario: Scenario, species: str) -> dict[str, Any]:
     independent = not scenario.model.has_feedback and not has_quota(path, species)
     found |= {"kind": "branching" if independent else "linear-noise", "steps": steps, "variance": variance}
     if independent:
-        found |= {"none_alive": chance_of_none(path, species, steps)} | _long_run(path, species)
+        found["none_alive"] = chance_of_none(path, species, steps)
+        found |= for_ever(path, scenario, species, *long_run) if long_run else {}
     return found
 
 
@@ -50,6 +61,10 @@ def _too_large(scenario: Scenario, species: str) -> str:
     ]
     if max(cells) <= MOST_CELLS and scenario.steps * sum(count**2 for count in cells) <= MOST_WORK:
         return ""
+    if not model.has_feedback:  # slow growth takes many cells, but each reaches only a few
+        entries = play_year(ipm_world(scenario.first_years(1)), [species])[species].entries
+        if scenario.steps * len(_steps_shown(scenario)) * entries <= MOST_SPARSE_WORK:
+            return ""
     most = min(MOST_CELLS, math.isqrt(int(MOST_WORK / scenario.steps)))
     return (
         f"The theory needs the kernel as a matrix, and {sum(cells):,} cells are too many for "
@@ -62,23 +77,6 @@ def _steps_shown(scenario: Scenario) -> np.ndarray:
         return np.arange(scenario.steps + 1)
     stride = math.ceil(scenario.years / MOST_STEPS_SHOWN) * scenario.model.steps_per_year
     return np.append(np.arange(0, scenario.steps, stride), scenario.steps)
-
-
-def _long_run(path: Path, species: str) -> dict[str, float]:
-    found = long_run(path, species)
-    if found is None:
-        return {}
-    measures = {"lambda": found.growth_rate, "demographic_variance": found.demographic_variance}
-    scenario = path.scenario
-    managed = any(
-        isinstance(event, Introduce | Remove) and event.species == species for event in scenario.events
-    )
-    start = path.states[0].numbers[species]
-    if found.line_lasts is not None and not managed and start.any():
-        one_lasts = start @ found.line_lasts / start.sum()
-        number = scenario.values[f"{species}.initial_number"] * scenario.run_scale
-        measures["ultimate_extinction"] = float(all_lines_fail(number, one_lasts))
-    return measures
 
 
 def founders_needed(scenario: Scenario, species: str, persistence: float) -> int | None:

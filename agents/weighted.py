@@ -1,0 +1,121 @@
+"""A fixed number of agents with weights, whose total weight grows as the population's expected number does.
+
+Each step weights every survivor and every young by its expected number, and draws the next agents from them.
+Nobody lives on a grid, so their growth rate is a witness of the IPM's.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..ecology.parameters import Namespace
+from ..ecology.rates import Rates
+from ..ecology.scenario import Scenario
+from ..ecology.species import Become, Species
+from ..ecology.world import Census
+
+# The worth of agents, from the step within the year, their states' numbers and their traits. Any positive
+# worth gives the same growth rate. One near the reproductive value gives it with the least noise.
+Worth = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # parents' places, states, traits and weights
+
+# Multiples of these spread evenly between 0 and 1, for each of two traits.
+_STRIDES = ((5**0.5 - 1) / 2, 2**0.5 - 1)
+
+
+class WeightedPopulation:
+    """Independent runs of one species, side by side in the same arrays.
+
+    It implements `Population` without events.
+
+    `logs` has a row for each step, with each run's log growth in total worth.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        species: Species,
+        runs: int,
+        agents: int,
+        worth: Worth,
+        rng: np.random.Generator,
+    ) -> None:
+        self.species, self.runs, self.agents, self.worth, self.rng = species, runs, agents, worth, rng
+        self.rates, self.steps_per_year = Rates(scenario.ipm_model, species), scenario.model.steps_per_year
+        self.logs: list[np.ndarray] = []
+        self._run_of = np.repeat(np.arange(runs), agents)
+        self._number_of = {state: number for number, state in enumerate(species.state_list)}
+
+    def begin(self, p: Namespace, env: Namespace) -> None:
+        self.p, self.env = p, env
+
+    def introduce(self, number: float, start: Sequence[Become]) -> None:
+        everyone = np.arange(self._run_of.size)
+        self._draw_from(list(self._branches(everyone, np.ones(everyone.size), start)), 0)
+
+    def census(self) -> Census:
+        """Nobody asks how many they are."""
+        traits = len(self.species.traits)
+        return Census(
+            [0.0] * len(self._number_of), [0.0] * traits, [0.0] * traits, [0.0] * len(self.species.reported)
+        )
+
+    def advance(self) -> tuple[float, float, float]:
+        parts: list[Part] = []
+        for number in np.flatnonzero(np.bincount(self.states)):
+            state, places = self.species.state_list[number], np.flatnonzero(self.states == number)
+            traits, weights = self.traits.take(places, axis=1), self.weights[places]
+            rates = self.rates.vital(state, traits, self.p, self.env)
+            alive = rates.survival
+            if rates.litter is not None:
+                alive, breeding = self.species.fates(alive, rates.breeding)
+                young = weights * breeding * rates.litter.mean
+                if (parents := np.flatnonzero(young)).size:
+                    branches = self.rates.offspring(state, traits.take(parents, axis=1), self.p, self.env)
+                    parts += self._branches(places[parents], young[parents], branches)
+            parts += self._branches(places, weights * alive, rates.growth)
+        self.logs.append(self._draw_from(parts, (len(self.logs) + 1) % self.steps_per_year))
+        return 0.0, 0.0, 0.0
+
+    def _branches(
+        self, places: np.ndarray, weights: np.ndarray, branches: Sequence[Become]
+    ) -> Iterator[Part]:
+        """Neighbours get draws that are far apart, which cancels most of the noise. Each is still uniform."""
+        for branch in branches:
+            traits = np.empty((len(branch.traits), places.size))
+            for row, stride, trait, distribution in zip(
+                traits, _STRIDES, self.species.traits, branch.traits, strict=False
+            ):
+                u = places * stride + self.rng.random(self.runs)[self._run_of[places]]
+                u = np.clip(1 - np.abs(2 * (u - np.floor(u)) - 1), 1e-15, 1 - 1e-15)
+                row[:] = distribution.draw(u, *trait.bounds)
+            yield (
+                places,
+                np.full(places.size, self._number_of[branch.state]),
+                traits,
+                weights * branch.probability,
+            )
+
+    def _draw_from(self, parts: list[Part], month: int) -> np.ndarray:
+        """Take each run's next agents by their share of its worth. Return the log of that worth."""
+        places, states, traits, weights = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+        runs, worth = self._run_of[places], self.worth(month, states, traits)
+        totals = np.bincount(runs, weights * worth, self.runs)
+        # A run in which nobody is left goes on with no weight.
+        shares = np.where(totals[runs] > 0, weights * worth, 1.0)
+        shares /= np.bincount(runs, shares)[runs]
+        # In order of state and size, evenly spaced picks keep the distribution's shape.
+        size = traits[0] - traits[0].min()
+        order = np.argsort(
+            runs * len(self._number_of) + states + size / (1.001 * size.max() or 1.0), kind="stable"
+        )
+        marks = (
+            self._run_of
+            + (np.tile(np.arange(self.agents), self.runs) + self.rng.random(self.runs)[self._run_of])
+            / self.agents
+        )
+        chosen = order[np.searchsorted(shares[order].cumsum(), marks).clip(0, order.size - 1)]
+        self.states, self.traits = states[chosen], traits.take(chosen, axis=1)
+        self.weights = (totals > 0)[self._run_of] / (self.agents * worth[chosen])
+        with np.errstate(divide="ignore"):
+            return np.log(totals)

@@ -1,0 +1,175 @@
+"""The chances of the rule "adaptive": each transition keeps its mass, mean and variance on the grid.
+
+A density sampled at the nodes does that only if the cells are narrower than its noise. Otherwise a small step
+of growth is rounded away, and nobody grows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..ecology.distributions import Distribution, Fixed, LogNormal, Normal, TruncatedNormal, per_animal
+from ..ecology.limits import check_memory
+from ..ecology.simd import compiled
+from .quadrature import Axis
+
+_REACH = 7.6  # standard deviations; 1e-14 of a normal lies beyond
+# The trapezoid rule over normal scores integrates any smooth quantile function almost exactly.
+_SCORES = np.linspace(-_REACH, _REACH, 33)
+_SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+SMOOTH_ENOUGH = 1e-3  # a sampled density whose sum is further off has a jump or a pole
+_THREE_NODES_UP_TO = 0.3  # variance, in squared cell widths
+_MATCHED, _MOST_TILTS = 1e-12, 60
+
+
+class Moments(NamedTuple):
+    """Of each source's distribution, truncated to a range.
+
+    Hardly any of it lies outside `least` to `most`.
+    """
+
+    mean: np.ndarray
+    variance: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+
+
+def beyond(distribution: Distribution, sources: int, low: float, high: float) -> np.ndarray:
+    """Each source's chance of going below the range, and above it."""
+    with np.errstate(all="ignore"):
+        tails = distribution.cdf(np.nextafter(low, -np.inf)), 1 - distribution.cdf(high)
+    return np.array([per_animal(tail, sources) for tail in tails])
+
+
+def moments_within(distribution: Distribution, sources: int, low: float, high: float) -> Moments:
+    if isinstance(distribution, Fixed):
+        value = np.clip(per_animal(distribution.value, sources), low, high)
+        return Moments(value, np.zeros(sources), value, value)
+    u = ndtr(_SCORES)[:, None]
+    with np.errstate(all="ignore"):
+        if not isinstance(distribution, Normal):
+            quantiles = np.where(
+                np.isnan(found := distribution.draw(u, low, high)), low + (high - low) * u, found
+            )
+            return _of_quantiles(np.broadcast_to(quantiles, (u.size, sources)))
+        mean, sd = per_animal(distribution.mean, sources), per_animal(distribution.sd, sources)
+        table = np.array([mean, sd**2, mean - _REACH * sd, mean + _REACH * sd])
+        if (cut := (table[2] < low) | (table[3] > high)).any():
+            quantiles = TruncatedNormal(mean[cut], sd[cut], low, high).quantile(u)
+            table[:, cut] = _of_quantiles(np.where(np.isnan(quantiles), mean[cut].clip(low, high), quantiles))
+    return Moments(*table)
+
+
+def _of_quantiles(quantiles: np.ndarray) -> Moments:
+    mean = _SCORE_WEIGHTS @ quantiles
+    return Moments(mean, _SCORE_WEIGHTS @ (quantiles - mean) ** 2, quantiles[0], quantiles[-1])
+
+
+def matched_bands(distribution: Distribution, sources: int, axis: Axis) -> tuple[np.ndarray, np.ndarray]:
+    """Each source's first cell, and a row with the chances of that cell and the next ones. Rows sum to 1."""
+    low, high, cells = axis.edges[0], axis.edges[-1], len(axis.nodes)
+    wanted = moments_within(distribution, sources, low, high)
+    first = np.maximum(np.searchsorted(axis.nodes, wanted.least) - 2, 0)
+    length = np.minimum(np.searchsorted(axis.nodes, wanted.most) + 2, cells) - first
+    check_memory(64.0 * sources * length.max(), "Use fewer cells.")
+    band = np.minimum(first + np.arange(length.max())[:, None], cells - 1)
+    chances = np.zeros(band.shape)
+    if not isinstance(distribution, Fixed):
+        with np.errstate(all="ignore"):
+            chances = distribution.pdf(axis.nodes[band]) * axis.weights[band]
+            chances[np.arange(len(band))[:, None] >= length] = 0.0
+            if not isinstance(distribution, Normal | LogNormal):
+                inside = 1 - beyond(distribution, sources, low, high).sum(axis=0)
+                smooth = np.abs(chances.sum(axis=0) - inside) <= SMOOTH_ENOUGH * inside
+                if not smooth.all():
+                    edges = axis.edges[first + np.minimum(np.arange(len(band) + 1)[:, None], length)]
+                    integrated = np.maximum(np.diff(distribution.cdf(edges), axis=0), 0.0)
+                    chances = np.where(smooth, chances, integrated)
+    rows = np.ascontiguousarray(chances.T)
+    _match(rows, first, length, axis.nodes, *map(np.ascontiguousarray, wanted[:2]))
+    return first, rows
+
+
+@compiled
+def _match(
+    rows: np.ndarray,
+    first: np.ndarray,
+    length: np.ndarray,
+    all_nodes: np.ndarray,
+    means: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    """Adjust each row to its mean and variance.
+
+    Sharing between the two nodes around the mean gives the least variance that a grid can, so noise finer
+    than that is overstated. A little more takes three nodes. Anything wider keeps its shape, and is tilted.
+    """
+    factors = np.empty(rows.shape[1])
+    for source in range(first.size):
+        count, mean, variance = length[source], means[source], variances[source]
+        chances, nodes = rows[source, :count], all_nodes[first[source] : first[source] + count]
+        below = 0
+        while below < count - 2 and nodes[below + 1] <= mean:
+            below += 1
+        gap = nodes[below + 1] - nodes[below]
+        upper_share = min(max((mean - nodes[below]) / gap, 0.0), 1.0)
+        spare = variance > upper_share * (1 - upper_share) * gap * gap and nodes[0] < mean < nodes[-1]
+        if (
+            spare
+            and variance > _THREE_NODES_UP_TO * gap * gap
+            and _tilt(chances, nodes, mean, variance, factors)
+        ):
+            continue
+        chances[:] = 0.0
+        nearest = below + int(upper_share > 0.5)
+        if spare and 0 < nearest < count - 1:
+            left, centre, right = nodes[nearest - 1], nodes[nearest], nodes[nearest + 1]
+            down = (variance + (mean - centre) * (mean - right)) / ((left - centre) * (left - right))
+            up = (variance + (mean - centre) * (mean - left)) / ((right - centre) * (right - left))
+            if down >= 0.0 and up >= 0.0 and down + up <= 1.0:
+                chances[nearest - 1], chances[nearest], chances[nearest + 1] = down, 1.0 - down - up, up
+                continue
+        chances[below], chances[below + 1] = 1.0 - upper_share, upper_share
+
+
+@compiled
+def _tilt(chances: np.ndarray, nodes: np.ndarray, mean: float, variance: float, factors: np.ndarray) -> bool:
+    """Multiply by exp(a z + b z²), the least change that gives these moments.
+
+    Newton's method finds a and b.
+    """
+    per_sd, total = 1.0 / math.sqrt(variance), 0.0
+    for k in range(chances.size):
+        total += chances[k]
+    if not 0.0 < total < math.inf:
+        return False
+    for _ in range(_MOST_TILTS):
+        m1 = m2 = m3 = m4 = 0.0
+        for k in range(chances.size):
+            chances[k] /= total
+            z = (nodes[k] - mean) * per_sd
+            term = chances[k] * z
+            m1, m2, m3, m4 = m1 + term, m2 + term * z, m3 + term * z * z, m4 + term * z * z * z
+        # Rounding in the nodes themselves sets a limit, where the noise is tiny beside the trait.
+        if abs(m1) + abs(m2 - 1.0) < _MATCHED + 1e-15 * abs(mean) * per_sd:
+            return True
+        c11, c12, c22 = m2 - m1 * m1, m3 - m1 * m2, m4 - m2 * m2
+        determinant = c11 * c22 - c12 * c12
+        if not determinant > 0.0:
+            return False
+        a = (c12 * (m2 - 1.0) - c22 * m1) / determinant
+        b = (c12 * m1 - c11 * (m2 - 1.0)) / determinant
+        for _ in range(_MOST_TILTS):  # the total is least at the answer, so a step must not raise it
+            total = 0.0
+            for k in range(chances.size):
+                z = (nodes[k] - mean) * per_sd
+                factors[k] = math.exp(min(a * z + b * (z * z - 1.0), 700.0))
+                total += chances[k] * factors[k]
+            if total <= 1.0 + 1e-13:
+                break
+            a, b = a / 2, b / 2
+        for k in range(chances.size):
+            chances[k] *= factors[k]
+    return False

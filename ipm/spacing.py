@@ -1,0 +1,158 @@
+"""Where a trait needs its cells: as close as the noise of growth, and closer where young start."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..ecology.answers import start_branches
+from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
+from .moments import moments_within
+from .point_masses import NO_POINT_MASSES, point_masses
+from .thresholds import Probe, centre_and_spread
+
+_POINTS = 1024
+_FEWEST_CELLS = 8  # over the declared range, however wide the noise
+_FINEST = 1e-4  # of the distance from the size at birth: the spacing for growth with no noise
+_FLARE = 3.0  # cells around a narrow feature widen by 1 / this of their distance from it
+_THINNING = 4  # declared ranges outside its own, a trait has half the cells; far tails then cost little
+_CELLS_PER_POINT_MASS = 3  # so that coarser levels hold them all too
+_MOST_FEATURES = 8
+_LINES = 3
+
+
+class Spacing(NamedTuple):
+    """How one trait is best cut into cells.
+
+    needed:   how many cells lie below each of the `points`, if none is wider than the noise.
+    even:     how many equal cells would be no wider than the noise; infinite if a transition is not normal.
+    reach:    the largest share of those cells that one individual's growth, or its young, may go to.
+    exact:    values that need a node of their own.
+    """
+
+    points: np.ndarray
+    needed: np.ndarray
+    even: float
+    reach: float
+    exact: np.ndarray
+
+
+class _Transition(NamedTuple):
+    """`sources` are the trait's values, at the points numbered `at`. `happens` says where it can be taken."""
+
+    rule: str
+    distribution: Distribution
+    sources: np.ndarray
+    at: np.ndarray
+    happens: np.ndarray
+
+
+_KNOWN: WeakKeyDictionary[Probe, dict[int, Spacing]] = WeakKeyDictionary()
+
+
+def spacing_along(probe: Probe, trait: int) -> Spacing:
+    known = _KNOWN.setdefault(probe, {})
+    if trait not in known:
+        known[trait] = _measured(probe, trait)
+    return known[trait]
+
+
+def _measured(probe: Probe, trait: int) -> Spacing:
+    """A first look finds where the cells go, and a second looks closest there."""
+    (low, high), declared = probe.ranges[trait], probe.rates.species.traits[trait]
+    steps = (high - low) * np.geomspace(1e-9, 1, _POINTS // 4)
+    points = np.concatenate(
+        [np.linspace(low, high, _POINTS // 2), declared.low - steps, declared.low + steps]
+    )
+    points = np.unique(points.clip(low, high))
+    transitions = list(_transitions(probe, trait, points))
+    noiseless = all(isinstance(one.distribution, Fixed) for one in transitions if one.rule == "growth")
+    exact, everyone = point_masses(probe, trait) if noiseless else NO_POINT_MASSES
+    if everyone:
+        needed = np.linspace(0, _CELLS_PER_POINT_MASS * exact.size + _FEWEST_CELLS, 2)
+        return Spacing(np.array([low, high]), needed, np.inf, 0.0, exact)
+    needed, _ = _cells_needed(probe, trait, points, transitions)
+    points = np.interp(np.linspace(0, needed[-1], _POINTS), needed, points)
+    transitions = list(_transitions(probe, trait, points))
+    needed, narrowest = _cells_needed(probe, trait, points, transitions)
+    reach, normal = 0.0, all(isinstance(one.distribution, Normal) for one in transitions)
+    for one in transitions:
+        some = moments_within(one.distribution, one.at.size, low, high)
+        first, last = (np.interp(end[one.happens], points, needed) for end in (some.least, some.most))
+        # Young that are alike cost little.
+        if one.rule == "growth" or np.ptp(some.mean) > 1e-9 * (high - low):
+            reach = max(reach, (last - first).max() / needed[-1])
+    return Spacing(points, needed, (high - low) / narrowest if normal else np.inf, reach, exact)
+
+
+def _transitions(probe: Probe, trait: int, points: np.ndarray) -> Iterator[_Transition]:
+    (low, high), lines, rates = probe.ranges[trait], probe.cross_lines(trait, _LINES), probe.rates
+    inside = points.clip(low + 1e-9 * (high - low), high - 1e-9 * (high - low))  # rules may fail at the ends
+    traits = probe.traits_along(trait, np.tile(inside, (lines.size, 1)), lines)
+    everyone, seen = np.arange(traits.shape[1]), set()
+    for context in probe.contexts:
+        for state in rates.species.state_list:
+            vital = rates.vital(state, traits, *context)
+            flows = [("growth", everyone, vital.survival > 0, vital.growth)]
+            if (
+                vital.litter is not None
+                and (parents := np.flatnonzero(vital.breeding * vital.litter.mean)).size
+            ):
+                flows.append(
+                    (
+                        "offspring",
+                        parents,
+                        np.ones(parents.size, bool),
+                        rates.offspring(state, traits[:, parents], *context),
+                    )
+                )
+            for rule, sources, possible, branches in flows:
+                for branch in branches:
+                    happens = possible & (per_animal(branch.probability, sources.size) > 0)
+                    shape = (np.asarray(part).tobytes() for part in centre_and_spread(branch.traits[trait]))
+                    if happens.any() and (key := (rule, happens.tobytes(), *shape)) not in seen:
+                        seen.add(key)
+                        at = sources % points.size
+                        yield _Transition(rule, branch.traits[trait], traits[trait, sources], at, happens)
+
+
+def _cells_needed(
+    probe: Probe, trait: int, points: np.ndarray, transitions: list[_Transition]
+) -> tuple[np.ndarray, float]:
+    """The cells needed up to each point, and the narrowest noise."""
+    declared = probe.rates.species.traits[trait]
+    width = declared.high - declared.low
+    noise, births = np.full(points.size, np.inf), []
+    for one in transitions:
+        centre, spread = (
+            per_animal(part, one.at.size)[one.happens] for part in centre_and_spread(one.distribution)
+        )
+        if isinstance(one.distribution, Fixed) and np.array_equal(centre, one.sources[one.happens]):
+            continue  # it stays on its node
+        if one.rule == "offspring":
+            births.append((centre.min(), spread[centre.argmin()]))
+        if one.rule == "growth" or np.ptp(centre) > 4 * spread.max():  # inherited, so young start anywhere
+            np.minimum.at(noise, one.at[one.happens], spread)
+    born_at, born_sd = min(births, default=(declared.low + width / 2, 0.0))
+    smallest = max(abs(born_at - declared.low) + 20 * born_sd, 1e-6 * width)
+    # Where nobody survives there is no noise to follow, and a sudden change of spacing would cost accuracy.
+    known = np.isfinite(noise)
+    noise = np.interp(points, points[known], noise[known]) if known.any() else noise
+    density = 1 / np.maximum(noise, _FINEST * (np.abs(points - born_at) + smallest))
+    density = np.maximum(density, _FEWEST_CELLS / width)
+    outside = np.abs(points - points.clip(declared.low, declared.high))
+    density /= np.hypot(1, outside / (_THINNING * width))
+    starts = start_branches(probe.rates.species, probe.rates.species.start)
+    founders = [
+        tuple(float(np.ravel(part)[0]) for part in centre_and_spread(one.traits[trait])) for one in starts
+    ]
+    steep = [(one.at, one.width / 4) for one in probe.upright(trait) if one.width]
+    for at, size in sorted(
+        {*births, *steep, *(one for one in founders if one[1])}, key=lambda feature: feature[1]
+    )[:_MOST_FEATURES]:
+        near = 1 / np.hypot(max(size, _FINEST * smallest), (points - at) / _FLARE)
+        density = np.hypot(density, near)
+    narrowest = min([noise.min(), *(sd for _, sd in births), *(sd for _, sd in founders if sd)])
+    cells = np.diff(points) * (density[1:] + density[:-1]) / 2
+    return np.concatenate([[0.0], cells.cumsum()]), max(float(narrowest), 1e-300)

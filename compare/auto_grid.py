@@ -14,7 +14,7 @@ from ..ipm.readings import Reading
 from ..ipm.survey import Survey
 from .grid_ladder import GridLadder, total_cells
 from .mesh_error import mesh_error, percent, spread_error
-from .ranges import can_widen, widen, widened_traits
+from .ranges import BOUNDED_ADVICE, can_widen, widen, widened_traits
 
 AUTO_TOLERANCE = 0.005
 _SPREAD_TOLERANCE = 0.02
@@ -124,8 +124,8 @@ def widening_note(ladder: GridLadder, name: str, effect: str) -> str:
     species = ladder.probes[name].rates.species
     changes = " and ".join(words for _, words in widened_traits(species, ladder.ranges.get(name)))
     return (
-        f"The default grid widened the range of {changes}, because {name} leave it. That moves {effect}. If "
-        "real individuals cannot leave the range that you declared, give the Trait bounded=True."
+        f"The default grid widened the range of {changes}, because {name} leave it. That moves {effect}. "
+        + BOUNDED_ADVICE
     )
 
 

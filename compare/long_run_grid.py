@@ -15,7 +15,7 @@ from ..ipm.varying_growth import StochasticRate, long_run_growth
 from .auto_grid import climb_for_the_run, judged, ranges_for_the_run, widening_note
 from .grid_ladder import GridLadder
 from .progress import Bar
-from .ranges import Widening, can_widen, widen
+from .ranges import BOUNDED_ADVICE, FAR, Widening, can_widen, widen
 
 RATES = ("lambda", "stochastic_lambda")
 NAMES = {
@@ -202,7 +202,7 @@ def _went_far(search: Widening, name: str) -> bool:
     """A rule that fails near the declared range makes that the model's edge, so its answers still count."""
     probe = search.ladders[-1].probes[name]
     return any(
-        high - low > 8 * (trait.high - trait.low)
+        high - low > FAR * (trait.high - trait.low)
         for trait, (low, high) in zip(probe.rates.species.traits, probe.ranges, strict=True)
     )
 
@@ -215,10 +215,7 @@ def _set_by_the_edge(search: Widening, key: Key, values: np.ndarray) -> str:
         for at in known[[0, -1]]
     )
     tried = f"{first}, and {last}" if known.size > 1 else f"{last}, and too many still pass that edge"
-    return (
-        f"it is set by the edge of the range, and may be infinite: it is {tried}. If real individuals "
-        "cannot leave the range that you declared, give the Trait bounded=True."
-    )
+    return f"it is set by the edge of the range, and may be infinite: it is {tried}. {BOUNDED_ADVICE}"
 
 
 def _tell_of_open_edges(found: LongRunGrid, search: Widening) -> None:
@@ -240,8 +237,7 @@ def _tell_of_open_edges(found: LongRunGrid, search: Widening) -> None:
                 Doubt(
                     f"The distribution of {name} never settles: on the widest range tried it still presses "
                     f"on {search.describe(edge)}. So the edge sets the distribution and the reproductive "
-                    "values. If real individuals cannot leave the range that you declared, give the Trait "
-                    "bounded=True."
+                    "values. " + BOUNDED_ADVICE
                 )
             )
         elif edge in search.blocked or any(

@@ -18,9 +18,10 @@ _RELAXING = 4  # the accepted leak rises by this factor at each widening
 _MOST_WIDENINGS = 16
 # By whether growth is in proportion to size: the widest range, in declared ranges, and a stride, in widths.
 _WIDEST, _STRIDE = {False: 2000, True: 1e7}, {False: 1, True: 7}
-_FAR = 8  # declared ranges
+FAR = 8  # declared ranges
 _BISECTIONS, _RETREATS = 24, 3
 _SIDES = ("lower", "upper")
+BOUNDED_ADVICE = "If real individuals cannot leave the range that you declared, give the Trait bounded=True."
 
 Edge = tuple[str, int, int]  # a species, the number of a trait, and 0 for low or 1 for high
 
@@ -60,10 +61,7 @@ class Widening:
     def why_open(self, edge: Edge) -> str:
         if edge in self.blocked:
             return f"A rule fails beyond it. {self.blocked[edge]}"
-        return (
-            "No range holds them: the trait's tails are long, or it keeps drifting. If real individuals "
-            "cannot leave the range that you declared, give the Trait bounded=True."
-        )
+        return f"No range holds them: the trait's tails are long, or it keeps drifting. {BOUNDED_ADVICE}"
 
 
 def can_widen(ladder: GridLadder) -> bool:
@@ -138,7 +136,7 @@ def _grows_in_proportion(found: Widening, edge: Edge) -> bool:
         ends = ladder.probes[name].ranges[index]
         widths.append(ends[1] - ends[0])
         steps.append(abs(reading.reach[name][index, side] - ends[side]) if name in reading.reach else 0.0)
-    if widths[-1] < _FAR * (trait.high - trait.low):
+    if widths[-1] < FAR * (trait.high - trait.low):
         return False
     if len(widths) == 1:  # an earlier search came this far, and one stride will tell
         return widths[0] > _WIDEST[False] * (trait.high - trait.low)

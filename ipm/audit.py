@@ -8,7 +8,7 @@ import numpy as np
 from ..ecology.distributions import Distribution, Foreign
 from ..ecology.world import World
 from .chances import chance_table, of_sources
-from .density import Density
+from .density import Density, density_of
 from .moments import beyond, moments_within
 from .quadrature import Axis
 
@@ -48,9 +48,8 @@ class Audit:
     def look(self, world: World) -> None:
         """At the step about to be played."""
         world.share()
-        for density in world.populations.values():
-            assert isinstance(density, Density)
-            for key, parts in _by_transition(density).items():
+        for name in world.populations:
+            for key, parts in _by_transition(density_of(world, name)).items():
                 found = _summed(np.concatenate(parts, axis=1))
                 if found.size > (self.worst[key].size if key in self.worst else 1.0):
                     self.worst[key] = found

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology.answers import start_branches
-from ..ecology.distributions import Distribution, Fixed, per_animal
+from ..ecology.distributions import Fixed, per_animal
 from .thresholds import Context, Probe
 
 _MOST_VALUES, _MOST_AT_ONE_AGE = 1500, 24
@@ -60,18 +60,8 @@ def _next_values(
     probe: Probe, trait: int, values: np.ndarray, context: Context
 ) -> Iterator[tuple[bool, np.ndarray | None]]:
     """For each way on from these values: whether it is a birth, and where it leads. None if it has noise."""
-    lines, rates = probe.cross_lines(trait, _LINES), probe.rates
-    traits = probe.traits_along(trait, np.tile(values, (lines.size, 1)), lines)
-
-    def fixed(distribution: Distribution, taken: np.ndarray) -> np.ndarray | None:
-        return per_animal(distribution.value, taken.size)[taken] if isinstance(distribution, Fixed) else None
-
-    for state in rates.species.state_list:
-        vital = rates.vital(state, traits, *context)
-        flows = [(False, vital.survival > 0, vital.growth)]
-        if vital.litter is not None and (parents := vital.breeding * vital.litter.mean > 0).any():
-            flows.append((True, parents[parents], rates.offspring(state, traits[:, parents], *context)))
-        for is_birth, possible, branches in flows:
-            for branch in branches:
-                if (taken := possible & (per_animal(branch.probability, possible.size) > 0)).any():
-                    yield is_birth, fixed(branch.traits[trait], taken)
+    lines = probe.cross_lines(trait, _LINES)
+    for way in probe.ways_on(probe.traits_along(trait, np.tile(values, (lines.size, 1)), lines), context):
+        to = way.distributions[trait]
+        reached = per_animal(to.value, way.sources.size)[way.happens] if isinstance(to, Fixed) else None
+        yield way.rule == "offspring", reached

@@ -87,34 +87,17 @@ def _measured(probe: Probe, trait: int) -> Spacing:
 
 
 def _transitions(probe: Probe, trait: int, points: np.ndarray) -> Iterator[_Transition]:
-    (low, high), lines, rates = probe.ranges[trait], probe.cross_lines(trait, _LINES), probe.rates
+    (low, high), lines = probe.ranges[trait], probe.cross_lines(trait, _LINES)
     inside = points.clip(low + 1e-9 * (high - low), high - 1e-9 * (high - low))  # rules may fail at the ends
     traits = probe.traits_along(trait, np.tile(inside, (lines.size, 1)), lines)
-    everyone, seen = np.arange(traits.shape[1]), set()
+    seen = set()
     for context in probe.contexts:
-        for state in rates.species.state_list:
-            vital = rates.vital(state, traits, *context)
-            flows = [("growth", everyone, vital.survival > 0, vital.growth)]
-            if (
-                vital.litter is not None
-                and (parents := np.flatnonzero(vital.breeding * vital.litter.mean)).size
-            ):
-                flows.append(
-                    (
-                        "offspring",
-                        parents,
-                        np.ones(parents.size, bool),
-                        rates.offspring(state, traits[:, parents], *context),
-                    )
-                )
-            for rule, sources, possible, branches in flows:
-                for branch in branches:
-                    happens = possible & (per_animal(branch.probability, sources.size) > 0)
-                    shape = (np.asarray(part).tobytes() for part in centre_and_spread(branch.traits[trait]))
-                    if happens.any() and (key := (rule, happens.tobytes(), *shape)) not in seen:
-                        seen.add(key)
-                        at = sources % points.size
-                        yield _Transition(rule, branch.traits[trait], traits[trait, sources], at, happens)
+        for rule, distributions, sources, happens in probe.ways_on(traits, context):
+            shape = (np.asarray(part).tobytes() for part in centre_and_spread(distributions[trait]))
+            if (key := (rule, happens.tobytes(), *shape)) not in seen:
+                seen.add(key)
+                at = sources % points.size
+                yield _Transition(rule, distributions[trait], traits[trait, sources], at, happens)
 
 
 def _cells_needed(

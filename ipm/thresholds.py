@@ -33,6 +33,15 @@ class _Sighting(NamedTuple):
     context: int
 
 
+class Way(NamedTuple):
+    """`sources` number the individuals that the distributions are for, and `happens` those who can go."""
+
+    rule: str
+    distributions: Sequence[Distribution]
+    sources: np.ndarray
+    happens: np.ndarray
+
+
 @dataclass(eq=False)
 class Probe:
     """A species' rules in a few steps of a run. A jump counts if it is in the same place in two of them."""
@@ -186,6 +195,20 @@ class Probe:
         traits[:] = np.repeat(lines, points.shape[1])
         traits[trait] = points.ravel()
         return traits
+
+    def ways_on(self, traits: np.ndarray, context: Context) -> Iterator[Way]:
+        """Each branch of growth and of birth that some of these individuals can take, in any state."""
+        for state in self.rates.species.state_list:
+            vital = self.rates.vital(state, traits, *context)
+            flows = [("growth", np.arange(traits.shape[1]), vital.survival > 0, vital.growth)]
+            young = 0.0 if vital.litter is None else vital.breeding * vital.litter.mean
+            if (parents := np.flatnonzero(young)).size:
+                born = self.rates.offspring(state, traits[:, parents], *context)
+                flows.append(("offspring", parents, np.ones(parents.size, bool), born))
+            for rule, sources, possible, branches in flows:
+                for branch in branches:
+                    if (happens := possible & (per_animal(branch.probability, sources.size) > 0)).any():
+                        yield Way(rule, branch.traits, sources, happens)
 
     def _answers(
         self, trait: int, points: np.ndarray, lines: np.ndarray, context: Context

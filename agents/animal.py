@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import mesa
 import numpy as np
 
-from ..ecology.answers import Call
 from ..ecology.distributions import Normal
+from ..ecology.evaluation.validation import Call
 from ..ecology.species import State
-from . import luck
+from . import random_streams as luck
 
 if TYPE_CHECKING:
     from .mesa_model import MesaModel

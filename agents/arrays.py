@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..ecology.evaluation.rates import Rates, VitalRates
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, Outgrown, machine_memory
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
-from ..ecology.rates import Rates, VitalRates
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census, World
-from . import blocks, luck
+from . import blocks
+from . import random_streams as luck
 from .blocks import Block
 
 BYTES_PER_AGENT = 80  # traits and tag, before and after a step, and the young

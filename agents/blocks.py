@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ecology.cache import cached_njit
+from ..ecology.evaluation.cache import cached_njit
+from ..ecology.evaluation.simd import compiled
 from ..ecology.events import Remove
-from ..ecology.simd import compiled
 from ..ecology.species import Become, Species, State
-from . import luck
+from . import random_streams as luck
 
 BLOCK_SIZE = 32_768
 

@@ -9,7 +9,7 @@ from ..ecology.limits import Outgrown
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import World
-from . import luck
+from . import random_streams as luck
 from .arrays import ArrayPopulation, array_world
 from .blocks import Block
 

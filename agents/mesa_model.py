@@ -8,18 +8,19 @@ from typing import Any, Unpack
 import mesa
 import numpy as np
 
-from ..ecology.answers import Call
-from ..ecology.calling import rules_for_one
 from ..ecology.errors import InputError, unknown_name
+from ..ecology.evaluation.calling import rules_for_one
+from ..ecology.evaluation.validation import Call
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, machine_memory
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
-from ..ecology.scenario_files import Options, Source, load_scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census, Trajectory, Watcher, World
-from . import blocks, luck
+from ..readers.scenario_files import Options, Source, load_scenario
+from . import blocks
+from . import random_streams as luck
 from .animal import Animal
 from .arrays import BYTES_PER_MESA_AGENT, ArrayPopulation, check_room
 from .elk_and_wolves import Elk, Wolf

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..ecology.evaluation.rates import Rates
 from ..ecology.parameters import Namespace
-from ..ecology.rates import Rates
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census

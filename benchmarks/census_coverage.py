@@ -9,8 +9,10 @@ import time
 import numpy as np
 import pandas as pd
 
-from ipmtwin.studies.census import fit_census, fit_hierarchy, simulate_counts
+from ipmtwin.studies.census.fit import fit_census
+from ipmtwin.studies.census.hierarchy import fit_hierarchy
 from ipmtwin.studies.census.search import b_confidence, estimate
+from ipmtwin.studies.census.simulate import simulate_counts
 
 # years, b, c, process variance, observation variance, share of years missing
 CASES = [

@@ -6,9 +6,9 @@ import time
 
 import pandas as pd
 
-from ipmtwin.agents.horses import KonikModel
-from ipmtwin.ecology.konik.compiled import CompiledHerd
-from ipmtwin.studies import konik_statistics as statistics
+from ipmtwin.presets.konik.compiled import CompiledHerd
+from ipmtwin.presets.konik.horses import KonikModel
+from ipmtwin.studies.papers.de_roos import statistics
 
 FULL_PASTURE = {"horse.initial_number": 800}
 READINGS = {

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import stats
 
 from ipmtwin import load_scenario
-from ipmtwin.compare.jobs import Workers
-from ipmtwin.compare.witness import LAMBDA_TOLERANCE, witness_growth
+from ipmtwin.compare.growth_rate import LAMBDA_TOLERANCE, witness_growth
+from ipmtwin.runs.workers import Workers
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
 WIDEST = {"soay-sheep": 0.0002, "oenothera": 0.001}

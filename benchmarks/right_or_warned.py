@@ -13,7 +13,7 @@ import time
 from random_models import random_case
 
 import ipmtwin
-from ipmtwin.compare.jobs import Workers
+from ipmtwin.runs.workers import Workers
 
 # These describe the model, and say nothing of a numerical error.
 NOT_DOUBTS = ("The default grid widened", "The damping ratio")

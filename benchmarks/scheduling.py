@@ -13,9 +13,9 @@ from functools import partial
 import psutil
 
 import ipmtwin
-from ipmtwin.compare.engines import simulate
-from ipmtwin.compare.pools import count_cores
-from ipmtwin.report.job import open_job
+from ipmtwin.runs.engines import simulate
+from ipmtwin.runs.job import open_job
+from ipmtwin.runs.pools import count_cores
 
 
 def timed(scenario, replicate):

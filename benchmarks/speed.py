@@ -18,8 +18,9 @@ import numpy as np
 from plain_elk import dense_ipm, plain_mesa
 
 import ipmtwin
-from ipmtwin.compare.engines import settle_grid, simulate
-from ipmtwin.compare.jobs import Workers
+from ipmtwin.ipm.choosing.settle import settle_grid
+from ipmtwin.runs.engines import simulate
+from ipmtwin.runs.workers import Workers
 
 ELK = ipmtwin.load_scenario("elk")
 

@@ -19,11 +19,11 @@ from scipy import optimize, stats
 
 from ipmtwin import Become, Bernoulli, Model, Normal, Species, Total, Trait, load_scenario, logistic
 from ipmtwin.compare.checks import yearly_steps
-from ipmtwin.compare.engines import simulate
 from ipmtwin.compare.ensembles import Bench, Projection
-from ipmtwin.compare.jobs import Workers
 from ipmtwin.compare.snapshots import Snapshots
 from ipmtwin.compare.verdict import TOLERANCE, judge
+from ipmtwin.runs.engines import simulate
+from ipmtwin.runs.workers import Workers
 
 FINE_GRID = "120@-7..9:bins"
 

@@ -6,6 +6,8 @@ import typer
 
 from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
+PANEL = "Study a model"
+
 
 @scenario_options()
 def command(
@@ -29,7 +31,7 @@ def command(
     **options: Any,
 ) -> None:
     """Work out the growth rate, life table and sensitivities, or the equilibrium or cycle."""
-    from ..report.analyse import analyse
+    from ..studies.analyse.command import analyse
 
     out = destination(out, "analyse", scenario)
     options |= {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}

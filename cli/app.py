@@ -11,6 +11,7 @@ import typer
 from ..ecology.errors import InputError, import_extra
 from .console import say
 
+PANEL = "Get started"
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8765
 
 
@@ -58,7 +59,7 @@ def command(
         site = _site()
         import uvicorn
 
-        from ..compare.side_by_side import SideBySide
+        from ..studies.app.side_by_side import SideBySide
         from .app_page import Settings
 
         say("Preparing the model. The first time, this compiles its rules.")

@@ -14,12 +14,12 @@ from matplotlib.figure import Figure
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from ..compare.side_by_side import Frame, SideBySide
-from ..ecology.elk_wolf.models import ELK, MONTHS, WOLF
 from ..ecology.scenario import Scenario
-from ..ecology.scenario_files import load_scenario
-from ..report.live_plots import abundance_plot, cloud_plot, gap_plot
+from ..presets.elk_wolf.models import ELK, MONTHS, WOLF
+from ..readers.scenario_files import load_scenario
 from ..report.style import house_style, image_bytes
+from ..studies.app.plots import abundance_plot, cloud_plot, gap_plot
+from ..studies.app.side_by_side import Frame, SideBySide
 
 YEARS = 500
 SCALES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]

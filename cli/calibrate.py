@@ -8,6 +8,8 @@ import typer
 from .assignments import BurnIn, assignments
 from .options import Cluster, Engine, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
+PANEL = "Study a model"
+
 
 @scenario_options()
 def command(
@@ -39,7 +41,7 @@ def command(
     **options: Any,
 ) -> None:
     """Fit parameters to target statistics or counts, and say which of them the targets pin down."""
-    from ..report.calibrate import calibrate
+    from ..studies.calibrate.command import calibrate
 
     result = calibrate(
         scenario,

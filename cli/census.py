@@ -8,6 +8,8 @@ import typer
 
 from .options import Jobs, Out, Plots, destination, finish
 
+PANEL = "Papers and counts"
+
 
 def _option(panel: str, metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
@@ -47,8 +49,8 @@ def command(
     plots: Plots = None,
 ) -> None:
     """Measure density dependence in yearly counts, real or simulated."""
-    from ..report.census import census
-    from ..report.census_inputs import source_name
+    from ..studies.census.command import census
+    from ..studies.census.inputs import source_name
 
     result = census(
         counts,

@@ -16,6 +16,7 @@ from .options import (
     scenario_options,
 )
 
+PANEL = "Simulate and compare"
 STATUS = {"agree": 0, "differ": 1, "inconclusive": 3}
 
 
@@ -44,7 +45,7 @@ def command(
     The agents run at a ladder of scales, and the verdict is about its top. `--scale` and `--replicates` set
     the top; by default they are chosen to give a verdict in about a minute.
     """
-    from ..report.compare import compare
+    from ..compare.command import compare
 
     folder = destination(out, "compare", scenario)
     options |= {"tolerance": tolerance, "lambda_tolerance": lambda_tolerance}

@@ -13,6 +13,8 @@ from .console import say
 if TYPE_CHECKING:
     from ..ecology.scenario import Scenario
 
+PANEL = "Get started"
+
 
 def _template(name: str) -> str:
     return (resources.files(__package__) / "templates" / name).read_text(encoding="utf-8")
@@ -57,8 +59,8 @@ def command(
 ) -> None:
     """Write a commented scenario file, or a working model to edit."""
     from ..ecology.model import Model
-    from ..ecology.presets import PRESETS
-    from ..ecology.scenario_files import load_scenario
+    from ..presets import PRESETS
+    from ..readers.scenario_files import load_scenario
 
     if model is None and str(file) in PRESETS:
         file, model = Path(f"{file}.toml"), str(file)

@@ -13,6 +13,8 @@ from .options import scenario_options
 if TYPE_CHECKING:
     from ..ecology.scenario import Scenario
 
+PANEL = "Get started"
+
 
 def _say_table(rows: Sequence[Sequence[str]]) -> None:
     """Aligned columns under a header. Names are never cut short: only the last column wraps."""
@@ -26,7 +28,7 @@ def _say_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def _list_presets() -> None:
-    from ..ecology.presets import PRESETS, preset
+    from ..presets import PRESETS, preset
 
     _say_table([("preset", "what it is"), *((name, preset(name).description) for name in PRESETS)])
     say("\nFor a preset's parameters: ipmtwin list elk-wolf")
@@ -63,6 +65,6 @@ def command(
     """List the presets, or one model's parameters with their units and origin."""
     if scenario is None:
         return _list_presets()
-    from ..ecology.scenario_files import load_scenario
+    from ..readers.scenario_files import load_scenario
 
     _list_parameters(load_scenario(scenario, **options))

@@ -10,16 +10,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from .. import __version__
+from .. import _MODULE_OF, __version__
 from ..ecology.errors import InputError
 from .console import say, survive_any_encoding
 
-COMMANDS = {
-    "Simulate and compare": ("compare", "run", "mesh"),
-    "Study a model": ("analyse", "viability", "sweep", "calibrate"),
-    "Papers and counts": ("reproduce", "census"),
-    "Get started": ("list", "init", "app"),
-}
+_TOOLS = ("list", "init", "app")  # commands that have no Python function
 BAD_INPUT, FAILED, INTERRUPTED = 2, 4, 130  # 1 and 3 are verdicts, under --check
 
 
@@ -53,6 +48,10 @@ class _Commands(TyperGroup):
             raise typer.Exit(_interrupted(interruption)) from None
 
 
+def _has_file(name: str) -> bool:
+    return importlib.util.find_spec(f".{name}", __package__) is not None
+
+
 def build_app(only: str | None = None) -> typer.Typer:
     app = typer.Typer(
         cls=_Commands,
@@ -62,11 +61,10 @@ def build_app(only: str | None = None) -> typer.Typer:
         rich_markup_mode="markdown",
         context_settings={"help_option_names": ["--help", "-h"]},
     )
-    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
-    for name in [only] if only in panels else panels:
-        if importlib.util.find_spec(f".{name}", __package__):
-            module = importlib.import_module(f".{name}", __package__)
-            app.command(name, rich_help_panel=panels[str(name)])(module.command)
+    commands = [name for name in (*_MODULE_OF, *_TOOLS) if _has_file(name)]
+    for name in [only] if only in commands else commands:
+        module = importlib.import_module(f".{name}", __package__)
+        app.command(name, rich_help_panel=module.PANEL)(module.command)
     return app
 
 

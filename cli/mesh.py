@@ -6,6 +6,8 @@ import typer
 
 from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
+PANEL = "Simulate and compare"
+
 
 @scenario_options(without=["scale", "replicates"])
 def command(
@@ -33,7 +35,7 @@ def command(
 
     `--grid` is the grid to examine: by default the published one, or else midpoints on the traits' ranges.
     """
-    from ..report.mesh import mesh
+    from ..studies.mesh.command import mesh
 
     options |= {"tolerance": tolerance, "eviction": eviction, "jobs": jobs, "cluster": cluster}
     names = rules.replace(",", " ").split() if rules else None

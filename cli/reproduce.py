@@ -6,6 +6,8 @@ import typer
 
 from .options import Cluster, Jobs, Out, Plots, Seed, destination, finish
 
+PANEL = "Papers and counts"
+
 
 def command(
     paper: Annotated[
@@ -25,8 +27,8 @@ def command(
     plots: Plots = None,
 ) -> None:
     """Compute a paper's figures and numbers, and say which of its claims hold."""
-    from ..report.papers import paper_name
-    from ..report.reproduce import reproduce
+    from ..studies.papers.registry import paper_name
+    from ..studies.reproduce.command import reproduce
 
     out = destination(out, "reproduce", paper_name(paper))
     finish(reproduce(paper, full=full, refit=refit, seed=seed, jobs=jobs, cluster=cluster, out=out), plots)

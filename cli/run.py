@@ -17,6 +17,8 @@ from .options import (
     scenario_options,
 )
 
+PANEL = "Simulate and compare"
+
 
 @scenario_options()
 def command(
@@ -33,7 +35,7 @@ def command(
     **options: Any,
 ) -> None:
     """Simulate a scenario with one engine."""
-    from ..report.run import run
+    from ..studies.run.command import run
 
     out = destination(out, "run", scenario, engine or "")
     options |= {"counts": counts, "first_replicate": first_replicate, "jobs": jobs, "cluster": cluster}

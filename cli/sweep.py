@@ -7,6 +7,8 @@ import typer
 from .assignments import BurnIn, assignments
 from .options import Cluster, Engine, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
+PANEL = "Study a model"
+
 
 @scenario_options()
 def command(
@@ -40,7 +42,7 @@ def command(
     **options: Any,
 ) -> None:
     """Vary parameters one at a time, on a grid, or for Morris or Sobol indices."""
-    from ..report.sweep import sweep
+    from ..studies.sweep.command import sweep
 
     result = sweep(
         scenario,

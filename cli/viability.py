@@ -7,6 +7,8 @@ import typer
 from ..ecology.errors import InputError
 from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
 
+PANEL = "Study a model"
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
@@ -39,7 +41,7 @@ def command(
     **options: Any,
 ) -> None:
     """Extinction risk, minimum viable population, and how much is luck or weather."""
-    from ..report.viability import viability
+    from ..studies.viability.command import viability
 
     try:
         ladder = None if scales is None else [float(scale) for scale in scales.split(",")]

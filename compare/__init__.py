@@ -1,1 +1,1 @@
-"""Ensembles, the verdict, and convergence in scale and in mesh."""
+"""`compare`: the verdict on whether agents and IPM agree, and if not, why."""

@@ -10,13 +10,14 @@ import numpy as np
 from ..ecology.distributions import Foreign, Gamma
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory, World
+from ..ipm.choosing.settle import audited_grid
 from ..ipm.density import Density
 from ..ipm.projection import densities, restarted
+from ..runs.engines import simulate
+from ..runs.failures import naming_replicate
+from ..runs.workers import Workers
 from .checks import Checklist, list_quantities, yearly_steps
-from .engines import audited_grid, simulate
 from .equivalence import Tally
-from .failures import naming_replicate
-from .jobs import Workers
 from .ladder import Workload
 from .snapshots import BINS, Cuts, Snapshots
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..ecology.scenario import Scenario
-from .engines import simulate
+from ..runs.engines import simulate
+from ..runs.failures import naming_replicate
+from ..runs.workers import Workers
 from .ensembles import Projection
-from .failures import naming_replicate
-from .jobs import Workers
 from .ladder import total_numbers
 
 STEPS = 24

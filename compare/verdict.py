@@ -10,11 +10,11 @@ from ..agents.arrays import BYTES_PER_AGENT, BYTES_PER_MESA_AGENT
 from ..ecology.errors import InputError
 from ..ecology.limits import check_memory
 from ..ecology.scenario import Scenario
+from ..runs.workers import Workers
 from . import ladder
 from .causes import Cause, Part, effect_of_classes, find_cause, split_gap
 from .ensembles import Bench, Ensemble, Projection, RunOutgrew
 from .equivalence import BOTTLENECK, Intervals, Verdict, decide, intervals, replicates_to_settle
-from .jobs import Workers
 from .mesa_check import check_mesa
 
 TOLERANCE = 0.05

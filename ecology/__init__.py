@@ -1,1 +1,1 @@
-"""What a model is, and the built-in models."""
+"""What a model is: species, traits, distributions, events, scenarios, and the order of a step."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .simd import common_normal_quantile, compiled, inlined, normal_quantile
+from .evaluation.simd import common_normal_quantile, compiled, inlined, normal_quantile
 
 
 @inlined

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .answers import explain_failure
 from .errors import InputError, RuleError, unknown_name
+from .evaluation.explanations import explain_failure
 from .events import Event, Introduce, Set, check_event
 from .limits import MAX_YEARS, check_agents
 from .model import AgentOnlyModel, Model

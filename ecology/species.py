@@ -10,6 +10,8 @@ from numbers import Integral, Real
 from typing import Any, Literal
 
 from .errors import InputError, RuleError, unknown_name
+from .evaluation.explanations import explain_failure
+from .litters import Bernoulli
 from .maths import Number
 from .parameters import Parameter
 
@@ -171,8 +173,6 @@ class Species:
 
     @cached_property
     def rules(self) -> dict[str, Rule]:
-        from .litters import Bernoulli
-
         rules = {"survival": self.survival, "growth": self.growth, **self.quantities}
         if self.offspring is not None:
             rules["breeding"] = (lambda x, p, env: 1.0) if self.breeding is None else self.breeding
@@ -188,8 +188,6 @@ class Species:
             if answer not in (True, False):
                 raise ValueError(f"it returned {answer!r}, where True or False is needed")
         except Exception as error:
-            from .answers import explain_failure
-
             raise RuleError(
                 f"The rule 'season' of {self.name} failed at step {env.step}: {explain_failure(error)}."
             ) from error

@@ -1,14 +1,13 @@
-"""Weather: a table with a value per step, drawn from the model's rule or read from a file."""
+"""Weather: a table with a value per step, drawn from the model's rule."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 import numpy as np
 
-from .answers import explain_failure
-from .errors import InputError, RuleError
+from .errors import RuleError
+from .evaluation.explanations import explain_failure
 from .model import CLOCK, AgentOnlyModel, Model
-from .parameters import Namespace, parameter_view
+from .parameters import Namespace
 
 Weather = Mapping[str, np.ndarray]
 
@@ -39,18 +38,3 @@ def draw_weather(
         if not np.isfinite(column).all():
             raise RuleError(f"The weather rule returned NaN or infinity for {name!r}.")
     return {name: column.ravel() for name, column in table.items()}
-
-
-def read_weather(path: Path, model: Model | AgentOnlyModel) -> tuple[Weather, tuple[str, ...]]:
-    """The file's columns for this model, and notes on how the file was read."""
-    from .tables import read_steps
-
-    p = parameter_view({name: parameter.value for name, parameter in model.all_parameters.items()})
-    names = list(draw_weather(model, 1, np.random.default_rng(0), lambda year: p))
-    if not names:
-        raise InputError(f"{path}: the model {model.name} has no weather, so it cannot use a weather file.")
-    table = read_steps(path, names)
-    for name, limits in model.weather_limits.items():
-        for row, value in zip(table.rows, table.values[name], strict=True):
-            limits.check(f"{path}, line {row}: {name}", float(value))
-    return table.values, tuple(table.notes)

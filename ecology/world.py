@@ -7,9 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .answers import explain_failure, start_branches
 from .distributions import Fixed, Uniform
 from .errors import RuleError
+from .evaluation.explanations import explain_failure
+from .evaluation.validation import start_branches
 from .events import Introduce, Multiply, Remove
 from .limits import Outgrown
 from .model import Shared, Total

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from ..ecology.cache import cached_njit
-from ..ecology.simd import OPTIONS
+from ..ecology.evaluation.cache import cached_njit
+from ..ecology.evaluation.simd import OPTIONS
 from .grid import EVICTIONS, Grid
 from .lanes import LANES, add_scaled, bell
 from .quadrature import Axis

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ecology.evaluation.rates import Rates
 from ..ecology.events import Remove
 from ..ecology.limits import Outgrown
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
-from ..ecology.rates import Rates
 from ..ecology.species import Become, State
 from ..ecology.world import Census, World
 from .mesh import Mesh

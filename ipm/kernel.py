@@ -13,7 +13,7 @@ from ..ecology.limits import check_memory
 from ..ecology.litters import Bernoulli, Litter
 from ..ecology.species import Become, Species
 from ..ecology.world import World
-from .chances import distinct_rows
+from .cell_probabilities import distinct_rows
 from .density import Density, density_of
 from .operators import ByTrait, Factors, Kernel, Move, YearKernel, with_columns_scaled
 

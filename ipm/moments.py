@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..ecology.distributions import Distribution, Fixed, LogNormal, Normal, TruncatedNormal, per_animal
+from ..ecology.evaluation.simd import compiled
 from ..ecology.limits import check_memory
-from ..ecology.simd import compiled
 from .quadrature import Axis
 
 _REACH = 7.6  # standard deviations; 1e-14 of a normal lies beyond

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .chances import Table
+from .cell_probabilities import Table
 from .transitions import quickest_form, spread
 
 Kernel = Any  # a sparse matrix, `Factors` or another LinearOperator

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ecology.answers import start_branches
 from ..ecology.distributions import Fixed, per_animal
+from ..ecology.evaluation.validation import start_branches
 from .thresholds import Context, Probe
 
 _MOST_VALUES, _MOST_AT_ONE_AGE = 1500, 24

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..ecology.distributions import per_animal
+from ..ecology.evaluation.rates import Rates
+from ..ecology.evaluation.reads import WatchedWorld
 from ..ecology.limits import Outgrown
 from ..ecology.model import Total
-from ..ecology.rates import Rates
-from ..ecology.reads import WatchedWorld
 from ..ecology.scenario import Scenario
 from ..ecology.species import Species
 from ..ecology.world import World

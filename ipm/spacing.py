@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..ecology.answers import start_branches
 from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
+from ..ecology.evaluation.validation import start_branches
 from .moments import moments_within
 from .point_masses import NO_POINT_MASSES, point_masses
 from .thresholds import Probe, centre_and_spread

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..ecology.answers import start_branches
 from ..ecology.distributions import Distribution, per_animal
+from ..ecology.evaluation.validation import start_branches
 from ..ecology.events import Introduce
 from ..ecology.world import World, released_as
 from .density import Density

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
+from ..ecology.evaluation.rates import Rates
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
-from ..ecology.rates import Rates
 from .grid import Ranges
 from .quadrature import Threshold
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..ecology.distributions import Distribution, Foreign, Normal, per_animal
 from . import bands
-from .chances import FULL_REACH, Table, chance_table, defining_values, distinct_rows, of_sources
+from .cell_probabilities import FULL_REACH, Table, chance_table, defining_values, distinct_rows, of_sources
 from .grid import Grid
 from .lanes import LANES
 from .mesh import Mesh

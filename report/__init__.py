@@ -1,1 +1,1 @@
-"""Result objects and their files, plots and pages."""
+"""What all results share: the folder, the page and the plots' style."""

@@ -4,16 +4,18 @@ import base64
 from collections import Counter
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
 from .csv_files import column_kinds
-from .result import Result
 from .style import image_bytes
 from .words import capitalised, number
+
+if TYPE_CHECKING:
+    from .result import Result
 
 MOST_ROWS = 200
 _TONE_COLOURS = {"good": "#00785a", "bad": "#b84a00", "unsure": "#946200", "plain": "#0072B2"}
@@ -54,7 +56,7 @@ def _table(name: str, caption: str, table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _shared(result: Result) -> dict[str, Any]:
+def _shared(result: "Result") -> dict[str, Any]:
     return {
         "title": result.title(),
         "lines": [line for line in result.lines() if line.strip()],
@@ -64,7 +66,7 @@ def _shared(result: Result) -> dict[str, Any]:
     }
 
 
-def report_page(result: Result, figures: Mapping[str, Figure]) -> str:
+def report_page(result: "Result", figures: Mapping[str, Figure]) -> str:
     parameters = result.summary.get("model", {}).get("parameters", {})
     charts = [
         (chart, base64.b64encode(image_bytes(figures[chart.name], "png", dpi=140)).decode("ascii"))
@@ -85,6 +87,6 @@ def report_page(result: Result, figures: Mapping[str, Figure]) -> str:
     )
 
 
-def notebook_card(result: Result) -> str:
+def notebook_card(result: "Result") -> str:
     names = [chart.name for chart in result.charts()]
     return _templates().get_template("card.html").render(_shared(result), chart_names=names)

@@ -9,7 +9,8 @@ import pandas as pd
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import late_events
 from ..ecology.scenario import FORMAT_VERSION, Doubt, Scenario
-from ..ecology.scenario_files import FilePath, as_toml
+from ..readers.scenario_files import FilePath, as_toml
+from . import folders
 from .csv_files import tidy
 from .summary import as_json, library_versions, scenario_summary, weather_table
 from .words import when, with_unit
@@ -139,9 +140,7 @@ class Result:
 
     def save(self, out: FilePath, plots: str | None = None) -> Path:
         """Write report.html, summary.json and the tables; with `plots` ("png", "svg" or "pdf"), each plot."""
-        from .folders import save
-
-        self.folder = save(self, out, plots)
+        self.folder = folders.save(self, out, plots)
         return self.folder
 
     def __getattr__(self, name: str) -> pd.DataFrame:

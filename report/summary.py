@@ -3,7 +3,7 @@
 import math
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..ecology.model import Shared
 from ..ecology.scenario import Scenario
-from ..ecology.scenario_files import describe
-from .words import column_labels, with_unit
+from ..readers.scenario_files import describe
+from .words import capitalised, column_labels, counted, number, when, with_unit
 
 _LIBRARIES = ("mesa", "numpy", "scipy", "numba", "pandas", "statsmodels")
 
@@ -84,3 +85,19 @@ def weather_table(scenario: Scenario) -> dict[str, pd.DataFrame]:
     if not scenario.weather:
         return {}
     return {"weather": pd.DataFrame({"step": np.arange(scenario.steps), **scenario.weather})}
+
+
+def shared_warnings(scenario: Scenario, series: pd.DataFrame) -> Iterator[str]:
+    """The model's own warning for each Shared value that passed its `warn_above`."""
+    model = scenario.model
+    for entry in getattr(model, "shared", ()):
+        if not isinstance(entry, Shared) or entry.warn_above == math.inf:
+            continue
+        passed = series[(series[entry.name] > entry.warn_above) & (series["step"] > 0)]
+        if len(passed):
+            first = when(int(passed["step"].min()), model.steps_per_year, model.step_names)
+            yield (
+                f"{entry.warning} {capitalised(entry.name)} was above {entry.warn_above:g} in "
+                f"{counted(passed['step'].nunique(), 'step')}, first at {first}, and reached "
+                f"{number(passed[entry.name].max(), 3)}."
+            ).strip()

@@ -1,1 +1,1 @@
-"""Sweeps, calibration, viability, census fits and published results."""
+"""A folder for each command but `compare`, and one for each paper."""

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ..ecology.answers import explain_failure
 from ..ecology.errors import InputError, unknown_name
+from ..ecology.evaluation.explanations import explain_failure
 from ..ecology.parameters import parameter_view
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..compare.engines import audited_grid, check_job, simulate
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.model import AgentOnlyModel, Stock
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory, Watcher, World
+from ..ipm.choosing.settle import audited_grid
+from ..runs.engines import check_job, simulate
 from .statistics import Statistic
 
 AGENT_REPLICATES = 4

@@ -9,8 +9,8 @@ from scipy import stats
 
 import ipmtwin as it
 from ipmtwin import Become, InputError, Model, Normal, Parameter, Species, Total, Trait
-from ipmtwin.compare.engines import simulate
-from ipmtwin.ipm.attractor import pattern, repeating
+from ipmtwin.ipm.long_run.attractor import pattern, repeating
+from ipmtwin.runs.engines import simulate
 
 
 def vole(name="vole", survival=0.5, young=0.7, traits=1, **changes):

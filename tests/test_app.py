@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import ipmtwin
-from ipmtwin.compare.side_by_side import MOST_POINTS, SideBySide
-from ipmtwin.report.live_plots import abundance_plot, cloud_plot, gap_plot
 from ipmtwin.report.style import image_bytes
+from ipmtwin.studies.app.plots import abundance_plot, cloud_plot, gap_plot
+from ipmtwin.studies.app.side_by_side import MOST_POINTS, SideBySide
 
 QUIET_BROWSER = [
     "--disable-gpu",

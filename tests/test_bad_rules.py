@@ -9,7 +9,7 @@ from scipy import stats
 
 import ipmtwin as it
 from ipmtwin import Become, InputError, Model, Normal, Shared, Species, Total, Trait
-from ipmtwin.compare.engines import simulate
+from ipmtwin.runs.engines import simulate
 
 ENGINES = ["ipm", "agents", "lattice", pytest.param("mesa", marks=pytest.mark.mesa)]
 GOOD = {

@@ -10,15 +10,13 @@ from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.arima_process import arma_acovf
 
 from ipmtwin.ecology.errors import InputError
-from ipmtwin.ecology.tables import read_counts
-from ipmtwin.studies.census import (
-    fit_census,
-    fit_hierarchy,
-    regress_strength,
-    simulate_counts,
-)
+from ipmtwin.readers.counts import read_counts
 from ipmtwin.studies.census.chains import effective_size, r_hat
+from ipmtwin.studies.census.fit import fit_census
+from ipmtwin.studies.census.hierarchy import fit_hierarchy
 from ipmtwin.studies.census.likelihood import concentrated
+from ipmtwin.studies.census.regression import regress_strength
+from ipmtwin.studies.census.simulate import simulate_counts
 
 REDSTART = Path(__file__).parents[2] / "shared" / "census" / "AmericanRedstart2.csv"
 NOISE = {"process_variance": 0.04, "observation_variance": 0.02}

@@ -7,8 +7,9 @@ import pytest
 
 import ipmtwin
 from ipmtwin import InputError
-from ipmtwin.report import census as module
-from ipmtwin.studies.census import fit_census, simulate_counts
+from ipmtwin.studies.census import command as module
+from ipmtwin.studies.census.fit import fit_census
+from ipmtwin.studies.census.simulate import simulate_counts
 
 REAL = Path(__file__).parents[2] / "shared" / "census"
 NOISE = {"process_variance": 0.04, "observation_variance": 0.004}

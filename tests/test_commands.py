@@ -10,11 +10,24 @@ import pytest
 import typer
 
 import ipmtwin
-from ipmtwin.cli.main import COMMANDS, build_app
+from ipmtwin.cli.main import build_app
 from ipmtwin.ecology import world
-from ipmtwin.ecology.presets import PRESETS
+from ipmtwin.presets import PRESETS
 
-NAMES = [name for names in COMMANDS.values() for name in names]
+NAMES = [
+    "compare",
+    "run",
+    "mesh",
+    "analyse",
+    "viability",
+    "sweep",
+    "calibrate",
+    "reproduce",
+    "census",
+    "list",
+    "init",
+    "app",
+]
 
 
 def python(*arguments, **environment):
@@ -92,7 +105,7 @@ def test_failures_have_no_traceback_and_no_verdicts_status(cli, monkeypatch, fai
     def fail(*arguments, **options):
         raise failure
 
-    monkeypatch.setattr(importlib.import_module("ipmtwin.report.run"), "run", fail)
+    monkeypatch.setattr(importlib.import_module("ipmtwin.studies.run.command"), "run", fail)
     done = cli("run")
     assert done.status == status and message in done.err and "Traceback" not in done.err
 
@@ -143,7 +156,7 @@ print(*sys.modules, file=sys.stderr)
 
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"list", "init", "app"}))
 def test_a_command_and_its_function_use_the_same_words(name):
-    from ipmtwin.ecology.scenario_files import Options
+    from ipmtwin.readers.scenario_files import Options
 
     parameters = inspect.signature(getattr(ipmtwin, name)).parameters
     words = {*parameters, *(Options.__annotations__ if "options" in parameters else ()), "plots", "check"}

@@ -9,12 +9,12 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from ipmtwin import Model, Normal, Species, Trait, logistic
-from ipmtwin.ecology import tracing
-from ipmtwin.ecology.calling import individuals, rules_for_one
-from ipmtwin.ecology.compiler import Program
+from ipmtwin.ecology.evaluation import tracing
+from ipmtwin.ecology.evaluation.calling import individuals, rules_for_one
+from ipmtwin.ecology.evaluation.compiler import Program
+from ipmtwin.ecology.evaluation.rates import Rates
+from ipmtwin.ecology.evaluation.tracing import Untraceable
 from ipmtwin.ecology.parameters import Namespace, parameter_view
-from ipmtwin.ecology.rates import Rates
-from ipmtwin.ecology.tracing import Untraceable
 
 P = parameter_view({"bug.slope": 0.7, "bug.zero": 0.0, "shift": -1.3}, "bug")
 ENV = Namespace("env value", {"month": 3, "rain": 2.5})

@@ -4,10 +4,10 @@ import pytest
 from pytest import approx
 
 import ipmtwin
-from ipmtwin.studies.coat.experiment import BASELINE, treatments
-from ipmtwin.studies.coat.measures import MEASURES
-from ipmtwin.studies.papers import coulson
-from ipmtwin.studies.papers.coulson_claims import Outcome, decline_rows, sensitivity_rows, variance_rows
+from ipmtwin.studies.papers.coulson import study as coulson
+from ipmtwin.studies.papers.coulson.claims import Outcome, decline_rows, sensitivity_rows, variance_rows
+from ipmtwin.studies.papers.coulson.experiment import BASELINE, treatments
+from ipmtwin.studies.papers.coulson.measures import MEASURES
 
 
 def test_treatments_move_intercepts_by_their_size_whatever_their_sign():

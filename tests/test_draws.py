@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from ipmtwin.agents import luck
-from ipmtwin.ecology import quantiles, simd
+from ipmtwin.agents import random_streams as luck
+from ipmtwin.ecology import quantiles
+from ipmtwin.ecology.evaluation import simd
 
 EVEN = (np.arange(20_000) + 0.5) / 20_000
 

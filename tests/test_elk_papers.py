@@ -8,13 +8,16 @@ import pytest
 from scipy.special import expit
 
 import ipmtwin
-from ipmtwin.compare.engines import make_world
-from ipmtwin.compare.jobs import Workers
 from ipmtwin.ecology.parameters import parameter_view
-from ipmtwin.studies.papers import elk_runs, lachish, passoni, passoni_refit
+from ipmtwin.runs.engines import make_world
+from ipmtwin.runs.workers import Workers
+from ipmtwin.studies.papers import elk_runs
 from ipmtwin.studies.papers.elk_runs import AGENTS, CONVERGED, PUBLISHED, Case, Runs, counting_adults
-from ipmtwin.studies.papers.lachish_claims import BASELINE, COLLAPSES, SEASONS, baseline_rows, numbers_change
-from ipmtwin.studies.papers.passoni_claims import NO_WOLVES, PRESET, REFIT, equilibrium_rows, two_year_swing
+from ipmtwin.studies.papers.lachish import study as lachish
+from ipmtwin.studies.papers.lachish.claims import BASELINE, COLLAPSES, SEASONS, baseline_rows, numbers_change
+from ipmtwin.studies.papers.passoni import refit as passoni_refit
+from ipmtwin.studies.papers.passoni import study as passoni
+from ipmtwin.studies.papers.passoni.claims import NO_WOLVES, PRESET, REFIT, equilibrium_rows, two_year_swing
 
 
 def play(cases, replicates=2):

@@ -13,10 +13,10 @@ from scipy import stats
 
 from ipmtwin import Elk, InputError, MesaModel, Wolf, load_scenario
 from ipmtwin.agents.arrays import array_world
-from ipmtwin.ecology.elk_wolf import rules
-from ipmtwin.ecology.elk_wolf.models import elk_wolf
+from ipmtwin.ecology.evaluation.rates import Rates
 from ipmtwin.ecology.parameters import Namespace, parameter_view
-from ipmtwin.ecology.rates import Rates
+from ipmtwin.presets.elk_wolf import rules
+from ipmtwin.presets.elk_wolf.models import elk_wolf
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -5,7 +5,7 @@ import pytest
 
 import ipmtwin
 from ipmtwin import Become, InputError, Model, Normal, Species, Stock, Trait, Uniform
-from ipmtwin.compare.engines import simulate
+from ipmtwin.runs.engines import simulate
 
 ENGINES = ["ipm", "agents", "mesa", "lattice"]
 DEER = Species(

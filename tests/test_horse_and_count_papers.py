@@ -8,9 +8,11 @@ from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.ar_model import AutoReg
 
 import ipmtwin
-from ipmtwin.report.papers import de_roos as de_roos_report
-from ipmtwin.report.papers import wang as wang_report
-from ipmtwin.studies.papers import de_roos, de_roos_runs, wang
+from ipmtwin.studies.papers.de_roos import plots as de_roos_report
+from ipmtwin.studies.papers.de_roos import runs as de_roos_runs
+from ipmtwin.studies.papers.de_roos import study as de_roos
+from ipmtwin.studies.papers.wang import plots as wang_report
+from ipmtwin.studies.papers.wang import study as wang
 
 SMALL = wang.Design(herds=1, scale=0.02, seed=1, years=20, burn_in=3)
 

@@ -8,12 +8,12 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 import ipmtwin
-from ipmtwin.compare.engines import make_world, simulate
 from ipmtwin.ipm.grid import EVICTIONS, RULES, Grid
 from ipmtwin.ipm.kernel import kernel_parts
 from ipmtwin.ipm.mesh import Mesh
 from ipmtwin.ipm.quadrature import Threshold, make_axis
 from ipmtwin.ipm.transitions import Transitions
+from ipmtwin.runs.engines import make_world, simulate
 
 
 class ByHand:

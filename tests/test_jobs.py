@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays, scalar_dtypes
 
 from ipmtwin import InputError
-from ipmtwin.compare import batches, jobs
-from ipmtwin.compare.fingerprints import Fingerprints
-from ipmtwin.compare.jobs import Workers
-from ipmtwin.compare.journal import Finished, Journal, read_journal
 from ipmtwin.ecology.world import Trajectory
+from ipmtwin.runs import batches
+from ipmtwin.runs import workers as jobs
+from ipmtwin.runs.checkpoints import Finished, Journal, read_journal
+from ipmtwin.runs.fingerprints import Fingerprints
+from ipmtwin.runs.workers import Workers
 
 
 def test_results_come_in_order_from_other_processes_that_are_reused():

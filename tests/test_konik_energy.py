@@ -8,8 +8,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import expit
 
-from ipmtwin.ecology.konik.compiled import CompiledHerd
-from ipmtwin.ecology.konik.recorder import Recorder
+from ipmtwin.presets.konik.compiled import CompiledHerd
+from ipmtwin.presets.konik.recorder import Recorder
 
 
 def structure(age):

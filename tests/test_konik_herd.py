@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ipmtwin.agents.horses import Horse, KonikModel
 from ipmtwin.ecology.errors import InputError
-from ipmtwin.ecology.konik.compiled import CompiledHerd
-from ipmtwin.ecology.konik.parameters import PARAMETERS
-from ipmtwin.ecology.konik.recorder import Recorder
+from ipmtwin.presets.konik.compiled import CompiledHerd
+from ipmtwin.presets.konik.horses import Horse, KonikModel
+from ipmtwin.presets.konik.parameters import PARAMETERS
+from ipmtwin.presets.konik.recorder import Recorder
 
 BOTH = pytest.mark.parametrize("kind", [KonikModel, CompiledHerd])
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ipmtwin.ecology.konik.compiled import CompiledHerd
-from ipmtwin.ecology.konik.herd import draw_weather
-from ipmtwin.ecology.konik.recorder import Recorder
-from ipmtwin.studies import konik_statistics as statistics
-from ipmtwin.studies.papers.de_roos_runs import VARIANTS
+from ipmtwin.presets.konik.compiled import CompiledHerd
+from ipmtwin.presets.konik.herd import draw_weather
+from ipmtwin.presets.konik.recorder import Recorder
+from ipmtwin.studies.papers.de_roos import statistics
+from ipmtwin.studies.papers.de_roos.runs import VARIANTS
 
 pytestmark = pytest.mark.slow
 TRANSIENT = 100

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from ipmtwin.ecology.errors import InputError
-from ipmtwin.ecology.konik import rules
-from ipmtwin.ecology.konik.herd import draw_weather
-from ipmtwin.ecology.konik.parameters import resolve
 from ipmtwin.ecology.parameters import parameter_view
+from ipmtwin.presets.konik import rules
+from ipmtwin.presets.konik.herd import draw_weather
+from ipmtwin.presets.konik.parameters import resolve
 
 P = parameter_view(resolve({}))
 

@@ -6,9 +6,9 @@ import pytest
 from statsmodels.tsa.stattools import acf
 
 from ipmtwin.ecology.errors import InputError
-from ipmtwin.ecology.konik.parameters import resolve
 from ipmtwin.ecology.parameters import parameter_view
-from ipmtwin.studies import konik_statistics as statistics
+from ipmtwin.presets.konik.parameters import resolve
+from ipmtwin.studies.papers.de_roos import statistics
 
 P = parameter_view(resolve({}))
 # From foaling to foaling, 6, 20 and 42 horses die.

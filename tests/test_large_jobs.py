@@ -17,9 +17,9 @@ import pytest
 
 import ipmtwin
 from ipmtwin import InputError
-from ipmtwin.compare import pools
-from ipmtwin.compare.journal import Journal, read_journal
-from ipmtwin.report.job import open_job
+from ipmtwin.runs import pools
+from ipmtwin.runs.checkpoints import Journal, read_journal
+from ipmtwin.runs.job import open_job
 
 # The rule lives in a module beside the model, which workers cannot import.
 RULES = """

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import ipmtwin
-from ipmtwin.compare.engines import settle_grid, simulate
+from ipmtwin.ipm.choosing.settle import settle_grid
+from ipmtwin.runs.engines import simulate
 
 REPLICATES = 16
 CULL = {

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackError, aslinearoperator
 
-from ipmtwin.ipm.damping import second_modulus
-from ipmtwin.ipm.growth import growth
-from ipmtwin.ipm.life_table import life_table
-from ipmtwin.ipm.resolvent import NotApplicable, Unsolved
+from ipmtwin.ipm.long_run.damping import second_modulus
+from ipmtwin.ipm.long_run.growth import growth
+from ipmtwin.ipm.long_run.life_table import life_table
+from ipmtwin.ipm.long_run.resolvent import NotApplicable, Unsolved
 
 
 def leslie(survival, fertility):
@@ -125,7 +125,7 @@ def test_a_kernel_of_low_rank_is_solved_when_arpack_gives_up(monkeypatch):
     def give_up(*args, **kwargs):
         raise ArpackError(3)
 
-    monkeypatch.setattr("ipmtwin.ipm.perron.eigs", give_up)
+    monkeypatch.setattr("ipmtwin.ipm.long_run.perron.eigs", give_up)
     mixing = np.full((120, 120), 1 / 120)
     P, F = (aslinearoperator(np.kron(part, mixing)) for part in leslie([0.5, 0.4], [0, 0, 40]))
     found = growth(P, F)
@@ -135,7 +135,7 @@ def test_a_kernel_of_low_rank_is_solved_when_arpack_gives_up(monkeypatch):
 
 
 def test_a_wrong_vector_is_caught_and_blamed_on_the_solver(monkeypatch):
-    from ipmtwin.ipm import perron
+    from ipmtwin.ipm.long_run import perron
 
     def spoiled(solve):
         return lambda *args: (mode := solve(*args))._replace(left=mode.left[::-1])

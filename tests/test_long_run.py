@@ -10,10 +10,10 @@ from scipy import optimize, special, stats
 
 import ipmtwin as it
 from ipmtwin import Fixed, LogNormal, Model, Normal, Poisson, Species, Trait
-from ipmtwin.compare import grid_ladder
-from ipmtwin.ipm.chances import chance_table
-from ipmtwin.ipm.environment import environment
+from ipmtwin.ipm.cell_probabilities import chance_table
+from ipmtwin.ipm.choosing import grid_ladder
 from ipmtwin.ipm.grid import Grid
+from ipmtwin.ipm.long_run.environment import environment
 from ipmtwin.ipm.projection import probes
 from ipmtwin.ipm.quadrature import adaptive_axis, make_axis, with_nodes_at
 from ipmtwin.report.words import supported

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ipmtwin
-from ipmtwin.compare.engines import simulate
+from ipmtwin.runs.engines import simulate
 
 pytestmark = pytest.mark.mesa
 

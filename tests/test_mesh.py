@@ -6,9 +6,10 @@ from scipy import stats
 
 import ipmtwin
 from ipmtwin import Model, Normal, Species, Trait
-from ipmtwin.compare.engines import make_world, settle_grid, simulate
-from ipmtwin.compare.mesh_study import first_trusted
+from ipmtwin.ipm.choosing.settle import settle_grid
 from ipmtwin.ipm.grid import EVICTIONS, RULES, Grid, read_grids
+from ipmtwin.runs.engines import make_world, simulate
+from ipmtwin.studies.mesh.study import first_trusted
 
 QUIET = {"jobs": 1, "progress": False}
 ELK_WOLF = ipmtwin.load_scenario("elk-wolf").model

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ipmtwin as it
 from ipmtwin import Become, Model, Normal, Shared, Species, Stock, Total, Trait, logistic
-from ipmtwin.compare.engines import simulate
+from ipmtwin.runs.engines import simulate
 
 MANY = 40_000
 

@@ -1,5 +1,3 @@
-import ast
-import importlib.util
 import os
 import shutil
 import subprocess
@@ -10,11 +8,11 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from test_imports import LEVELS
 
 import ipmtwin
 
-LEVELS = {"ecology": 0, "agents": 1, "ipm": 1, "compare": 2, "studies": 3, "report": 4, "cli": 5}
-TOP_FILES = ("__init__.py", "__main__.py", "py.typed")
+TOP_FILES = ("__init__.py", "__init__.pyi", "__main__.py", "estimates.py", "wording.py", "py.typed")
 SHORT_JOB = ["compare", "--years", "1", "--replicates", "4", "--scale", "1", "--grid", "30", "--jobs", "2"]
 
 
@@ -22,37 +20,6 @@ def package_files(checkout):
     found = (path for folder in LEVELS for path in (checkout / folder).rglob("*") if path.is_file())
     wanted = (path for path in found if path.suffix == ".py" or path.parent.name == "templates")
     return {*TOP_FILES, *(path.relative_to(checkout).as_posix() for path in wanted)}
-
-
-def imported_layers(source, package):
-    """The layers that a module imports, through the names at the top of the package too."""
-    for node in ast.walk(ast.parse(source)):
-        names = [alias.name for alias in getattr(node, "names", ()) if isinstance(alias, ast.alias)]
-        if isinstance(node, ast.ImportFrom):
-            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            homes = ipmtwin._MODULE_OF if module == "ipmtwin" else {}
-            names = [module + homes.get(name, f".{name}") for name in names]
-        yield from (name.split(".")[1] for name in names if name.startswith("ipmtwin."))
-
-
-def test_imports_run_one_way(checkout):
-    wrong = [
-        f"{path.relative_to(checkout)} imports {other}"
-        for layer, level in LEVELS.items()
-        for path in (checkout / layer).rglob("*.py")
-        for other in imported_layers(
-            path.read_bytes(), ".".join(["ipmtwin", *path.relative_to(checkout).parts[:-1]])
-        )
-        if other != layer and LEVELS.get(other, -1) >= level
-    ]
-    assert wrong == []
-
-
-def test_the_check_of_imports_sees_every_form():
-    source = (
-        "import ipmtwin.cli.main\nfrom .. import run, ipm\ndef late():\n    from ..studies.census import fit"
-    )
-    assert set(imported_layers(source, "ipmtwin.agents")) == {"cli", "report", "ipm", "studies"}
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ipmtwin.ecology.presets import PRESETS, preset
+from ipmtwin.presets import PRESETS, preset
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "parameters.md"
 DIFFERENCES_FROM = {"elk-wolf": "elk", "elk-wolf-refit": "elk-wolf"}

@@ -5,10 +5,10 @@ import pytest
 
 import ipmtwin
 from ipmtwin import InputError
-from ipmtwin.report import reproduce as module
-from ipmtwin.report.papers import PAPERS, Paper, find_paper, paper_name
-from ipmtwin.studies.estimates import Estimate, estimate
-from ipmtwin.studies.papers.rows import Reproduction, Row, above, below, near, rows_table, within
+from ipmtwin.estimates import Estimate, estimate
+from ipmtwin.studies.papers.claims import Reproduction, Row, above, below, near, rows_table, within
+from ipmtwin.studies.papers.registry import PAPERS, Paper, find_paper, paper_name
+from ipmtwin.studies.reproduce import command as module
 
 
 def test_an_estimate_has_students_interval():

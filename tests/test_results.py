@@ -13,8 +13,8 @@ import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.report import folders, style
 from ipmtwin.report.csv_files import column_kinds, read_csv, tidy, write_csv
-from ipmtwin.report.run import Run
 from ipmtwin.report.words import when
+from ipmtwin.studies.run.command import Run
 
 AWKWARD = "=1+1 $x^$ <script>alert(1)</script> λ"
 

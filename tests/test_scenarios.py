@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipmtwin import InputError, load_scenario
-from ipmtwin.ecology.scenario_files import as_toml, describe
+from ipmtwin.readers.scenario_files import as_toml, describe
 
 CLEAN = 'model = "elk"\nyears = 3\nseed = 4\n[set]\nelk.metabolic_slope = 0.47  # café\n'
 

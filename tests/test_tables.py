@@ -9,7 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ipmtwin.ecology.errors import InputError
-from ipmtwin.ecology.tables import read_counts, read_covariates, read_steps, read_text
+from ipmtwin.readers.counts import read_counts
+from ipmtwin.readers.covariates import read_covariates
+from ipmtwin.readers.text import read_text
+from ipmtwin.readers.weather import read_steps
 
 CENSUS = Path(__file__).parents[2] / "shared" / "census"
 CLEAN = [(1994, 988), (1995, 1562), (1996, 1204)]

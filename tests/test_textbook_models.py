@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit
 
 import ipmtwin as it
-from ipmtwin.compare.engines import simulate
+from ipmtwin.runs.engines import simulate
 
 SHEEP = {
     "survival_intercept": -9.65,

@@ -9,8 +9,8 @@ from small_models import plain_model, plain_species, weather_model
 
 import ipmtwin
 from ipmtwin import Become, Bernoulli, Model, NegativeBinomial, Normal, Poisson, Shared, Stock, Total
-from ipmtwin.compare.engines import grid_for_the_long_run, settle_grid
-from ipmtwin.compare.progress import Bar
+from ipmtwin.ipm.choosing.settle import grid_for_the_long_run, settle_grid
+from ipmtwin.runs.progress import Bar
 from ipmtwin.studies.viability.for_ever import long_run_question
 from ipmtwin.studies.viability.theory import founders_needed, predict
 

@@ -7,8 +7,8 @@ import pytest
 from small_models import plain_model, plain_species, weather_model
 
 import ipmtwin as it
-from ipmtwin.compare.jobs import Workers
-from ipmtwin.compare.witness import _Worth, witness_growth
+from ipmtwin.compare.growth_rate import _Worth, witness_growth
+from ipmtwin.runs.workers import Workers
 
 SHEEP = 1.0202608  # as ipmr gives on the book's grid, where eviction costs under 1e-6
 

@@ -10,12 +10,13 @@ from scipy import stats
 from scipy.special import expit
 
 import ipmtwin
-from ipmtwin.compare.engines import settle_grid, simulate
-from ipmtwin.compare.jobs import Workers
-from ipmtwin.ecology.wolf_coat import FITTED, FUNCTIONS
-from ipmtwin.studies.coat import drift
-from ipmtwin.studies.coat.fit import SEARCH, fit
-from ipmtwin.studies.coat.measures import GENOTYPES, measure
+from ipmtwin.ipm.choosing.settle import settle_grid
+from ipmtwin.presets.wolf_coat import FITTED, FUNCTIONS
+from ipmtwin.runs.engines import simulate
+from ipmtwin.runs.workers import Workers
+from ipmtwin.studies.papers.coulson import drift
+from ipmtwin.studies.papers.coulson.fit import SEARCH, fit
+from ipmtwin.studies.papers.coulson.measures import GENOTYPES, measure
 
 
 @cache

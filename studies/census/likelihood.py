@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...ecology.cache import cached_njit
+from ...ecology.evaluation.cache import cached_njit
 
 DIRECT, DELAYED, SHARE = 0, 1, 2
 NO_AXIS = -1

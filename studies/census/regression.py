@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit
 
 from ...ecology.errors import InputError
-from ..estimates import Estimate
+from ...estimates import Estimate
 from .fit import CensusFit, aicc_penalty
 from .search import LEVEL, Interval
 from .series import covariate_values

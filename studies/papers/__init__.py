@@ -1,1 +1,1 @@
-"""Published results, computed again and held against the papers."""
+"""A folder for each paper that `reproduce` knows, and what they share."""

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...compare.jobs import Workers
 from ...ecology.errors import InputError
 from ...ecology.model import Model, Total
 from ...ecology.scenario import Scenario
 from ...ecology.species import Trait
 from ...ecology.world import Trajectory, World
+from ...runs.workers import Workers
 from ..trials import simulate_with_shared
-from .rows import COLUMNS, estimate
+from .claims import COLUMNS, estimate
 
 PUBLISHED, CONVERGED, AGENTS = VERSIONS = tuple(COLUMNS)
 FINER = "finer_grid"  # only to measure how far the converged grid is from the limit

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...compare.engines import audited_grid, grid_for_the_long_run
-from ...compare.grid_faults import faults_of
-from ...compare.jobs import Workers
-from ...compare.long_run_grid import LongRunGrid
 from ...ecology.errors import RuleError
 from ...ecology.model import Model
 from ...ecology.scenario import Scenario
-from ...ipm.readings import Reading
-from ...ipm.resolvent import NotApplicable, no_long_run
+from ...ipm.choosing.grid_faults import faults_of
+from ...ipm.choosing.long_run_grid import LongRunGrid
+from ...ipm.choosing.settle import audited_grid, grid_for_the_long_run
+from ...ipm.long_run.readings import Reading
+from ...ipm.long_run.resolvent import NotApplicable, no_long_run
+from ...runs.workers import Workers
 from . import theory
 from .for_ever import long_run_question
 from .founders import count_founders, first_step_at_risk, present_species, with_founders

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...ecology.events import Introduce, Remove
-from ...ipm.growth import growth
 from ...ipm.kernel import KernelParts
+from ...ipm.long_run.growth import growth
+from ...ipm.long_run.resolvent import NotApplicable
 from ...ipm.operators import YearKernel
-from ...ipm.resolvent import NotApplicable
 from .individual import legacy, line_lasts
 from .path import Path
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...compare.long_run_grid import LongRunGrid
 from ...ecology.errors import RuleError
 from ...ecology.events import Introduce, Multiply, Remove, Set
 from ...ecology.scenario import Scenario
-from ...ipm.readings import LongRun, Reading
-from ...ipm.resolvent import no_long_run
+from ...ipm.choosing.long_run_grid import LongRunGrid
+from ...ipm.long_run.readings import LongRun, Reading
+from ...ipm.long_run.resolvent import no_long_run
 from .branching import all_lines_fail, long_run
 from .path import Path
 

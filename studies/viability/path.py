@@ -5,7 +5,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...compare.engines import make_world
 from ...ecology.errors import RuleError
 from ...ecology.events import Introduce, Multiply, Remove
 from ...ecology.model import Total
@@ -13,6 +12,7 @@ from ...ecology.scenario import Scenario
 from ...ecology.world import released_as
 from ...ipm.density import Density
 from ...ipm.kernel import KernelParts, kernel_parts
+from ...runs.engines import make_world
 
 NUDGE = 0.01  # wide enough to feel a threshold cross some cells; central differences err by its square
 

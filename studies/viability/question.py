@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from ...compare.engines import check_job
 from ...ecology.errors import InputError, unknown_name
 from ...ecology.limits import MAX_AGENTS, check_memory
 from ...ecology.scenario import Scenario
+from ...runs.engines import check_job
 from .founders import choose_species, count_founders
 from .search import fewest_replicates
 

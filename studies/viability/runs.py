@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ...compare.engines import simulate
-from ...compare.jobs import Workers
 from ...ecology.scenario import Scenario
 from ...ecology.world import Trajectory
+from ...runs.engines import simulate
+from ...runs.workers import Workers
 
 MOST_KEPT, MOST_VALUES_KEPT = 1000, 5_000_000
 

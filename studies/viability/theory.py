@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...compare.engines import simulate
-from ...compare.long_run_grid import LongRunGrid
 from ...ecology.scenario import Scenario
+from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.grid import cell_count, read_grids
 from ...ipm.kernel import play_year
+from ...ipm.long_run.readings import Reading
 from ...ipm.projection import ipm_world
-from ...ipm.readings import Reading
+from ...runs.engines import simulate
 from .branching import chance_of_none, has_quota
 from .for_ever import for_ever
 from .founders import with_founders

@@ -1,0 +1,89 @@
+"""Each animal's random numbers.
+
+An animal has a random 64-bit tag, and each step has a key from the replicate's generator. A draw is a hash of
+the two and of what it is for. So it does not depend on the order in which animals act, and both engines give
+the same animal the same luck.
+"""
+
+import math
+
+import numpy as np
+
+from ..ecology.evaluation.simd import compiled, inlined
+
+SURVIVAL, BREEDING, LITTER, BRANCH, FIRST_TRAIT, SECOND_TRAIT, CULL, TAG = range(8)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _mix(bits: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64 (Steele, Lea and Flood 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def _salt(key: int, purpose: int) -> np.uint64:
+    return _mix(np.uint64(key) + np.uint64(purpose) * _GOLDEN)
+
+
+@inlined
+def _uniform(tag: int, salt: np.uint64) -> float:
+    """Strictly between 0 and 1."""
+    one_to_two = np.uint64((_mix(np.uint64(tag) + salt) >> np.uint64(12)) | np.uint64(0x3FF0000000000000))
+    return one_to_two.view(np.float64) - (1.0 - 2.0**-53)
+
+
+@compiled
+def uniforms(tags: np.ndarray, key: int, purpose: int) -> np.ndarray:
+    salt, values = _salt(key, purpose), np.empty(tags.size)
+    for i in range(tags.size):
+        values[i] = _uniform(tags[i], salt)
+    return values
+
+
+@compiled
+def everything(tag: int, key: int) -> np.ndarray:
+    """One animal's numbers for a step, indexed by purpose."""
+    values = np.empty(CULL)
+    for purpose in range(CULL):
+        values[purpose] = _uniform(tag, _salt(key, purpose))
+    return values
+
+
+def table(tags: np.ndarray, key: int) -> np.ndarray:
+    """`everything`, a row per animal."""
+    return np.array([uniforms(tags, key, purpose) for purpose in range(CULL)]).T
+
+
+@compiled
+def happens(tags: np.ndarray, key: int, purpose: int, probability: np.ndarray) -> np.ndarray:
+    salt, outcome = _salt(key, purpose), np.empty(tags.size, np.bool_)
+    for i in range(tags.size):
+        outcome[i] = _uniform(tags[i], salt) < probability[i]
+    return outcome
+
+
+@compiled
+def young_tags(parents: np.ndarray, key: int, counts: np.ndarray) -> np.ndarray:
+    salt, tags, born = _salt(key, TAG), np.empty(counts.sum(), np.int64), 0
+    for i in range(parents.size):
+        family = _mix(np.uint64(parents[i]) + salt)
+        for sibling in range(counts[i]):
+            tags[born] = np.int64(_mix(family + np.uint64(sibling) * _GOLDEN))
+            born += 1
+    return tags
+
+
+def new_key(rng: np.random.Generator) -> int:
+    return int(rng.bit_generator.random_raw()) >> 1
+
+
+def whole_animals(number: float, rng: np.random.Generator) -> int:
+    """Round up or down at random, so that the mean stays right."""
+    return math.floor(round(number, 9) + rng.random())
+
+
+def founder_tags(number: int, key: int) -> np.ndarray:
+    return young_tags(np.zeros(1, np.int64), key, np.array([number], np.int64))

@@ -1,0 +1,129 @@
+"""`ipmtwin.compare`: the verdict on whether a model's agents and its IPM agree."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import Any, Unpack
+
+from ..ecology.errors import InputError
+from ..readers.overlay import read_overlay
+from ..readers.scenario_files import FilePath, Options, Source, load_scenario
+from ..report.result import Chart, Result, Tone
+from ..report.summary import shared_warnings
+from ..runs.engines import check_job
+from ..runs.job import open_job
+from ..runs.pools import LocalPool
+from .growth_rate import LAMBDA_TOLERANCE, witness_growth
+from .tables import comparison_summary, comparison_tables, witness_summary, witness_tables
+from .text import verdict_lines
+from .verdict import TOLERANCE, compare_engines, ensemble_engine
+
+
+class CompareResult(Result):
+    """The verdict and its evidence. docs/verdict.md lists the tables."""
+
+    command = "compare"
+
+    @property
+    def verdict(self) -> str:
+        """`agree`, `differ` or `inconclusive`."""
+        return self.summary["verdict"]
+
+    def lines(self) -> list[str]:
+        return verdict_lines(self)
+
+    def tone(self) -> Tone:
+        tones: dict[str, Tone] = {"agree": "good", "differ": "bad", "inconclusive": "unsure"}
+        return tones[self.verdict]
+
+    def charts(self) -> list[Chart]:
+        from . import plots
+
+        def chart(draw: Callable[..., Any], caption: str, *species: str) -> Chart:
+            name = "-".join([*species, draw.__name__.replace("_", "-")])
+            return Chart(name, caption, partial(draw, self, *species))
+
+        alike = "Both sides' traits, in the same bins."
+        witnessed = (
+            "The IPM's long-run growth rate less that of agents, who have no grid, with its 95% interval."
+        )
+        falls = "Error falls as the square root of the scale, until only a lasting gap is left."
+        parts = (
+            f"The gap at scale {self.summary['real_size']['scale']:g} on the model's own rules, each part in "
+            "its 95% interval. Finite size and discretisation add up to the gap of the mean."
+        )
+        return [
+            chart(plots.trajectories, "Agents and the IPM, from the same start and in the same weather."),
+            *(chart(plots.distributions, alike, name) for name in self.summary["model"]["species"]),
+            *([] if self.summary["convergence_slope"] is None else [chart(plots.convergence, falls)]),
+            *([chart(plots.growth_rates, witnessed)] if "growth_rates" in self.tables else []),
+            chart(plots.split, parts),
+            chart(plots.largest_gaps, "Each quantity at its worst step. The 95% intervals all hold at once."),
+            chart(plots.traits, "Each trait's mean and standard deviation."),
+        ]
+
+    def shown_tables(self) -> dict[str, str]:
+        return {
+            "largest_gaps": "Each quantity at its worst step. At a gap of 0.05 the IPM is 5% too high.",
+            "ladder": "The ladder of scales: one run's error in numbers, and the runs that died out.",
+        }
+
+
+def compare(
+    scenario: Source = "elk-wolf",
+    *,
+    tolerance: float = TOLERANCE,
+    lambda_tolerance: float = LAMBDA_TOLERANCE,
+    counts: FilePath | None = None,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+    **options: Unpack[Options],
+) -> CompareResult:
+    """Run a model as agents and as an IPM, and test whether they agree.
+
+    tolerance:        the largest gap that counts as agreement; 0.05 is 5%.
+    lambda_tolerance: without feedback, an IPM whose λ is surely further off than this gets `differ`.
+    scale:            the top of the ladder of scales, where the verdict is made. Default: as needed.
+    replicates:       the runs at the top. Default: 24 or more, doubled once or twice if that may settle it.
+    agent_classes:    your subclasses of Elk, Wolf or Animal. The ensembles are then Mesa's.
+    counts:           a file of your own counts, to draw over the trajectories.
+    Other options are those of `load_scenario`. With `out`, the result is saved there and the job can resume.
+    """
+    if isinstance(tolerance, bool) or not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"tolerance is {tolerance!r}; it must be a share above 0 and below 1: 0.05 is 5%.")
+    if isinstance(lambda_tolerance, bool) or not (
+        isinstance(lambda_tolerance, Real) and 0 < lambda_tolerance < math.inf
+    ):
+        raise InputError(
+            f"lambda_tolerance is {lambda_tolerance!r}; it must be a number above 0, such as 0.001."
+        )
+    resolved = load_scenario(scenario, **options)
+    check_job(resolved.replace(agent_classes=()), "ipm")
+    if resolved.agent_classes:
+        from ..agents.mesa_model import agent_classes
+
+        agent_classes(resolved)
+    if resolved.scale is not None:
+        check_job(resolved, ensemble_engine(resolved))
+    overlay, notes = read_overlay(counts, resolved)
+    settings = {"tolerance": tolerance, "lambda_tolerance": lambda_tolerance}
+    with open_job(
+        "compare", resolved, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
+    ) as workers:
+        settled, witness = witness_growth(resolved, workers, float(lambda_tolerance))
+        comparison = compare_engines(settled or resolved, workers, float(tolerance), settled=bool(settled))
+    if out is not None and isinstance(workers.pool, LocalPool):
+        workers.pool.close(abandon=True)  # idle workers would hold their memory while the report is drawn
+    compared, warnings = comparison.bench.scenario, []
+    if comparison.cut_short:
+        years = f"{compared.years:,} of the {resolved.years:,} years"
+        warnings.append(f"Only the first {years} are compared: {comparison.cut_short}.")
+    summary, tables = comparison_summary(comparison, tolerance), comparison_tables(comparison, tolerance)
+    if witness:
+        summary |= witness_summary(witness, summary)
+        tables |= witness_tables(witness)
+    warnings += shared_warnings(compared, tables["ipm"])
+    return CompareResult.of(compared, summary, tables | overlay, warnings=warnings, notes=notes, out=out)

@@ -1,0 +1,164 @@
+"""A comparison as the tables and the summary of a result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..runs.engines import series_table
+from .checks import stationary_from
+from .ensembles import Ensemble, pictured_steps
+from .equivalence import FEWEST_TO_AGREE, RISK, t_quantile
+from .growth_rate import Witness
+from .ladder import convergence_slope, rms_error
+from .verdict import Comparison, leading_row
+
+OWN_CLASSES = "agent classes"
+
+
+def comparison_tables(comparison: Comparison, tolerance: float) -> dict[str, pd.DataFrame]:
+    top, gaps = comparison.judgement.top, _gaps(comparison, tolerance)
+    runs = [series_table(run, number) for number, run in enumerate(top.runs)]
+    return {
+        "largest_gaps": _largest_gaps(gaps),
+        "gaps": gaps.drop(columns="description"),
+        "ladder": pd.DataFrame([_rung(comparison, rung) for rung in comparison.rungs]),
+        "split": _split(comparison),
+        "series": pd.concat(runs, ignore_index=True),
+        "ipm": series_table(comparison.bench.ipm.run),
+        "bands": _bands(comparison),
+        "distributions": _distributions(comparison),
+    }
+
+
+def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, Any]:
+    judgement, bench = comparison.judgement, comparison.bench
+    top, real_size, species = judgement.top, judgement.real_size, bench.scenario.model.species_names
+    slope, width = convergence_slope([rung.tally for rung in comparison.rungs]) or (None, 0.0)
+    leading = _gaps(comparison, tolerance).iloc[leading_row(bench, judgement.intervals, tolerance)]
+    matches = comparison.mesa_check["matches"]
+    return {
+        "verdict": judgement.verdict if matches else "differ",
+        "cause": comparison.cause,
+        "tolerance": tolerance,
+        "convergence_slope": slope,
+        "convergence_slope_interval": None if slope is None else [slope - width, slope + width],
+        "largest_gap": leading.to_dict(),
+        "engine": top.engine,
+        "scale": top.scale,
+        "replicates": len(top.runs),
+        "replicates_needed": judgement.replicates_needed if matches else None,
+        "extinct": {name: top.extinct(name) for name in species},
+        "real_size": {
+            "scale": real_size.scale,
+            "replicates": len(real_size.runs),
+            "extinct": {name: real_size.extinct(name) for name in species},
+        },
+        "stationary_from_step": stationary_from(bench.scenario),
+        "mesa_check": comparison.mesa_check,
+    }
+
+
+def witness_summary(witness: Witness, summary: dict[str, Any]) -> dict[str, Any]:
+    """`lambda` is the first species'. A growth rate that differs decides the verdict."""
+    rates = [rate._asdict() for rate in witness.rates]
+    found: dict[str, Any] = {"lambda": rates[0] if rates else None, "lambda_tolerance": witness.tolerance}
+    found |= {"lambda_refusals": witness.refusals, "verdict_of_the_run": summary["verdict"]}
+    if any(rate.differs for rate in witness.rates):
+        found |= {
+            "verdict": "differ",
+            "cause": summary["cause"] or "discretisation",
+            "replicates_needed": None,
+        }
+    return found
+
+
+def witness_tables(witness: Witness) -> dict[str, pd.DataFrame]:
+    return {"growth_rates": pd.DataFrame(witness.rates)} if witness.rates else {}
+
+
+def _gaps(comparison: Comparison, tolerance: float) -> pd.DataFrame:
+    checklist, found, top = (
+        comparison.bench.checklist,
+        comparison.judgement.intervals,
+        comparison.judgement.top,
+    )
+    within = (found.at_most <= tolerance) & (len(top.runs) >= FEWEST_TO_AGREE)
+    return pd.DataFrame(
+        {
+            "quantity": [quantity.name for quantity, _ in checklist.rows],
+            "description": [quantity.words for quantity, _ in checklist.rows],
+            "kind": checklist.kind[found.check],
+            "step": checklist.step[found.check],
+            "ipm": checklist.natural(checklist.ipm)[found.check],
+            "agents": checklist.natural(top.tally.mean)[found.check],
+            "gap": found.gap,
+            "low": found.low,
+            "high": found.high,
+            "verdict": np.select([found.at_least > tolerance, within], ["differ", "agree"], "inconclusive"),
+        }
+    )
+
+
+def _largest_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
+    """Each quantity's worst step, the worst quantities first."""
+    reach = np.maximum(-gaps["low"], gaps["high"])
+    ranked = gaps.assign(
+        rank=gaps["verdict"].map({"differ": 2, "inconclusive": 1, "agree": 0}),
+        size=np.where(gaps["verdict"] == "inconclusive", reach, gaps["gap"].abs()),
+    )
+    worst = ranked.sort_values(["rank", "size"], ascending=False, kind="stable").drop_duplicates("quantity")
+    return worst[gaps.columns].reset_index(drop=True)
+
+
+def _rung(comparison: Comparison, rung: Ensemble) -> dict[str, Any]:
+    error, log_error = rms_error(rung.tally.errors)
+    factor = float(np.exp(t_quantile(RISK, len(rung.runs)) * log_error))
+    row = {"scale": rung.scale, "replicates": len(rung.runs), "error": error}
+    extinct = {
+        f"{name}_extinct": rung.extinct(name) for name in comparison.bench.scenario.model.species_names
+    }
+    return row | {"low": error / factor, "high": error * factor} | extinct
+
+
+def _split(comparison: Comparison) -> pd.DataFrame:
+    checklist, judgement = comparison.bench.checklist, comparison.judgement
+    numbers = checklist.kind == "number"
+    where = {"species": checklist.species[numbers], "step": checklist.step[numbers]}
+    parts = [(name, judgement.real_size.scale, part) for name, part in comparison.split.items()]
+    if comparison.effect_of_classes:
+        parts.append((OWN_CLASSES, judgement.top.scale, comparison.effect_of_classes))
+    tables = [
+        pd.DataFrame({"part": name, "scale": scale, **where, **part._asdict()}) for name, scale, part in parts
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _bands(comparison: Comparison) -> pd.DataFrame:
+    """The mean and the middle 95% of the array engine's runs at the real size."""
+    ensemble, tables = comparison.judgement.real_size, []
+    for name in comparison.bench.amounts:
+        values = ensemble.column(name)
+        low, high = np.quantile(values, [0.025, 0.975], axis=0)
+        columns = {"step": np.arange(len(low)), "mean": values.mean(axis=0), "low": low, "high": high}
+        tables.append(pd.DataFrame({"quantity": name, **columns}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _distributions(comparison: Comparison) -> pd.DataFrame:
+    """Shares by bin. The outer bins also hold anyone beyond them."""
+    ipm, tables = comparison.bench.ipm, []
+    sides = {"ipm": [ipm.run], "agents": [run for run in comparison.judgement.top.runs if run.observed]}
+    for species in ipm.scenario.ipm_model.species:
+        for trait, cuts, (low, high) in zip(
+            species.traits, ipm.cuts[species.name], ipm.ranges[species.name], strict=True
+        ):
+            edges = np.r_[low, cuts, high]
+            for step in pictured_steps(ipm.scenario):
+                columns: dict[str, Any] = {"species": species.name, "trait": trait.name, "step": step}
+                columns |= {"low": edges[:-1], "high": edges[1:]}
+                for side, runs in sides.items():
+                    numbers = np.sum([run.observed[species.name, trait.name, step] for run in runs], axis=0)
+                    columns[side] = numbers / (numbers.sum() or 1.0)
+                tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,200 @@
+"""The verdict in plain sentences."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..report.result import Result
+from ..report.words import counted, number
+from .equivalence import FEWEST_TO_AGREE
+from .tables import OWN_CLASSES
+
+
+def percent(share: float, sign: str = "") -> str:
+    """Two or three figures, and never a minus zero."""
+    digits = 0 if abs(share) >= 0.0995 else 1
+    return f"{round(100 * share, digits) + 0.0:{sign},.{digits}f}%"
+
+
+def verdict_lines(result: Result) -> list[str]:
+    first = (_growth_rates, _gaps) if _by_lambda_alone(result) else (_gaps, _advice, _growth_rates)
+    parts = (_answer, *first, _evidence, _split, _extinctions, _mesa)
+    return [line for part in parts for line in part(result)]
+
+
+def _by_lambda_alone(result: Result) -> bool:
+    return result.summary["verdict"] == "differ" != result.summary.get("verdict_of_the_run", "differ")
+
+
+def _growth_rates(result: Result) -> Iterator[str]:
+    for row in result.tables["growth_rates"].to_dict("records") if "growth_rates" in result.tables else ():
+        name = "stochastic λ" if row["stochastic"] else "λ"
+        decimals = min(max(1 - math.floor(math.log10((row["high"] - row["low"]) / 2 + 1e-12)), 3), 6)
+        ipm, agents, low, high = (f"{row[key]:.{decimals}f}" for key in ("ipm", "agents", "low", "high"))
+        yield (
+            f"In the long run {row['species']} has {name} = {ipm} in the IPM, and {agents} as agents with no "
+            f"grid (95% interval {low} to {high})."
+        )
+        tolerance = result.summary["lambda_tolerance"]
+        if row["differs"]:
+            way = "high" if row["gap"] > 0 else "low"
+            yield f"  The IPM's is {abs(row['gap']):.2g} too {way}. {row['why']}"
+        elif max(-row["gap_low"], row["gap_high"]) > tolerance:
+            yield f"  The agents cannot tell if the IPM's is within {tolerance:g} of theirs."
+    for name, why in result.summary.get("lambda_refusals", {}).items():
+        yield f"The λ of {name} is not compared: {why}"
+
+
+def _answer(result: Result) -> Iterator[str]:
+    summary = result.summary
+    tolerance, years = f"{100 * summary['tolerance']:g}%", counted(summary["scenario"]["years"], "year")
+    if not summary["mesa_check"]["matches"]:
+        yield "Verdict: differ. Mesa agents and the array engine do not give the same animals."
+        return
+    if _by_lambda_alone(result):
+        though = f", though {years} of numbers agree" if summary["verdict_of_the_run"] == "agree" else ""
+        allowed = summary["lambda_tolerance"]
+        yield f"Verdict: differ. The IPM's λ is more than {allowed:g} from the agents'{though}."
+        return
+    yield {
+        "agree": f"Verdict: agree. The IPM is within {tolerance} of the agents in every check, over {years}.",
+        "differ": f"Verdict: differ. The IPM is more than {tolerance} from the agents, within {years}.",
+        "inconclusive": f"Verdict: inconclusive. The runs cannot tell if the gap is within {tolerance}.",
+    }[summary["verdict"]]
+
+
+def _when(result: Result, row: Mapping[str, Any]) -> str:
+    summary = result.summary
+    per_year, names = summary["model"]["steps_per_year"], summary["model"]["step_names"]
+    if summary["stationary_from_step"] is None:
+        if per_year > 1 and row["step"] == per_year * summary["scenario"]["years"]:
+            return f"at step {row['step']} (the end)"
+        return f"{'in' if per_year == 1 else 'at'} {result.when(row['step'])}"
+    if per_year == 1 or row.get("kind") in ("mean", "spread", "distribution"):
+        return "over the settled years"
+    month = row["step"] % per_year
+    return f"in {names[month] if names else f'step {month}'} of the settled years"
+
+
+def _gap(result: Result, row: Mapping[str, Any]) -> str:
+    subject, bounded = f"{row['description']} {_when(result, row)}", result.summary["replicates"] > 1
+    if row["kind"] == "distribution":
+        interval = f" ({row['low']:.3f} to {row['high']:.3f})" * bounded
+        return f"{subject}: a distance of {row['gap']:.3f}{interval}"
+    interval = f" ({percent(row['low'], '+')} to {percent(row['high'], '+')})" * bounded
+    size = f"{percent(abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
+    values = f"{number(row['ipm'])} against {number(row['agents'])}"
+    return f"{subject}: the IPM is {size} the agents{interval}, {values}"
+
+
+def _gaps(result: Result) -> Iterator[str]:
+    leading, table = result.summary["largest_gap"], result.largest_gaps
+    opening = {"agree": "Largest gap", "differ": "Main gap", "inconclusive": "Least certain"}[
+        leading["verdict"]
+    ]
+    yield f"{opening}: {_gap(result, leading)}."
+    others = table[(table["verdict"] == "differ") & (table["quantity"] != leading["quantity"])]
+    ordered = others.sort_values("kind", key=lambda kind: kind != "number", kind="stable")
+    for row in ordered.head(2).to_dict("records"):
+        yield f"Also {_gap(result, row)}."
+    if len(others) > 2:
+        yield f"In all, {len(others) + 1} of {len(table)} quantities differ."
+
+
+def _advice(result: Result) -> Iterator[str]:
+    summary = result.summary
+    scale, classes = summary["scale"], " and ".join(summary["model"]["agent_classes"])
+    if summary["cause"] == "discretisation":
+        yield (
+            "Why: discretisation. Agents held to the IPM's grid follow the IPM, and free agents do not. "
+            "`ipmtwin mesh` finds what is wrong with the grid, and one that is good enough."
+        )
+    elif summary["cause"] == "finite size":
+        yield (
+            f"Why: finite size. At scale {scale:g} even agents on the IPM's own grid stray from it: with "
+            "feedback, the mean of small populations is not the IPM. A larger --scale shows if they converge."
+        )
+    elif summary["cause"] == "rules" and classes and summary["mesa_check"]["matches"]:
+        yield f"Why: the rules differ. The IPM knows nothing of what {classes} changed."
+    elif summary["cause"] == "rules":
+        yield (
+            "Why: the rules differ between engines. Look for a rule that draws its own random numbers, keeps "
+            "a value between calls, or takes a sum or mean over x (use a Total for that)."
+        )
+    elif summary["verdict"] == "inconclusive":
+        few = f"Fewer than {FEWEST_TO_AGREE} runs never agree. " * (summary["replicates"] < FEWEST_TO_AGREE)
+        if needed := summary["replicates_needed"]:
+            yield f"{few}More runs should settle it: --scale {scale:g} --replicates {needed}"
+        else:
+            yield f"{few}More replicates are unlikely to settle it: change --tolerance, or raise --scale."
+
+
+def _evidence(result: Result) -> Iterator[str]:
+    summary, ladder = result.summary, result.ladder
+    classes = summary["model"]["agent_classes"]
+    engine = f"Mesa agents with {' and '.join(classes)}" if classes else "agents"
+    text = f"From {counted(summary['replicates'], 'run')} of {engine} at scale {summary['scale']:g}."
+    if summary["convergence_slope"] is not None:
+        first, last = ladder.iloc[0], ladder.iloc[-1]
+        text += (
+            f" One run's error is {percent(first['error'])} at scale {first['scale']:g} and "
+            f"{percent(last['error'])} at {last['scale']:g}: convergence slope "
+            f"{summary['convergence_slope']:z.2f} (noise alone gives -0.5)."
+        )
+    yield text
+    if (settled := summary["stationary_from_step"]) is not None:
+        yield (
+            "Over so long a horizon cycles drift out of phase, so stationary statistics are compared, not "
+            f"trajectories: means and variation after year {settled // summary['model']['steps_per_year']}."
+        )
+
+
+def _split(result: Result) -> Iterator[str]:
+    """For one species at one step: those of the main gap if numbers differ, and otherwise the last step."""
+    split, leading = result.split, result.summary["largest_gap"]
+    if (leading["kind"], leading["verdict"]) == ("number", "differ"):
+        species, step = leading["quantity"], leading["step"]
+    else:
+        species, step = split["species"].iloc[0], split["step"].max()
+    rows = split[(split["species"] == species) & (split["step"] == step)]
+    parts = {row["part"]: row for row in rows.to_dict("records")}
+    own, noise = parts.pop(OWN_CLASSES, None), parts.pop("sampling noise")
+    subject = f"{species} numbers {_when(result, noise)}"
+    if own is None:
+        listed = ", ".join(f"{name} {_with_interval(row)}" for name, row in parts.items())
+        yield (
+            f"At scale {noise['scale']:g}, the gap in {subject} splits into "
+            f"sampling noise ±{percent(noise['estimate'])}, {listed}."
+        )
+    elif split.loc[split["part"] == OWN_CLASSES, ["low", "high"]].to_numpy().any():
+        change = _with_interval(own)
+        yield f"Against the model's rules with the same luck, your classes change {subject} by {change}."
+    else:
+        yield "With the same luck, your classes and the model's rules gave the same numbers in every run."
+
+
+def _with_interval(row: Mapping[str, Any]) -> str:
+    return f"{percent(row['estimate'], '+')} ({percent(row['low'], '+')} to {percent(row['high'], '+')})"
+
+
+def _extinctions(result: Result) -> Iterator[str]:
+    summary = result.summary
+    rungs = {rung["scale"]: rung for rung in (summary["real_size"], summary)}
+    counts = [
+        f"{species} in {count:,} of {counted(rung['replicates'], 'run')} at scale {scale:g}"
+        for scale, rung in rungs.items()
+        for species, count in rung["extinct"].items()
+        if count
+    ]
+    if counts:
+        yield f"Died out: {'; '.join(counts)}. Those runs stay in the means."
+
+
+def _mesa(result: Result) -> Iterator[str]:
+    check = result.summary["mesa_check"]
+    if check["matches"]:
+        own_rules = ", on the model's own rules" * bool(result.summary["model"]["agent_classes"])
+        steps = counted(check["steps"], "step")
+        yield f"Mesa and the array engine gave the same animals for {steps}{own_rules}."
+    else:
+        yield f"Mesa and the array engine first part at {result.when(check['step'])}, in {check['quantity']}."

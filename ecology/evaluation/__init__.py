@@ -1,0 +1,1 @@
+"""Checking, tracing and compiling users' rules."""

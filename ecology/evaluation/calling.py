@@ -1,0 +1,197 @@
+"""Call a user's rule with NumPy, and say where it went wrong."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..distributions import Foreign, Normal, Parametric
+from ..errors import RuleError
+from ..model import Model, Total
+from ..parameters import Namespace
+from ..species import Become, Rule, Species, State
+from .validation import Call
+
+_PACKAGE = __name__.partition(".")[0] + "."
+
+
+def all_rules(model: Model, species: Species) -> dict[str, Rule]:
+    """A species' own rules, and those of the totals over it."""
+    totals = (entry for entry in model.shared if isinstance(entry, Total) and entry.species == species.name)
+    return species.rules | {f"total {total.name}": total.rule for total in totals if total.rule}
+
+
+def is_built_in(rule: Rule) -> bool:
+    return (getattr(rule, "__module__", None) or "").startswith(_PACKAGE)
+
+
+def individuals(
+    species: Species, state: State, traits: Sequence[Any] | np.ndarray, p: Namespace, env: Namespace
+) -> Namespace:
+    """A rule's `x`. Each quantity is worked out once."""
+    x = Namespace("trait", dict(zip(species.trait_names, traits, strict=False), state=state))
+    known: dict[str, Any] = {}
+
+    def quantity(name: str) -> Any:
+        if name not in known:
+            known[name] = species.quantities[name](x, p, env)
+        return known[name].copy() if type(known[name]) is np.ndarray else known[name]
+
+    for name in species.quantities:
+        setattr(x, name, partial(quantity, name))
+    return x
+
+
+def evaluate(rules: dict[str, Rule], calls: Sequence[Call], p: Namespace, env: Namespace) -> list[Any]:
+    """The unchecked answers to calls on the same individuals."""
+    species, state = calls[0].species, calls[0].state
+
+    def as_x(traits: np.ndarray) -> Namespace:
+        frozen = traits.view()
+        frozen.flags.writeable = False  # `x.size += 1` in a rule must not change the animals
+        return individuals(species, state, frozen, p, env)
+
+    x, answers = as_x(calls[0].traits), []
+    with np.errstate(all="ignore"):  # a NaN that matters is reported with its trait value
+        for call in calls:
+            rule = rules[call.rule]
+            try:
+                answers.append(rule(x, p, env))
+            except Exception as error:
+                culprit = _first_failing(lambda part, rule=rule: rule(as_x(part), p, env), call.traits)  # type: ignore[misc]
+                raise call.failure(error, culprit) from error
+    return answers
+
+
+def _first_failing(attempt: Callable[[np.ndarray], Any], traits: np.ndarray) -> int:
+    """Halve a group on which a rule raises, to find an individual on which it does."""
+    low, high = 0, traits.shape[1]
+    while high - low > 1:
+        middle = (low + high) // 2
+        try:
+            attempt(traits[:, low:middle])
+            low = middle
+        except Exception:
+            high = middle
+    return low
+
+
+def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> None:
+    """Refuse a rule that looks across the array or draws random numbers: each engine would differ."""
+    first = call.traits[0]
+    pair = call.traits[:, [first.argmin(), first.argmax()]]
+    calls = [Call(call.species, call.rule, call.state, traits) for traits in (pair, pair[:, 1:])]
+    answers = [evaluate({call.rule: rule}, [one], p, env)[0] for one in calls]
+    try:
+        with np.errstate(all="ignore"):
+            in_company, alone = (
+                np.array([np.ravel(part)[-1] for part in _numbers(answer)], complex) for answer in answers
+            )
+    except (TypeError, ValueError, IndexError, AttributeError):
+        return  # the check of the answer itself has better words for this
+    if in_company.shape == alone.shape and not np.allclose(in_company, alone, 1e-6, 1e-12, equal_nan=True):
+        raise calls[1].error(
+            "gave one individual two different answers",
+            advice="A rule must not draw random numbers (return a distribution, or use `weather`), nor take "
+            "the mean or sum of a trait (use a `Total`).",
+        )
+
+
+def same_answers(compiled: list[Any], plain: list[Any], individuals: np.ndarray) -> bool:
+    """Whether compiled rules gave these individuals what NumPy gave them, up to rounding."""
+    if _form(compiled) != _form(plain):
+        return False
+    found = np.array([part[individuals] for part in _numbers(compiled)])
+    expected = np.empty_like(found)
+    try:
+        for row, part in zip(expected, _numbers(plain), strict=True):
+            row[:] = part
+    except (TypeError, ValueError):
+        return False
+    return bool(np.allclose(found, expected, rtol=1e-9, atol=1e-12, equal_nan=True))
+
+
+def _form(answer: Any) -> Any:
+    """An answer without its numbers: its states and its kinds of distribution."""
+    if isinstance(answer, Become):
+        return answer.state, _form(answer.traits)
+    if isinstance(answer, list | tuple):
+        return [_form(part) for part in answer]
+    return type(answer) if isinstance(answer, Parametric) else None
+
+
+def _numbers(answer: Any) -> Iterator[Any]:
+    """Every number in an answer, each for all individuals or with a value for each."""
+    if isinstance(answer, Become):
+        answer = (answer.probability, *answer.traits)
+    elif isinstance(answer, Parametric):
+        answer = [field for _, field, _ in answer.fields()]
+    elif hasattr(answer, "pdf") and not isinstance(answer, type):
+        answer = [Foreign(answer).quantile(0.3)]
+    if isinstance(answer, list | tuple):
+        for part in answer:
+            yield from _numbers(part)
+    elif np.ndim(answer) <= 1:
+        yield answer
+
+
+class _One(Namespace):
+    """A Mesa agent as a rule's `x`: its traits and quantities are arrays of one."""
+
+    def __init__(self, species: Species, animal: Any) -> None:
+        values: dict[str, Any] = {name: np.array([getattr(animal, name)]) for name in species.trait_names}
+        values |= {name: partial(_as_array, getattr(animal, name)) for name in species.quantities}
+        super().__init__("trait", values | {"state": animal.state, "_animal": animal})
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self._animal):  # what a subclass keeps on the agent can be read too
+            raise AttributeError(name=name, obj=self)
+        return getattr(self._animal, name)
+
+
+def _as_array(quantity: Callable[[], Any]) -> Any:
+    value = quantity()
+    return np.array([value]) if isinstance(value, float | int) else value
+
+
+def rules_for_one(model: Model, species: Species) -> dict[str, Rule]:
+    """`all_rules`, to be called with one Mesa agent as `x`.
+
+    Python's floats differ from NumPy's in `~`, in 1 / 0 and in roots of negatives, and have no `astype`. So a
+    user's rule gets arrays of one. The built-in rules are written for both, and run as they are.
+    """
+    return {
+        name: rule if is_built_in(rule) else partial(_ask_one, species, name, rule)
+        for name, rule in all_rules(model, species).items()
+    }
+
+
+def _ask_one(species: Species, name: str, rule: Rule, animal: Any, p: Namespace, env: Namespace) -> Any:
+    traits = np.array([[getattr(animal, trait)] for trait in species.trait_names])
+    call = Call(species, name, animal.state, traits)
+    try:
+        with np.errstate(all="ignore"):
+            answer = rule(_One(species, animal), p, env)
+    except RuleError:
+        raise
+    except Exception as error:
+        raise call.failure(error) from error
+    if name in species.reported or name.startswith("total "):
+        return call.numbers(answer).item()
+    return _plain(answer, call)
+
+
+def _plain(answer: Any, call: Call) -> Any:
+    """Plain numbers in place of arrays of one, as a subclass that calls `super()` expects."""
+    if type(answer) is np.ndarray and answer.shape == (1,):
+        return answer.item()
+    if type(answer) is tuple:
+        return tuple(_plain(part, call) for part in answer)
+    if type(answer) is Normal:
+        mean, sd = _plain(answer.mean, call), _plain(answer.sd, call)
+        if not (isinstance(mean, float | int) and isinstance(sd, float | int)):
+            checked = call.distribution(answer)
+            mean, sd = (np.ravel(field)[0].item() for _, field, _ in checked.fields())
+        return Normal(mean, sd)
+    return answer

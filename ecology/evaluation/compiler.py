@@ -1,0 +1,132 @@
+"""Compile a group of traced rules into one vectorised loop, cached on disk."""
+
+import hashlib
+import importlib.util
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from operator import attrgetter
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ..distributions import Fixed, Normal
+from ..litters import Litter
+from ..parameters import Namespace
+from ..species import Become
+from . import simd
+from .cache import cache_folder
+from .tracing import Symbol, Trace, Untraceable
+
+Builder = Callable[[list[np.ndarray]], Any]
+
+_SOURCE = """\
+from math import inf, nan
+import numpy as np
+from numba import njit
+from {simd} import OPTIONS, choose, exp, log
+
+@njit(cache={cached}, **OPTIONS)
+def kernel(shared, first, second):
+{before}
+    for i in range(first.size):
+{loop}
+    return ({results})
+"""
+
+
+class Program:
+    """`function(traits, p, env)` compiled. It returns the same nest of numbers and distributions."""
+
+    def __init__(self, function: Callable[..., Any], p: Namespace, env: Namespace) -> None:
+        trace = Trace()
+        traits = (Symbol(trace, "first[i]", varies=True), Symbol(trace, "second[i]", varies=True))
+        outputs: list[Any] = []
+        self._build = _builder(
+            function(traits, _symbols(trace, p, "p"), _symbols(trace, env, "env")), outputs
+        )
+        if trace.refused:
+            raise Untraceable
+        stores = [trace.text(trace.number(output)) for output in outputs]
+        self._kernel = _kernel(_source_parts(trace, stores))
+        self._read = attrgetter(*trace.inputs) if trace.inputs else lambda _: ()
+
+    def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
+        shared = np.array(self._read(SimpleNamespace(p=p, env=env)), dtype=np.float64, ndmin=1)
+        return self._build(self._kernel(shared, traits[0], traits[-1]))
+
+
+def _symbols(trace: Trace, values: Namespace, path: str) -> Namespace:
+    members: dict[str, Any] = {}
+    for name, value in vars(values).items():
+        if isinstance(value, Namespace):
+            members[name] = _symbols(trace, value, f"{path}.{name}")
+        elif isinstance(value, int | float):
+            members[name] = Symbol(trace, path=f"{path}.{name}")
+    return Namespace("name", members)
+
+
+def _builder(value: Any, outputs: list[Any]) -> Builder:
+    """List the numbers in a rule's answer, and return a function that puts arrays in their places."""
+    if isinstance(value, Symbol | int | float | np.number):
+        outputs.append(value)
+        index = len(outputs) - 1
+        return lambda arrays: arrays[index]
+    if isinstance(value, tuple | list):
+        parts, kind = [_builder(part, outputs) for part in value], type(value)
+        return lambda arrays: kind([part(arrays) for part in parts])
+    if isinstance(value, Become) and not isinstance(value.state, Symbol):
+        traits, chance = _builder(value.traits, outputs), _builder(value.probability, outputs)
+        return lambda arrays: Become(value.state, *traits(arrays), probability=chance(arrays))
+    if isinstance(value, Normal | Fixed | Litter):
+        fields = _builder([field for _, field, _ in value.fields()], outputs)
+        return lambda arrays: value.with_fields(fields(arrays))
+    raise Untraceable
+
+
+def _source_parts(trace: Trace, stores: list[str]) -> tuple[str, str, str]:
+    lines = [(symbol.varies, f"{symbol.name} = {code}") for code, symbol in trace.symbols.items()]
+    before = [line for varies, line in lines if not varies]
+    before += [f"out{k} = np.empty(first.size)" for k in range(len(stores))]
+    loop = [line for varies, line in lines if varies]
+    loop += [f"out{k}[i] = {store}" for k, store in enumerate(stores)]
+    return (
+        "\n".join("    " + line for line in before),
+        "\n".join("        " + line for line in loop),
+        "".join(f"out{k}, " for k in range(len(stores))),
+    )
+
+
+@cache
+def _kernel(parts: tuple[str, str, str]) -> Callable[..., Any]:
+    def source(cached: bool) -> str:
+        return _SOURCE.format(
+            simd=simd.__name__, cached=cached, before=parts[0], loop=parts[1], results=parts[2]
+        )
+
+    try:
+        return _import_cached(source(cached=True))
+    except OSError:  # nowhere to write: compile again in each process
+        scope: dict[str, Any] = {}
+        exec(source(cached=False), scope)
+        return scope["kernel"]
+
+
+def _import_cached(source: str) -> Callable[..., Any]:
+    """Numba caches only functions that have a file. Its name also covers the code that gets inlined."""
+    digest = hashlib.sha256(source.encode() + Path(simd.__file__).read_bytes()).hexdigest()[:20]
+    folder = cache_folder()
+    path = folder / f"ipmtwin_rules_{digest}.py"
+    if not path.exists() or path.read_text(encoding="utf-8") != source:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=folder, delete=False) as draft:
+            draft.write(source)
+        Path(draft.name).replace(path)
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    assert spec and spec.loader
+    module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module.kernel

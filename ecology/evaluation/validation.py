@@ -1,0 +1,166 @@
+"""Check what a rule returned, and put it in one form for the engines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..distributions import FINITE, PROBABILITY, Distribution, Foreign, Limits, Parametric, per_animal
+from ..errors import RuleError, unknown_name
+from ..litters import Litter
+from ..quantiles import all_within
+from ..species import Become, Species, State
+from .explanations import explain_failure
+
+_Kind = TypeVar("_Kind", bound=Parametric)
+
+
+@dataclass(slots=True)
+class Call:
+    """One call of a rule, on `traits` with a row per trait and a column per animal."""
+
+    species: Species
+    rule: str
+    state: State
+    traits: np.ndarray
+
+    def error(self, problem: str, animal: int = 0, advice: str = "") -> RuleError:
+        place = [] if self.state is None else [f"state {self.state!r}"]
+        if self.rule != "start" and self.traits.size:
+            values = zip(self.species.trait_names, self.traits[:, animal], strict=True)
+            place += [f"{name} = {value:.6g}" for name, value in values]
+            advice = f"{advice} {self._outside_the_range(animal)}".strip()
+        where = f" (at {', '.join(place)})" if place else ""
+        return RuleError(f"The rule '{self.rule}' of {self.species.name} {problem}{where}. {advice}".rstrip())
+
+    def _outside_the_range(self, animal: int) -> str:
+        for trait, value in zip(self.species.traits, self.traits[:, animal], strict=True):
+            if value < trait.low or value > trait.high:
+                return (
+                    f"That is outside the range of {trait.name}, {trait.low:g} to {trait.high:g}. If real "
+                    "individuals cannot leave it, give the Trait bounded=True."
+                )
+        return ""
+
+    def failure(self, error: Exception, animal: int = 0) -> RuleError:
+        return self.error(f"failed: {explain_failure(error)}", animal)
+
+    def numbers(self, value: Any, limits: Limits = FINITE, what: str = "") -> np.ndarray:
+        count = self.traits.shape[1]
+        if type(value) is not float and (
+            type(value) is not np.ndarray or value.shape != (count,) or value.dtype != np.float64
+        ):
+            value = self._as_floats(value, what)
+        values = per_animal(value, count)
+        low, high, allowed = limits
+        if not all_within(values, low, high):
+            animal = int(np.argmin((values >= low) & (values <= high)))
+            shown = "NaN" if np.isnan(values[animal]) else f"{values[animal]:.6g}"
+            raise self.error(f"returned {what}{shown}; it must be {allowed}", animal)
+        return values
+
+    def _as_floats(self, value: Any, what: str) -> np.ndarray:
+        count = self.traits.shape[1]
+        try:
+            array = np.asarray(value)
+        except ValueError:  # a ragged list
+            array = np.asarray(None)
+        if array.dtype.kind not in "biuf":
+            raise self.error(f"returned {what}{_kind_of(value)}, where a real number is needed")
+        if array.shape not in ((), (1,), (count,)):
+            raise self.error(
+                f"returned {what}the wrong shape, {array.shape}, for {count:,} individual(s); "
+                "it must give one number, or one for each"
+            )
+        return array.astype(np.float64)
+
+    def probability(self, value: Any) -> np.ndarray:
+        return self.numbers(value, PROBABILITY, "the probability ")
+
+    def litter(self, value: Any) -> Litter:
+        if not isinstance(value, Litter):
+            raise self.error(f"returned {_kind_of(value)}; it must be Bernoulli, Poisson or NegativeBinomial")
+        return self._checked(value)
+
+    def branches(self, value: Any) -> list[Become]:
+        """A transition as a list of `Become`, each with a known state and one distribution per trait."""
+        if isinstance(value, Become):
+            value = [value]
+        elif not (isinstance(value, list | tuple) and value and all(isinstance(v, Become) for v in value)):
+            value = [Become(self.state, *(value if isinstance(value, list | tuple) else (value,)))]
+        branches = [self._branch(branch) for branch in value]
+        if len(branches) > 1 or type(branches[0].probability) is not float or branches[0].probability != 1.0:
+            total = sum(self.probability(branch.probability) for branch in branches)
+            self.numbers(total, (1 - 1e-9, 1 + 1e-9, "1"), "branches whose probabilities have the sum ")
+        return branches
+
+    def _branch(self, branch: Become) -> Become:
+        species, chance = self.species, branch.probability
+        if isinstance(branch.state, np.ndarray | list):
+            raise self.error(
+                "gave Become an array of states; return a list of Become, each with a state and a probability"
+            )
+        if branch.state not in species.state_list:
+            if branch.state is None:
+                raise self.error(f"must name a state, as in Become({species.states[0]!r}, …)")
+            hint = unknown_name("state", str(branch.state), map(str, species.states))
+            raise self.error("names a state that does not exist", advice=str(hint))
+        if len(branch.traits) != len(species.traits):
+            unnamed_chance = species.states and len(branch.traits) == len(species.traits) + 1
+            raise self.error(
+                f"returned {len(branch.traits)} distribution(s); it must give one for each of "
+                + ", ".join(species.trait_names),
+                advice="A branch's chance is written `probability=…`." if unnamed_chance else "",
+            )
+        return Become(
+            species.state_list[
+                species.state_list.index(branch.state)
+            ],  # 5 for the 5.0 that a parameter gives
+            *map(self.distribution, branch.traits),
+            probability=chance if _is_plain(chance) else self._as_floats(chance, "the probability "),
+        )
+
+    def distribution(self, value: Any) -> Distribution:
+        if not isinstance(value, Distribution):
+            if isinstance(value, type) or not (hasattr(value, "cdf") and hasattr(value, "pdf")):
+                raise self.error(
+                    f"returned {_kind_of(value)}; it must be a continuous distribution such as "
+                    "Normal(mean, sd), or Fixed(value)"
+                )
+            value = Foreign(value)
+        return self._checked(value)
+
+    def _checked(self, value: _Kind) -> _Kind:
+        """The same distribution, with float arrays in place of lists, integers and pandas columns."""
+        given = {name: getattr(value, name) for name in value.limits}
+        if not all(map(_is_plain, given.values())):
+            floats = [
+                self._as_floats(field, f"a distribution whose {name} is ") for name, field in given.items()
+            ]
+            value = value.with_fields([field.item() if field.size == 1 else field for field in floats])
+        try:
+            with np.errstate(all="ignore"):
+                for name, field, limits in value.fields():
+                    self.numbers(field, limits, f"a distribution whose {name} is ")
+        except RuleError:
+            raise
+        except Exception as error:
+            raise self.failure(error) from error
+        return value
+
+
+def _is_plain(value: Any) -> bool:
+    return type(value) is float or (type(value) is np.ndarray and value.dtype == np.float64)
+
+
+def _kind_of(value: Any) -> str:
+    if value is None:
+        return "nothing (is a `return` missing?)"
+    if isinstance(value, np.ndarray | complex) and np.asarray(value).dtype.kind not in "biuf":
+        return "a complex number" if np.iscomplexobj(value) else "an array of text or objects"
+    return "plain numbers" if isinstance(value, float | int | np.ndarray) else f"a {type(value).__name__}"
+
+
+def start_branches(species: Species, start: Any, state: State = None) -> Sequence[Become]:
+    return Call(species, "start", state, np.zeros((len(species.traits), 1))).branches(start)

@@ -1,0 +1,1 @@
+"""Choosing a grid, and saying what is wrong with a user's."""

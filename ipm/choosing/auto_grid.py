@@ -1,0 +1,143 @@
+"""Choose a grid for a projection: widen the range, size the cells by the noise, and refine."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...ecology.scenario import Doubt, Scenario
+from ...ecology.world import Trajectory
+from ..grid import Grid, Grids, grid_text
+from ..long_run.readings import Reading
+from ..projection import restarted
+from ..survey import Survey
+from .grid_ladder import GridLadder, total_cells
+from .mesh_error import mesh_error, percent, spread_error
+from .ranges import BOUNDED_ADVICE, can_widen, widen, widened_traits
+
+AUTO_TOLERANCE = 0.005
+_SPREAD_TOLERANCE = 0.02
+_TIGHT_TOLERANCE = 1e-6  # sought for as long as runs are cheap
+_CHEAP_CELL_STEPS, _CHEAP_ENTRIES = 30_000, 2e5
+# With feedback, cycles drift out of phase on any grid. Without it, errors only add up.
+_STEPS_JUDGED, _LEAST_YEARS = {True: 120, False: 1000}, 10
+_NEGLIGIBLE_LEAK, _LEAK_WORTH_TELLING = 1e-11, 1e-5
+_MOVE_WORTH_TELLING = 0.01
+
+
+@dataclass
+class Climb:
+    """The levels that were run, and how far the last is from the two before it. Two can agree by chance."""
+
+    levels: list[dict[str, Grid]]
+    error: float
+    runs: list[Trajectory]
+
+
+def auto_grids(scenario: Scenario, given: Grids) -> tuple[dict[str, Grid], tuple[str, ...]]:
+    """Grids for every species, keeping those given, and notes for the user."""
+    ladder, notes = ranges_for_the_run(GridLadder(scenario, {}, given, judged(scenario).steps), scenario)
+    found, doubts = climb_for_the_run(ladder, scenario)
+    grids = found.levels[-1 if doubts else -2]
+    return grids, (*notes, *doubts, *_what_widening_did(ladder, judged(scenario), found.runs[-1]))
+
+
+def judged(scenario: Scenario) -> Scenario:
+    model = scenario.ipm_model
+    return scenario.shortened(max(_LEAST_YEARS, _STEPS_JUDGED[model.has_feedback] // model.steps_per_year))
+
+
+def ranges_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[GridLadder, list[str]]:
+    """Ranges that hold the founders, and everyone to the scenario's end."""
+
+    def read(ladder: GridLadder) -> Reading:
+        reading = Reading(ladder.rough(), ladder.populations(ladder.rough()))
+        world = restarted(scenario, reading.populations)
+        survey = Survey(world, noise=False)
+        world.run(survey)
+        for name, traits in survey.traits.items():
+            reading.note(
+                survey, name, "numbers", np.array([np.maximum(one.evicted, one.founders) for one in traits])
+            )
+        return reading
+
+    if not can_widen(ladder):
+        return ladder, []
+    found = widen(ladder, read, _NEGLIGIBLE_LEAK)
+    return found.ladders[-1], [
+        Doubt(
+            f"Up to {percent(leak)} of {edge[0]} leave the grid's range in a step, by "
+            f"{found.describe(edge)}, and are put back inside. {found.why_open(edge)}"
+        )
+        for edge, leak in found.open_edges(_LEAK_WORTH_TELLING)
+    ]
+
+
+def climb_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[Climb, list[str]]:
+    scenario = judged(scenario)
+
+    def settled(grids: Grids, error: float) -> bool:
+        return error <= (_TIGHT_TOLERANCE if is_cheap(ladder, scenario, grids) else AUTO_TOLERANCE)
+
+    found = climb(
+        scenario, ladder.levels(), lambda g: restarted(scenario, ladder.populations(g)).run(), settled
+    )
+    if found.error <= AUTO_TOLERANCE:
+        return found, []
+    return found, [
+        Doubt(
+            f"The grid did not settle: {grid_text(found.levels[-1])} still differs from coarser ones by "
+            f"{found.error:.1%} within {scenario.years} years. `ipmtwin mesh` shows why."
+        )
+    ]
+
+
+def is_cheap(ladder: GridLadder, scenario: Scenario, grids: Grids) -> bool:
+    few_cells = total_cells(scenario, grids) * scenario.steps < _CHEAP_CELL_STEPS
+    tabulated = any(grid.rule == "adaptive" for grid in grids.values())
+    return few_cells and not (tabulated and ladder.all_entries(grids) > _CHEAP_ENTRIES)
+
+
+def climb(
+    scenario: Scenario,
+    levels: Iterator[dict[str, Grid]],
+    run: Callable[[Grids], Trajectory],
+    settled: Callable[[Grids, float], bool],
+) -> Climb:
+    found = Climb([], math.inf, [])
+    for grids in levels:
+        found.levels.append(grids)
+        found.runs.append(run(grids))
+        if len(found.runs) >= 3:
+            *coarser, finest = found.runs[-3:]
+            found.error = max(mesh_error(scenario, one, finest).size for one in coarser)
+            # Cells too wide for the noise keep the mean, and overstate the spread.
+            adaptive = [name for name, grid in grids.items() if grid.rule == "adaptive"]
+            spread = spread_error(scenario, coarser[0], finest, adaptive)
+            if settled(grids, max(found.error, AUTO_TOLERANCE * 1.001 * (spread > _SPREAD_TOLERANCE))):
+                break
+    return found
+
+
+def widening_note(ladder: GridLadder, name: str, effect: str) -> str:
+    species = ladder.probes[name].rates.species
+    changes = " and ".join(words for _, words in widened_traits(species, ladder.ranges.get(name)))
+    return (
+        f"The default grid widened the range of {changes}, because {name} leave it. That moves {effect}. "
+        + BOUNDED_ADVICE
+    )
+
+
+def _what_widening_did(ladder: GridLadder, scenario: Scenario, run: Trajectory) -> Iterator[str]:
+    if not any(ladder.ranges.values()):
+        return
+    declared = ladder.on({})
+    narrow = restarted(scenario, declared.populations(declared.level(0))).run()
+    step = min(len(narrow.values), len(run.values)) - 1
+    for name in ladder.ranges:
+        before, after = narrow[name][step], run[name][step]
+        if abs(after - before) > _MOVE_WORTH_TELLING * before:
+            yield widening_note(
+                ladder, name, f"their number after {step:,} steps from {before:.4g} to {after:.4g}"
+            )

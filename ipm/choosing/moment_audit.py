@@ -1,0 +1,144 @@
+"""Whether each transition keeps its mass, mean and variance on a grid, among those who make it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...ecology.distributions import Distribution, Foreign
+from ...ecology.world import World
+from ..cell_probabilities import chance_table, of_sources
+from ..density import Density, density_of
+from ..moments import beyond, moments_within
+from ..quadrature import Axis
+
+# What is worth telling: in the sum of the chances, in the mean as a share of the sd or step, and in the
+# variance.
+_MOST_MASS, _MOST_MEAN, _MOST_VARIANCE = 1e-3, 0.02, 0.1
+_SOURCES_CHECKED = 400
+# Even fine cells err a little in a transition that an edge cuts, and the edge is then to blame.
+_CUT_BY_AN_EDGE, _COUNTED_AT_AN_EDGE = 0.05, 0.1
+
+
+class Distortion(NamedTuple):
+    """Means over the individuals who make a transition. The first three say how far off each is, either way.
+
+    `total` is the largest sum of anybody's chances. The rest are pairs: the rule's, and the grid's.
+    """
+
+    mass: float
+    mean: float
+    variance: float
+    total: float
+    steps: tuple[float, float]
+    sds: tuple[float, float]
+
+    @property
+    def size(self) -> float:
+        """Above 1, it is worth telling."""
+        return max(self.mass / _MOST_MASS, self.mean / _MOST_MEAN, self.variance / _MOST_VARIANCE)
+
+
+class Audit:
+    """`worst` holds the largest distortion seen, by species, trait and rule."""
+
+    def __init__(self) -> None:
+        self.worst: dict[tuple[Density, int, str], Distortion] = {}
+
+    def look(self, world: World) -> None:
+        """At the step about to be played."""
+        world.share()
+        for name in world.populations:
+            for key, parts in _by_transition(density_of(world, name)).items():
+                found = _summed(np.concatenate(parts, axis=1))
+                if found.size > (self.worst[key].size if key in self.worst else 1.0):
+                    self.worst[key] = found
+
+    def findings(self) -> Iterator[tuple[str, str]]:
+        """A species' name and a sentence, for each."""
+        for (density, index, rule), found in self.worst.items():
+            trait, faults = density.species.traits[index], []
+            if found.mass > _MOST_MASS:
+                sums = (
+                    f"sum to more than 1, up to {found.total:.3g}"
+                    if found.total > 1.005
+                    else "do not sum to 1"
+                )
+                faults.append(f"its chances {sums}, and are {found.mass:.1%} off on average")
+            if found.mean > _MOST_MEAN:
+                subject = "mean step" if rule == "growth" else "mean"
+                own, on_grid = found.steps
+                faults.append(
+                    f"its {subject} is {on_grid:.3g} where the rule gives {own:.3g}"
+                    if abs(on_grid - own) > 0.02 * abs(own)
+                    else f"its mean is off by {found.mean:.0%} of its noise, one way or the other"
+                )
+            if found.variance > _MOST_VARIANCE:
+                faults.append(f"its sd is {found.sds[1]:.3g} where the rule gives {found.sds[0]:.3g}")
+            yield (
+                density.species.name,
+                f"The rule '{rule}' of {density.species.name}, in {trait.words}: {'; '.join(faults)}.",
+            )
+
+
+def _by_transition(density: Density) -> dict[tuple[Density, int, str], list[np.ndarray]]:
+    found: dict[tuple[Density, int, str], list[np.ndarray]] = {}
+    mesh, by_row = density.mesh, density.numbers.sum(axis=0).reshape(density.mesh.shape[0], -1).sum(axis=1)
+    axes = [mesh.first, *([mesh.second[by_row.argmax() % len(mesh.second)]] if mesh.second else [])]
+    for state, numbers in density.occupied():
+        for rule, moving, branches in density.step_from(state, numbers).flows:
+            for branch in branches:
+                if not (weights := moving * branch.probability).any():
+                    continue
+                for index, (axis, distribution) in enumerate(zip(axes, branch.traits, strict=True)):
+                    origin = mesh.traits[index] if rule == "growth" else np.zeros(weights.size)
+                    rows = _measured(density, distribution, axis, weights, origin)
+                    found.setdefault((density, index, rule), []).append(rows)
+    return found
+
+
+def _measured(
+    density: Density, distribution: Distribution, axis: Axis, weights: np.ndarray, origin: np.ndarray
+) -> np.ndarray:
+    """For some of the sources: rows of weight, and of the rule's and the grid's mass, step and variance."""
+    grid, (low, high) = density.mesh.grid, axis.edges[[0, -1]]
+    marks = (np.arange(_SOURCES_CHECKED) + 0.5) / _SOURCES_CHECKED * weights.sum()
+    chosen, counts = np.unique(
+        np.searchsorted(weights.cumsum(), marks).clip(0, weights.size - 1), return_counts=True
+    )
+    sources, picked = weights.size, chosen
+    if not isinstance(distribution, Foreign):
+        distribution, sources, picked = of_sources(distribution, chosen), chosen.size, np.arange(chosen.size)
+    own = moments_within(distribution, sources, low, high)
+    inside = 1 - beyond(distribution, sources, low, high).sum(axis=0)[picked]
+    # What leaves the range is the survey's to tell, so it is left out on both sides.
+    chances, column_of = chance_table(distribution, sources, axis, grid.renormalised())
+    columns, nodes = chances[:, column_of[picked]].T, axis.nodes - low
+    mean = columns @ nodes
+    total = inside
+    if grid.eviction == "none":
+        chances, column_of = chance_table(distribution, sources, axis, grid)
+        total = chances.sum(axis=0)[column_of[picked]]
+    steps = own.mean[picked] - origin[chosen], mean + low - origin[chosen]
+    variances = own.variance[picked], np.maximum(columns @ nodes**2 - mean**2, 0.0)
+    return np.array(
+        [counts * weights.sum(), inside, total, *steps, *variances, np.full(chosen.size, high - low)]
+    )
+
+
+def _summed(rows: np.ndarray) -> Distortion:
+    weights = rows[0] / rows[0].sum()
+    inside, total, step, step_on_grid, variance, variance_on_grid, width = rows[1:]
+    # With no noise, an error is held against the step, or failing that against the range.
+    noise = np.where(
+        variance > 0, np.sqrt(variance), np.maximum(np.minimum(np.abs(step), width) / 10, 1e-3 * width)
+    )
+    counted = weights * np.where(inside < 1 - _CUT_BY_AN_EDGE, _COUNTED_AT_AN_EDGE, 1.0)
+    return Distortion(
+        float(counted @ np.abs(total - inside)),
+        float(counted @ np.minimum(np.abs(step_on_grid - step) / noise, 100)),
+        float(counted @ np.minimum(np.abs(variance_on_grid - variance) / noise**2, 100)),
+        float(total.max()),
+        (float(weights @ step), float(weights @ step_on_grid)),
+        (float(weights @ variance) ** 0.5, float(weights @ variance_on_grid) ** 0.5),
+    )

@@ -1,0 +1,1 @@
+"""Eigen-analysis and the long run: growth rates, life tables and equilibria."""

@@ -1,0 +1,20 @@
+"""The built-in models, by name."""
+
+from importlib import import_module
+
+from .ecology.model import AgentOnlyModel, Model
+
+PRESETS = {
+    "elk": (".elk_wolf.models", "elk"),
+    "elk-wolf": (".elk_wolf.models", "elk_wolf"),
+    "elk-wolf-refit": (".elk_wolf.models", "elk_wolf_refit"),
+    "soay-sheep": (".soay_sheep", "model"),
+    "oenothera": (".oenothera", "model"),
+    "wolf-coat": (".wolf_coat", "model"),
+    "konik": (".konik.model", "model"),
+}
+
+
+def preset(name: str) -> Model | AgentOnlyModel:
+    module, attribute = PRESETS[name]
+    return getattr(import_module(module, __package__), attribute)

@@ -1,0 +1,269 @@
+"""Make a scenario from a preset's name, a TOML file, a Python file or a Model, and write one back."""
+
+import importlib.util
+import os
+import re
+import runpy
+import sys
+import tomllib
+import traceback
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypedDict, Unpack
+
+import tomli_w
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
+
+from ..ecology.errors import InputError, unknown_name
+from ..ecology.events import Event, Introduce, Multiply, Remove, Set
+from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.scenario import FORMAT_VERSION, Scenario
+from ..presets import PRESETS, preset
+from .text import read_text
+from .weather import read_weather
+
+FilePath = str | os.PathLike[str]
+_NO_BREAK_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # or text in quotes, which is kept
+Source = FilePath | Model | AgentOnlyModel | Scenario
+
+
+class Options(TypedDict, total=False):
+    """What every function takes beside its scenario, as every command does. None leaves a setting alone."""
+
+    years: int | None
+    seed: int | None
+    set: Mapping[str, float] | None
+    weather: FilePath | None
+    grid: str | None
+    scale: float | None
+    replicates: int | None
+    events: Sequence[Mapping[str, Any]] | None
+    model: FilePath | Model | None
+    agent_classes: Sequence[type] | None
+
+
+def _flatten(table: Any, prefix: str = "") -> Any:
+    """TOML reads `elk.metabolic_slope = 1` as a table within a table."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: list[tuple[str, Any]] = []
+    for name, value in table.items():
+        full = f"{prefix}{name}"
+        flat += _flatten(value, f"{full}.").items() if isinstance(value, Mapping) else [(full, value)]
+    return _each_once(flat)
+
+
+def _each_once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Two spellings of one name must not hide one of its values."""
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise InputError(f"{name} is given twice. Keep one.")
+        found[name] = value
+    return found
+
+
+def _not_logical(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+_Whole = Annotated[int, BeforeValidator(_not_logical)]
+_Number = Annotated[float, BeforeValidator(_not_logical)]
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    format_version: int = FORMAT_VERSION
+    model: str | None = None
+    years: _Whole | None = None
+    seed: _Whole | None = Field(default=None, ge=0)
+    scale: _Number | None = Field(default=None, gt=0, allow_inf_nan=False)
+    replicates: _Whole | None = Field(default=None, ge=1)
+    grid: Annotated[str, BeforeValidator(str)] | None = None
+    weather: Path | None = None
+    fitted: tuple[str, ...] = ()
+    set: Annotated[dict[str, _Number], BeforeValidator(_flatten)] = {}
+    events: tuple[Event, ...] | None = None
+
+    @field_validator("format_version")
+    @classmethod
+    def _not_from_the_future(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this ipmtwin reads format {FORMAT_VERSION}; upgrade it to read this file")
+        return version
+
+
+def _settings(values: Mapping[str, Any]) -> _Settings:
+    try:
+        return _Settings.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+        raise cause
+    place, within = problem["loc"], ""
+    if place == ("events",):
+        raise InputError("events must be a list. In a file, open each with [[events]], in double brackets.")
+    kind: type[BaseModel] = _Settings
+    if place[0] == "events" and len(place) > 1:
+        within = f"Event {int(place[1]) + 1}: "
+        kinds = {event.model_fields["action"].default: event for event in (Introduce, Remove, Multiply, Set)}
+        if len(place) == 2:
+            raise InputError(f"{within}action must be one of {', '.join(kinds)}.")
+        kind, place = kinds[place[2]], place[3:]
+    name = ".".join(str(part) for part in place[:2]).removeprefix("set.")
+    if problem["type"] == "extra_forbidden":
+        hint = " Parameters go under [set]." if isinstance(problem["input"], dict) else ""
+        raise InputError(f"{within}{unknown_name('setting', name, kind.model_fields)}{hint}")
+    if problem["type"] == "missing":
+        raise InputError(f"{within}{name} is missing.")
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    raise InputError(f"{within}{name} is {problem['input']!r}; {message}." if name else f"{within}{message}.")
+
+
+def load_scenario(scenario: Source = "elk-wolf", **options: Unpack[Options]) -> Scenario:
+    """Resolve and check a scenario. Options replace its settings; `set` adds to them.
+
+    years, seed, grid, scale, replicates: as the command-line options.
+    set: parameter values by name.  weather: a table with a row per step.  events: a list of dicts.
+    model: the Python model that a TOML file names.  agent_classes: subclasses for the Mesa engine.
+    """
+    for name in options:
+        if name not in Options.__annotations__:
+            raise unknown_name("option", name, Options.__annotations__)
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    model, classes = given.pop("model", None), given.pop("agent_classes", None)
+    settings = _settings(given)
+    if isinstance(scenario, str | os.PathLike) and Path(scenario).suffix.lower() == ".toml":
+        return _from_toml(Path(scenario), model, settings, classes)
+    if model is not None:
+        raise InputError("--model goes with a TOML scenario only; give the model itself as the scenario.")
+    return _apply(scenario if isinstance(scenario, Scenario) else _bare(scenario), settings, classes)
+
+
+def _bare(source: FilePath | Model | AgentOnlyModel) -> Scenario:
+    if isinstance(source, Model | AgentOnlyModel):
+        return Scenario(source, source.years)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a preset's name, a file or a Model, not a {type(source).__name__}.")
+    name = os.fspath(source)
+    if name.lower().endswith(".py"):
+        return _from_python(Path(name))
+    if (folded := name.strip().lower()) in PRESETS:
+        return Scenario(preset(folded), preset(folded).years, source=folded)
+    if (saved := Path(name, "scenario.toml")).is_file():
+        raise InputError(f"{name} is a folder. To use its scenario, give {saved}.")
+    raise InputError(f"{unknown_name('model', name, PRESETS)} A file's name must end in .toml or .py.")
+
+
+def _spelled(values: Mapping[str, float], base: Scenario) -> dict[str, float]:
+    """The values, under the model's own spelling of each name."""
+    known = base.model.all_parameters
+    spelling = {name.casefold(): name for name in known} | {name: name for name in known}
+    spelled = _each_once(
+        (spelling.get(name) or spelling.get(name.strip().casefold(), name), value)
+        for name, value in values.items()
+    )
+    for name in spelled:
+        if name not in known and name.lower() in _Settings.model_fields:
+            raise InputError(f"{name} is a setting, not a parameter. Write it above [set], or as --{name}.")
+    return spelled
+
+
+def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) -> Scenario:
+    plain = ("years", "seed", "scale", "replicates", "grid", "events")
+    changes = {name: getattr(settings, name) for name in plain if getattr(settings, name) is not None}
+    values = _spelled(settings.set, base)
+    changes["set"] = {**base.set, **values}
+    changes["fitted"] = (*(name for name in base.fitted if name not in values), *settings.fitted)
+    if settings.weather is not None:
+        changes["weather_table"], changes["notes"] = read_weather(settings.weather, base.model)
+        changes["weather_source"] = str(settings.weather)
+    if classes is not None:
+        changes["agent_classes"] = tuple(classes)
+    scenario = base.replace(**changes)
+    if scenario.starting_number * scenario.run_scale < 0.5 <= scenario.starting_number:
+        raise InputError(
+            f"At scale {scenario.run_scale:g} no animal would start. Use a scale of at least "
+            f"{1 / scenario.starting_number:.2g}."
+        )
+    return scenario
+
+
+def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type] | None) -> Scenario:
+    # Text pasted from a web page or a word processor brings no-break spaces.
+    text = _NO_BREAK_SPACE.sub(lambda found: found[1] or " ", read_text(path))
+    try:
+        written = _settings(_each_once((name.lower(), value) for name, value in tomllib.loads(text).items()))
+        if written.model is None and model is None:
+            raise InputError('it names no model. Add a line such as: model = "elk-wolf"')
+        if model is None and (name := str(written.model)).lower().endswith(".py"):
+            raise InputError(f"a scenario file is data and runs no code. To run {name}, add: --model {name}")
+        base = _bare(str(written.model) if model is None else model)
+        if written.weather is not None:
+            written.weather = path.parent / written.weather
+        for name in given.model_fields_set - {"set"}:  # what an option replaces need not be valid
+            setattr(written, name, getattr(given, name))
+        changed = _spelled(given.set, base)
+        written.set = _spelled(written.set, base) | changed
+        written.fitted = tuple(name for name in written.fitted if name not in changed)
+        return _apply(base, written, classes)
+    except tomllib.TOMLDecodeError as error:
+        advice = 'Text goes in straight "quotes", decimals take a point, and paths take / and not \\.'
+        if "```" in text:
+            advice = "Remove the lines that start with ```."
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
+    except InputError as error:
+        options = ", with the options given" * bool(given.model_dump(exclude_defaults=True))
+        raise type(error)(f"{path}{options}: {error}") from None
+
+
+def _from_python(path: Path) -> Scenario:
+    """Run a model file. Its functions belong to no importable module, so they travel to workers by value."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    folder = str(path.resolve().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)  # last, so that the user's modules shadow nothing
+    try:
+        names = runpy.run_path(str(path), run_name="ipmtwin_user_model")
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        where = f"{path}, line {lines[-1]}" if lines else str(path)
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"{where}: {kind}{error}") from error
+    models = [value for value in names.values() if isinstance(value, Model)]
+    found = names.get("model", models[0] if len(models) == 1 else None)
+    if not isinstance(found, Model | str):
+        raise InputError(
+            f"{path} must define `model = ipmtwin.Model(…)`. `ipmtwin init model.py` writes an example."
+        )
+    code = importlib.util.decode_source(path.read_bytes())
+    return _bare(found).replace(
+        source=str(path), code=code, agent_classes=tuple(names.get("agent_classes", ()))
+    )
+
+
+def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, Any]:
+    """The settings of a scenario file that repeats this scenario."""
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "model": scenario.source or f"{scenario.model.name}.py",
+        "years": scenario.years,
+        "seed": scenario.seed,
+        "scale": scenario.scale,
+        "replicates": scenario.replicates,
+        "grid": scenario.grid,
+        "weather": weather_file,
+        "fitted": list(scenario.fitted) or None,
+        "set": dict(scenario.set),
+        "events": [event.model_dump(exclude_none=True) for event in scenario.events] or None,
+    }
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(settings)

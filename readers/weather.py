@@ -1,0 +1,58 @@
+"""A user's weather: a table with one row for each step of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..ecology.errors import InputError
+from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.parameters import parameter_view
+from ..ecology.weather import Weather, draw_weather
+from .rows import Reading, TableSource
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class StepTable:
+    """Each column's values in step order, the file's line for each step, and what the reader did."""
+
+    values: dict[str, np.ndarray]
+    rows: tuple[int, ...]
+    notes: tuple[str, ...]
+
+
+def read_steps(path: TableSource, columns: Sequence[str]) -> StepTable:
+    """Read `columns` from a table whose `step` column holds 0, 1, 2 and so on, in any order."""
+    table = Table(path, ["step", *columns], Reading(offered=(), holding="step"))
+    found = {name: table.find(name) for name in ["step", *columns]}
+    steps = table.numbers(found["step"], required=True)
+    order = np.argsort(steps, kind="stable")
+    rows = tuple(table.lines[at] for at in order)
+    for due, (step, line) in enumerate(zip(steps[order], rows, strict=True)):
+        if step == due:
+            continue
+        if step < 0 or step % 1:
+            problem = f"{step:.15g} is not a step"
+        elif step < due:
+            problem = f"step {step:.0f} is also on line {rows[due - 1]}"
+        else:
+            problem = f"step {due} is missing before step {step:.0f}"
+        raise InputError(f"{table.where(line)}: {problem}. Steps run 0, 1, 2 and so on, each once.")
+    values = {name: table.numbers(found[name], required=True, truth=True)[order] for name in columns}
+    table.note_columns({name: [column] for name, column in found.items()})
+    return StepTable(values, rows, tuple(table.notes))
+
+
+def read_weather(path: Path, model: Model | AgentOnlyModel) -> tuple[Weather, tuple[str, ...]]:
+    """The file's columns for this model, and notes on how the file was read."""
+    p = parameter_view({name: parameter.value for name, parameter in model.all_parameters.items()})
+    names = list(draw_weather(model, 1, np.random.default_rng(0), lambda year: p))
+    if not names:
+        raise InputError(f"{path}: the model {model.name} has no weather, so it cannot use a weather file.")
+    table = read_steps(path, names)
+    for name, limits in model.weather_limits.items():
+        for row, value in zip(table.rows, table.values[name], strict=True):
+            limits.check(f"{path}, line {row}: {name}", float(value))
+    return table.values, tuple(table.notes)

@@ -1,0 +1,152 @@
+"""A job with a folder: it keeps finished work in <out>/unfinished/, and resumes from it."""
+
+import json
+import os
+import shutil
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from .. import __version__
+from ..ecology.errors import InputError
+from ..ecology.scenario import FORMAT_VERSION, Scenario
+from ..readers.scenario_files import FilePath, describe
+from .checkpoints import Journal
+from .destination import UNFINISHED, check_destination
+from .failures import JobStopped, failed_replicate, how_to_repeat
+from .fingerprints import Fingerprints
+from .workers import Workers
+
+JOB, JOURNAL, OWNER = "job.json", "finished.bin", "running.json"
+
+
+@contextmanager
+def open_job(
+    command: str,
+    scenario: Scenario | None,
+    settings: Mapping[str, Any],
+    *,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+) -> Iterator[Workers]:
+    """Workers for one command. `settings` holds all that decides the result beside the scenario.
+
+    Without `out` nothing is kept. Saving the result in `out` clears the unfinished work.
+    """
+    check_destination(out)
+    folder = None if out is None else Path(out).expanduser() / UNFINISHED
+    with Workers(jobs, cluster, progress=progress) as workers:
+        existed = folder is not None and folder.parent.exists()
+        if folder:
+            workers.journal = _open_folder(folder, _record(command, scenario, settings, workers.fingerprint))
+        journal, replicate = workers.journal, None
+        try:
+            yield workers
+        except InputError as error:
+            replicate = failed_replicate(error)
+            advice = [how_to_repeat(replicate, folder) if replicate else "", _what_is_kept(journal)]
+            error.args = ("\n".join(filter(None, [str(error), *advice])),)
+            raise
+        except KeyboardInterrupt as interruption:
+            interruption.args = (_what_is_kept(journal),)
+            raise
+        finally:
+            if folder and journal:
+                journal.close()
+                (folder / OWNER).unlink(missing_ok=True)
+                if not journal.count and not replicate:
+                    shutil.rmtree(folder, ignore_errors=True)
+                    if not existed:
+                        with suppress(OSError):
+                            folder.parent.rmdir()
+
+
+def _what_is_kept(journal: Journal | None) -> str:
+    if journal is None or not journal.count:
+        return ""
+    out = journal.path.parent.parent
+    return (
+        f"Finished work ({journal.count:,} so far) is kept in {out}: the same command goes on from there, "
+        f"and ipmtwin.load({out.as_posix()!r}) reads it."
+    )
+
+
+def _record(
+    command: str, scenario: Scenario | None, settings: Mapping[str, Any], fingerprint: Fingerprints
+) -> dict[str, Any]:
+    parts: dict[str, Any] = {"the command": command, "the version of ipmtwin": __version__}
+    parts["the version of NumPy"] = np.__version__
+    if scenario is not None:
+        parts |= {
+            "the model": (scenario.model, scenario.agent_classes),
+            "the weather": scenario.weather_table,
+        }
+        for name in ("years", "seed", "scale", "replicates", "grid", "events", "weather_sequence"):
+            parts[name] = getattr(scenario, name)
+        parts |= scenario.values
+    parts |= {f"the option {name}": value for name, value in settings.items()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "scenario": None if scenario is None else describe(scenario),
+        "digests": {name: fingerprint(value).hex() for name, value in parts.items()},
+    }
+
+
+def _open_folder(folder: Path, record: dict[str, Any]) -> Journal:
+    try:
+        _refuse_if_running(folder)
+        if (folder / JOURNAL).is_file() and (folder / JOURNAL).stat().st_size:
+            _refuse_if_changed(folder, record)
+        else:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / JOB).write_text(json.dumps(record, indent=1, default=float), encoding="utf-8")
+        (folder / OWNER).write_text(json.dumps(_identity(os.getpid())), encoding="utf-8")
+        return Journal(folder / JOURNAL)
+    except OSError as error:
+        raise JobStopped(
+            f"Cannot write in {folder} ({error.strerror}). Free some space, or choose another --out."
+        ) from error
+
+
+def _identity(pid: int) -> list[Any]:
+    return [pid, round(psutil.Process(pid).create_time()), socket.gethostname()]
+
+
+def _refuse_if_running(folder: Path) -> None:
+    try:
+        owner = json.loads((folder / OWNER).read_text(encoding="utf-8"))
+        running = owner == _identity(owner[0]) and psutil.Process(owner[0]).status() != psutil.STATUS_ZOMBIE
+    except (OSError, ValueError, LookupError, TypeError, psutil.Error):
+        return
+    if running:
+        raise InputError(
+            f"Another job (process {owner[0]}) is writing in {folder.parent}. "
+            "Wait for it, or choose another --out."
+        )
+
+
+def _refuse_if_changed(folder: Path, record: dict[str, Any]) -> None:
+    advice = f"choose another --out, or delete {folder} to start afresh."
+    try:
+        before, now = (
+            dict(json.loads((folder / JOB).read_text(encoding="utf-8"))["digests"]),
+            record["digests"],
+        )
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{folder / JOB} cannot be read, so the work there cannot be resumed: {advice}"
+        ) from None
+    if changed := [name for name in now | before if before.get(name) != now.get(name)]:
+        whole = [name for name in changed if name in ("the command", "the model")]
+        raise InputError(
+            f"{folder.parent} holds unfinished work of a different job. What changed: "
+            f"{', '.join(whole[:1] or changed[:6])}. Repeat the earlier command to finish it, {advice}"
+        )

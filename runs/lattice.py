@@ -1,0 +1,117 @@
+"""Lattice agents: they hop between the IPM's nodes with its own probabilities.
+
+So they converge to the discretised IPM exactly, and differ from free agents by the grid alone.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ..agents import blocks
+from ..agents import random_streams as luck
+from ..agents.arrays import ArrayPopulation, array_world, expected_work
+from ..agents.blocks import Block
+from ..ecology.evaluation.rates import Rates, VitalRates
+from ..ecology.events import Remove
+from ..ecology.parameters import Namespace
+from ..ecology.scenario import Scenario
+from ..ecology.species import Become, Species, State
+from ..ecology.world import World
+from ..ipm.mesh import Mesh
+from ..ipm.projection import densities
+from ..ipm.transitions import Transitions
+
+
+@lru_cache(maxsize=1)
+def _meshes(scenario: Scenario) -> dict[str, Mesh]:
+    return {density.species.name: density.mesh for density in densities(scenario)}
+
+
+class _FromNodes(Become):
+    """A branch whose distributions are given once for each occupied node. `sources` is each animal's."""
+
+    __slots__ = ("sources",)
+    sources: np.ndarray
+
+
+class _NodeRates(Rates):
+    """Chances that are not compiled take a table with a column per source; a node's animals share one."""
+
+    transitions: Transitions
+
+    def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
+        ask = partial(super().vital, state, p=p, env=env)
+        rates = ask(traits)
+        rates.growth = self._by_node(rates.growth, traits, lambda nodes: ask(nodes).growth)
+        return rates
+
+    def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
+        ask = partial(super().offspring, state, p=p, env=env)
+        return self._by_node(ask(traits), traits, ask)
+
+    def _by_node(
+        self, branches: list[Become], traits: np.ndarray, ask: Callable[[np.ndarray], list[Become]]
+    ) -> list[Become]:
+        sources, answers = np.arange(traits.shape[1]), branches
+        if not all(self.transitions.is_compiled(branch.traits) for branch in branches):
+            mesh = self.transitions.mesh
+            cells, sources = np.unique(mesh.cells_at(traits), return_inverse=True)
+            answers = ask(mesh.traits.take(cells, axis=1))
+        by_node: list[Become] = []
+        for branch, answer in zip(branches, answers, strict=True):
+            one = _FromNodes(branch.state, *answer.traits, probability=branch.probability)
+            one.sources = sources
+            by_node.append(one)
+        return by_node
+
+
+class LatticePopulation(ArrayPopulation):
+    def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
+        super().__init__(scenario, species, rng)
+        self.mesh = _meshes(scenario)[species.name]
+        self.transitions = Transitions(self.mesh)
+        self.rates = rates = _NodeRates(scenario.ipm_model, species, work=expected_work(scenario))
+        rates.transitions = self.transitions
+
+    def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
+        u = [luck.uniforms(tags, key, luck.FIRST_TRAIT + index) for index in range(len(branch.traits))]
+        sources = branch.sources if isinstance(branch, _FromNodes) else np.zeros(tags.size, np.int64)
+        cells, kept = self.transitions.hop(u, branch.traits, sources)
+        if not self.transitions.loses:
+            return Block(branch.state, self.mesh.traits.take(cells[chosen], axis=1), tags[chosen])
+        # Uncorrected chances can add up to less than 1, or on a coarse grid to more.
+        copies = np.floor(kept + luck.uniforms(tags, key, luck.CULL)).astype(np.int64) * chosen
+        extra = np.maximum(copies - 1, 0)
+        cells = np.concatenate([cells[copies > 0], np.repeat(cells, extra)])
+        tags = np.concatenate([tags[copies > 0], luck.young_tags(~tags, key, extra)])
+        return Block(branch.state, self.mesh.traits.take(cells, axis=1), tags)
+
+    def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
+        usual = self.transitions
+        self.transitions = usual.without_loss()
+        try:
+            return super().founders(number, start)
+        finally:
+            self.transitions = usual
+
+    def culled(self, event: Remove, scale: float) -> np.ndarray:
+        """As in the IPM, a range of a trait takes its share of each cell that it cuts."""
+        spread = []
+        for state, traits, tags in self.blocks:
+            cells = self.mesh.cells_at(traits)
+            u = np.array([luck.uniforms(tags, self.key, luck.TAG + 1 + k) for k in range(len(traits))])
+            lower, upper = self.mesh.lower[:, cells], self.mesh.upper[:, cells]
+            spread.append(Block(state, lower + u * (upper - lower), tags))
+        return blocks.culled_tags(spread, self.species, event, scale, self.rng)
+
+    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
+        numbers = np.zeros((len(self.species.state_list), self.mesh.widths.size))
+        for state, traits, _ in self.blocks:
+            counts = np.bincount(self.mesh.cells_at(traits), minlength=numbers.shape[1])
+            numbers[self.species.state_list.index(state)] += counts
+        return self.mesh.histogram(numbers, cuts)
+
+
+def lattice_world(scenario: Scenario, replicate: int = 0) -> World:
+    return array_world(scenario, replicate, LatticePopulation)

@@ -1,0 +1,265 @@
+"""The standard analysis of an IPM without feedback."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...ecology.weather_sample import GROUPS
+from ...ipm.choosing.long_run_grid import NAMES, LongRunGrid
+from ...ipm.density import Density
+from ...ipm.long_run.damping import second_modulus
+from ...ipm.long_run.readings import LIFE_TABLE, KernelAnalysis, Reading, founders_of
+from ...ipm.long_run.resolvent import NotApplicable, Unsolved
+from ...ipm.long_run.varying_growth import (
+    Guide,
+    StochasticRate,
+    burn_in,
+    mean_and_margin,
+    mean_kernels,
+    mean_of,
+)
+from ...runs.workers import Workers
+from ...wording import listed
+from .findings import Findings
+from .kernel_tables import cell_table, kernel_table
+from .sensitivities import Basis, sensitivities
+
+_OF_THE_KERNEL = "λ, R0, generation time and the kernel"
+_KERNELS_AVERAGED, _SENSITIVITY_YEARS = 640, 640  # the most distinct years of weather for each
+_SENSITIVITY_YEARS_OF_FEW_KINDS = 2048
+_QUICK_DAMPING = 5e5  # entries of the kernel
+_RARE_FOUNDERS = 1e-7  # their mean reproductive value
+
+
+def analyse_growth(
+    choice: LongRunGrid, reading: Reading, found: Findings, workers: Workers, *, slopes: bool
+) -> None:
+    """`reading` is on the grid that is analysed: the one chosen, or the user's."""
+    environment = choice.question.environment
+    found.summary["environment"] = environment.kind
+    if environment.caveat and (environment.kind != "random"):
+        found.warnings.append(environment.caveat)
+    if environment.kind == "constant":
+        for density in reading.populations:
+            _describe(choice, reading, density, reading.kernels[density.species.name], {}, found)
+    else:
+        _varying(choice, reading, found, workers)
+    measure = "lambda" if environment.kind == "constant" else "stochastic_lambda"
+    rates = {name: own[measure] for name, own in found.measures.items() if own.get(measure)}
+    if slopes and rates:
+        _sensitivities(choice, reading, rates, found, workers)
+
+
+def _describe(
+    choice: LongRunGrid,
+    reading: Reading,
+    density: Density,
+    analysis: KernelAnalysis,
+    sampling: dict[str, float],
+    found: Findings,
+) -> None:
+    """`sampling` has the errors of a mean kernel's measures."""
+    name, growth, life = density.species.name, analysis.growth, analysis.life
+    if (reason := choice.withheld.get((name, "lambda"))) and reading is choice.reading:
+        found.refusals[f"{_OF_THE_KERNEL} of {name}"] = f"λ has no one value: {reason}"
+        return
+    if growth is None:
+        found.refusals[f"{_OF_THE_KERNEL} of {name}"] = _blaming_the_grid(
+            choice, (name, "lambda"), analysis.refusal
+        )
+        return
+    if reason:
+        found.warnings.append(f"The λ of {name} is that of this grid alone: {reason}")
+    values, refused = analysis.measures(), defaultdict(list)
+    for measure in dict.fromkeys([*values, *LIFE_TABLE]):
+        key, value = (name, measure), values.get(measure)
+        if why := _why_not(choice, key, value, analysis):
+            refused[why].append(measure)
+            found.measures[name][measure] = None
+        elif value is not None:
+            error = choice.error_on(reading, key) + reading.doubts.get(key, 0.0) + sampling.get(measure, 0.0)
+            found.measure(name, measure, value, error)
+    for why, measures in refused.items():
+        subject = listed(NAMES.get(measure, measure.replace("_", " ")) for measure in measures)
+        found.refusals[f"{subject[0].upper()}{subject[1:]} of {name}"] = why
+    _damping(choice, reading, name, analysis, found)
+    if sampling and (ratio := found.measures[name].get("damping_ratio")):
+        # It is as uncertain as the least certain rate.
+        share = max(
+            sampling[one] / values[one] for one in ("lambda", "r0", "life_expectancy") if values.get(one)
+        )
+        found.measure(
+            name, "damping_ratio", ratio, (found.errors[name]["damping_ratio"] or 0.0) + 2 * share * ratio
+        )
+    found.warnings += _cautions(name, analysis)
+    columns = {"share": growth.stable}
+    if growth.value is None:
+        found.refusals[f"Reproductive values and elasticities of {name}"] = (
+            "one part of the life cycle feeds another that lasts exactly as well, so they do not exist."
+        )
+    else:
+        columns["reproductive_value"] = growth.value
+    if life and (name, "life_expectancy") not in choice.withheld:
+        columns["remaining_years"] = life.remaining_life
+    if life and (name, "r0") not in choice.withheld:
+        columns["remaining_young"] = life.remaining_young
+    found.add("distribution", cell_table(density, **columns), name)
+    worth = None if growth.value is None else growth.known_value
+    found.add("kernel", kernel_table(density, analysis.kernel, growth.stable, worth, growth.rate), name)
+
+
+def _why_not(choice: LongRunGrid, key: tuple[str, str], value: float | None, analysis: KernelAnalysis) -> str:
+    if key[1] != "lambda" and key in choice.withheld:
+        return choice.withheld[key]
+    if value is None and analysis.refusal:
+        return str(analysis.refusal)
+    if value is None:
+        return _blaming_the_grid(choice, key, "no young are born that go on to breed.")
+    return _blaming_the_grid(choice, key, "some individuals never die.") if value == math.inf else ""
+
+
+def _blaming_the_grid(choice: LongRunGrid, key: tuple[str, str], reason: object) -> str:
+    """What a converged grid can do is no fault of the biology."""
+    if isinstance(reason, Unsolved) or not math.isfinite(choice.reading.values.get(key, math.inf)):
+        return str(reason)
+    return f"on this grid {reason} That is the grid's fault: the default grid gives an answer."
+
+
+def _damping(
+    choice: LongRunGrid, reading: Reading, name: str, analysis: KernelAnalysis, found: Findings
+) -> None:
+    """A large kernel's is taken from the two coarser levels, since it costs far more than λ."""
+    levels = [one.kernels.get(name) for one in choice.readings]
+    if analysis.kernel.entries > _QUICK_DAMPING and reading is choice.reading:
+        analyses = levels[1::-1]
+    else:
+        analyses = [analysis, levels[0]]
+    try:
+        if not all(one and one.growth and one.growth.value is not None for one in analyses):
+            return
+        (share, doubt), (other, other_doubt) = (
+            second_modulus(one.growth) for one in analyses if one and one.growth
+        )
+    except NotApplicable as reason:
+        found.refusals[f"The damping ratio of {name}"] = str(reason)
+        return
+    if share < 1e-7:  # the stable distribution is reached at once
+        found.measures[name]["damping_ratio"] = None
+        return
+    error = (doubt + other_doubt + 3 * abs(share - other) + 1e-7) / share**2
+    found.measure(name, "damping_ratio", 1 / share, error)
+    if share > 1 - 1e-6 and other > 1 - 1e-6:
+        found.warnings.append(
+            f"The damping ratio of {name} is 1, so it need not approach the stable distribution: "
+            "its life cycle has a fixed length, or it has parts that never mix."
+        )
+
+
+def _cautions(name: str, analysis: KernelAnalysis) -> Iterator[str]:
+    growth = analysis.growth
+    assert growth is not None
+    if "breeders_lambda" in analysis.measures():
+        yield (
+            f"The λ of {name} is that of individuals who never breed again, and outlast the rest. Breeders "
+            f"change by a factor of {growth.breeders_rate:.6g} a year, and R0 and generation time describe "
+            "them."
+        )
+    if growth.value is not None and (worth := growth.known_value @ analysis.founders) < _RARE_FOUNDERS:
+        yield (
+            f"The λ of {name} rests on a kind of individual that its founders hardly lead to: a founder is "
+            f"worth {worth:.1g} of the stable population's average. A real population may never grow at that "
+            "rate."
+        )
+
+
+def _varying(choice: LongRunGrid, reading: Reading, found: Findings, workers: Workers) -> None:
+    question, environment = choice.question, choice.question.environment
+    found.summary["horizon"] = question.scenario.years
+    workers.bar.begin("Averaging over the years", 2)
+    rates = choice.stochastic_rates(reading)
+    workers.bar.show("Averaging over the years", 1, 2)
+    groups = {}
+    if environment.kind == "random":
+        per_group = question.years_in_a_group(reading, _KERNELS_AVERAGED)
+        groups = mean_kernels(question.scenario, environment, reading.populations, per_group)
+    for density in reading.populations:
+        name = density.species.name
+        _stochastic_rate(choice, reading, name, rates[name], found)
+        if name not in groups:
+            found.refusals[f"{_OF_THE_KERNEL} of {name}"] = (
+                "in random weather they are the mean kernel's, and on this grid that is too large to hold."
+                if environment.kind == "random"
+                else "its rates change with the year or with a stock, so no one kernel describes it."
+            )
+            continue
+        founders, states = founders_of(density), len(density.numbers)
+        whole = KernelAnalysis.of(mean_of(groups[name]), founders, states)
+        guess = whole.measures().get("lambda", 1.0)
+        each = [KernelAnalysis.of(kernel, founders, states, guess).measures() for kernel in groups[name]]
+        sampling = {}
+        for measure, value in whole.measures().items():
+            values = np.array([one.get(measure, np.inf) for one in each])
+            sampling[measure] = mean_and_margin(values)[1] if np.isfinite(values).all() else math.inf
+            sampling[measure] += (
+                abs(values.mean() - value) + abs(value) / (GROUPS * per_group) if value < math.inf else 0
+            )
+        _describe(choice, reading, density, whole, sampling, found)
+
+
+def _stochastic_rate(
+    choice: LongRunGrid, reading: Reading, name: str, rate: StochasticRate, found: Findings
+) -> None:
+    key, environment = (name, "stochastic_lambda"), choice.question.environment
+    if reason := choice.withheld.get(key):
+        if reading is choice.reading:
+            found.refusals[f"The long-run growth rate of {name}"] = reason
+            return
+        found.warnings.append(f"The long-run growth rate of {name} is that of this grid alone: {reason}")
+    found.measure(name, "stochastic_lambda", rate.value, rate.margin + choice.error_on(reading, key))
+    if not rate.value:
+        found.warnings.append(f"No {name} outlives one of the years, so its long-run growth rate is 0.")
+        return
+    years = burn_in(choice.question.scenario.years) + np.arange(rate.yearly.size)
+    found.add("yearly_growth", pd.DataFrame({"year": years, "growth": np.exp(rate.yearly)}), name)
+    if environment.weather:
+        found.measures[name] |= {
+            "stochastic_lambda_low": rate.value - rate.margin,
+            "stochastic_lambda_high": rate.value + rate.margin,
+        }
+    elif not rate.period:
+        found.warnings.append(
+            f"The rates of {name} change with the years and do not repeat, so its growth rate is the mean "
+            f"over years {years[0]:,} to {years[-1]:,}. Another --horizon may give another."
+        )
+
+
+def _sensitivities(
+    choice: LongRunGrid, reading: Reading, rates: dict[str, float], found: Findings, workers: Workers
+) -> None:
+    question = choice.question
+    per_group = min(question.years_in_a_group(reading, _SENSITIVITY_YEARS), _SENSITIVITY_YEARS_OF_FEW_KINDS)
+
+    def basis(one: Reading) -> Basis:
+        guide = one.guide()
+        if question.environment.kind == "constant":  # here the vectors must be exact
+            growths = {name: own.growth for name, own in one.kernels.items()}
+            exact = {name: own for name, own in growths.items() if own and own.value is not None}
+            guide = Guide(
+                {**guide.stable, **{name: own.stable for name, own in exact.items()}},
+                {**guide.value, **{name: own.value for name, own in exact.items() if own.value is not None}},
+            )
+        return Basis(question, choice.ladder.scenario, one.grids, guide, per_group)
+
+    untied = dict.fromkeys(rates, True)
+    if question.environment.kind == "constant":
+        untied = {
+            name: bool(own.growth and len(own.growth.leading) == 1) for name, own in reading.kernels.items()
+        }
+    check = choice.readings[0] if reading is choice.reading else choice.reading
+    for name, table in sensitivities(basis(reading), basis(check), rates, untied, workers).items():
+        for row in table[table["reason"] != ""].itertuples():
+            found.refusals[f"The sensitivity of {name} to {row.parameter}"] = f"{row.reason}."
+        found.add("sensitivities", table, name)

@@ -1,0 +1,275 @@
+"""The plots of `analyse`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...report.result import Chart, Result
+from ...report.style import (
+    DENSITY_COLOURS,
+    ENGINE_COLOURS,
+    GREY,
+    INK,
+    panels,
+    panels_for,
+    plain_numbers,
+    shared_legend,
+)
+from ...report.words import capitalised
+
+_SURFACES = {
+    "survival_growth": "Survival and growth, P",
+    "reproduction": "Reproduction, F",
+    "sensitivity": "Sensitivity of λ",
+    "elasticity": "Elasticity of λ",
+}
+_BY_CELL = {
+    "share": "Distribution (density)",
+    "reproductive_value": "Reproductive value (mean 1)",
+    "remaining_years": "Remaining life (years)",
+    "remaining_young": "Young still to come (number)",
+}
+_OF_COHORTS = {
+    "life_expectancy": "Life expectancy (years)",
+    "lifetime_reproductive_success": "Lifetime reproductive success (young)",
+    "generation_length": "Generation length (years)",
+}
+_IPM, _AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
+_MOST_BARS, _MOST_STATES_MAPPED, _RECENT_YEARS = 20, 4, 20
+_WIDE_RANGE = 100
+_OUT_OF_SIGHT = 1e-3  # of the population, and of its reproductive value, at each end
+
+
+def charts(result: Result) -> list[Chart]:
+    species = result.summary["model"]["species"]
+    found = []
+    if "projection" in result.tables:
+        caption = "The IPM from its start, once a year, and its last years step by step."
+        found.append(Chart("long-run", caption, partial(_long_run, result)))
+    for name in species:
+        end, of = (f"-{name}", f"{capitalised(name)}. ") if len(species) > 1 else ("", "")
+        kernel = species_rows(result, "kernel", name)
+        for index, trait in enumerate(kernel["trait"].unique() if len(kernel) else ()):
+            caption = (
+                "The kernel from one year's census to the next, as densities. Colours follow the square root."
+            )
+            found.append(
+                Chart(
+                    f"kernel{end}{f'-{trait}' * index}", of + caption, partial(_kernel, result, name, trait)
+                )
+            )
+        for table, caption, draw in (
+            ("distribution", "The long-run population at the start of a year.", _distribution),
+            ("yearly_growth", "Growth in each year, and its geometric mean so far.", _yearly_growth),
+            (
+                "sensitivities",
+                "The change in growth rate, in %, for 1% more of each parameter's value.",
+                _elasticities,
+            ),
+            ("cohorts", "Later cohorts are cut short by the end of the run, on both sides alike.", _cohorts),
+        ):
+            if len(species_rows(result, table, name)):
+                found.append(Chart(table.replace("_", "-") + end, of + caption, partial(draw, result, name)))
+    return found
+
+
+def _in_sight(table: pd.DataFrame, trait: str) -> tuple[float, float]:
+    """A range that was widened for a long tail is cut to where nearly everybody is."""
+    worth = table.get("reproductive_value", pd.Series(0.0, table.index)).fillna(0.0)
+    weights = (table["share"] * (1 + worth)).groupby(table[f"at_{trait}"]).sum()
+    values, below = weights.index.to_numpy(), weights.cumsum().to_numpy() / weights.sum()
+    first, last = np.searchsorted(below, [_OUT_OF_SIGHT, 1 - _OUT_OF_SIGHT])
+    low, high = values[max(first - 2, 0)], values[min(last + 2, values.size - 1)]
+    if high - low > np.ptp(values) / 3:
+        return -np.inf, np.inf
+    return low - (high - low) / 10, high + (high - low) / 10
+
+
+def _without_tails(kernel: pd.DataFrame) -> pd.DataFrame:
+    """A far tail is a single wide bin."""
+    widths = kernel.groupby("from_value")["from_width"].first()
+    if len(widths) < 4:
+        return kernel
+    tails = [
+        widths.index[end] for end, inner in ((0, 1), (-1, -2)) if widths.iloc[end] > 2 * widths.iloc[inner]
+    ]
+    return kernel[~(kernel["from_value"].isin(tails) | kernel["to_value"].isin(tails))]
+
+
+def _kernel(result: Result, name: str, trait: str) -> Figure:
+    table = _without_tails(species_rows(result, "kernel", name).query("trait == @trait"))
+    label = result.summary["model"]["traits"][name][trait]
+    surfaces = [column for column in _SURFACES if column in table]
+    bins = round(np.sqrt(len(table)))
+    states = list(dict.fromkeys(table["from_state"])) if "from_state" in table else []
+    sources = table.iloc[:bins]
+    # States lie side by side, each over the trait's whole range.
+    low = sources["from_value"].iloc[0] - sources["from_width"].iloc[0] / 2
+    edges = low + np.concatenate([[0.0], sources["from_width"].cumsum()])
+    figure, axes = panels_for(len(surfaces), height=3.6)
+    for ax, column in zip(axes, surfaces, strict=True):
+        values = table[column].to_numpy().reshape(bins, bins)
+        norm = PowerNorm(0.5, 0.0, values.max() or 1.0)
+        image = ax.pcolormesh(edges, edges, values, cmap=DENSITY_COLOURS, norm=norm, rasterized=True)
+        figure.colorbar(image, ax=ax, ticks=MaxNLocator(4), label="Density")
+        ax.set(title=_SURFACES[column], xlabel=f"{label}, this year", ylabel=f"{label}, next year")
+        ax.grid(False)
+        if states:
+            _mark_states(ax, states, edges[0], (edges[-1] - edges[0]) / len(states))
+        else:
+            ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, linewidth=0.7, linestyle=":")
+    return figure
+
+
+def _mark_states(ax: Axes, states: list[str], low: float, span: float) -> None:
+    starts = span * np.arange(len(states))
+    ticks = [
+        tick for tick in MaxNLocator(4).tick_values(low, low + span) if 0.05 < (tick - low) / span < 0.95
+    ]
+    ticks = ticks if len(states) <= _MOST_STATES_MAPPED else []
+    for axis, line, outer in (
+        (ax.xaxis, ax.axvline, ax.secondary_xaxis("top")),
+        (ax.yaxis, ax.axhline, ax.secondary_yaxis("right")),
+    ):
+        axis.set_ticks(np.add.outer(starts, ticks).ravel(), [f"{tick:g}" for tick in ticks] * len(states))
+        turn = 90 * (axis is ax.yaxis and bool(ticks))
+        outer.set_ticks(
+            low + starts + span / 2, states, rotation=turn, va="center" if axis is ax.yaxis else "bottom"
+        )
+        outer.tick_params(length=0, pad=4)
+        for start in starts[1:]:
+            line(low + start, color=GREY, linewidth=0.7)
+
+
+def _distribution(result: Result, name: str) -> Figure:
+    table, traits = species_rows(result, "distribution", name), result.summary["model"]["traits"][name]
+    first = next(iter(traits))
+    table = table[table[f"at_{first}"].between(*_in_sight(table, first))]
+    table = table.assign(share=table["share"] / table["cell_size"])
+    columns = [column for column in _BY_CELL if column in table and table[column].notna().any()]
+    groups = list(table.groupby("state", sort=False)) if "state" in table else [("", table)]
+    if len(traits) == 2:
+        return _maps(groups, traits, columns)
+    ((trait, label),) = traits.items()
+    figure, axes = panels_for(len(columns))
+    for ax, column in zip(axes, columns, strict=True):
+        for state, rows in groups:
+            style: dict[str, Any] = {"label": state} if state else {"color": _IPM, "label": "IPM"}
+            ax.plot(rows[f"at_{trait}"], rows[column], **style)
+        ax.set(title=_BY_CELL[column], xlabel=label)
+        if column != "share" and table[column].max() > _WIDE_RANGE * table[column].median() > 0:
+            ax.set_yscale("log")  # or giants that hardly exist would flatten everybody else
+            ax.set_ylim(max(ax.get_ylim()[0], table[column].median() / _WIDE_RANGE), None)
+            plain_numbers(ax)
+        else:
+            ax.set_ylim(bottom=0)
+    shared_legend(figure, 8)
+    return figure
+
+
+def _maps(groups: list[tuple[str, pd.DataFrame]], traits: dict[str, str], columns: list[str]) -> Figure:
+    """Two traits: a panel for each measure, in each of the commonest states."""
+    common = sorted(groups, key=lambda group: -(group[1]["share"] @ group[1]["cell_size"]))[
+        :_MOST_STATES_MAPPED
+    ]
+    shown = [(column, *group) for group in common for column in columns[: 4 if len(groups) == 1 else 2]]
+    figure, axes = panels_for(len(shown), height=3.2)
+    (first, x_label), (second, y_label) = traits.items()
+    for ax, (column, state, rows) in zip(axes, shown, strict=True):
+        shape = (rows[f"at_{first}"].nunique(), -1)
+        x, y, values = (
+            rows[key].to_numpy().reshape(shape) for key in (f"at_{first}", f"at_{second}", column)
+        )
+        most = np.nan_to_num(values).max()
+        flat = most > 0 and most - np.nanmin(values) < 1e-6 * most  # or the colours would show rounding
+        image = ax.contourf(
+            x, y, values, np.linspace(0, 1.3 * most, 14) if flat else 24, cmap=DENSITY_COLOURS
+        )
+        figure.colorbar(image, ax=ax)
+        ax.set(title=_BY_CELL[column] + (f": {state}" if state else ""), xlabel=x_label, ylabel=y_label)
+        ax.grid(False)
+    return figure
+
+
+def _yearly_growth(result: Result, name: str) -> Figure:
+    table, measures = species_rows(result, "yearly_growth", name), result.summary["species"][name]
+    figure, (ax,) = panels()
+    ax.plot(table["year"], table["growth"], ".", color=GREY, markersize=2.5, label="One year")
+    so_far = np.exp(np.log(table["growth"]).expanding().mean())
+    ax.plot(table["year"], so_far, color=_IPM, label="Geometric mean so far")
+    if "lambda" in measures:
+        ax.axhline(measures["lambda"], color=INK, linestyle="--", linewidth=1, label="λ of the mean kernel")
+    ax.set(xlabel="Year", ylabel="Growth (factor a year)")
+    shared_legend(figure)
+    return figure
+
+
+def _elasticities(result: Result, name: str) -> Figure:
+    table = species_rows(result, "sensitivities", name).dropna().head(_MOST_BARS).iloc[::-1]
+    figure, (ax,) = panels(height=0.6 + 0.24 * len(table))
+    bars = ax.barh(table["parameter"], table["elasticity"], color=_IPM)
+    ax.bar_label(bars, fmt="%.3g", padding=3)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.set(xlabel="Elasticity (% per %)")
+    ax.use_sticky_edges = False
+    ax.margins(x=0.1, y=0.02)
+    ax.grid(False, axis="y")
+    return figure
+
+
+def _cohorts(result: Result, name: str) -> Figure:
+    table = species_rows(result, "cohorts", name)
+    figure, axes = panels(1, len(_OF_COHORTS), sharex=True)
+    cut_short = table.loc[table["still_alive"] > 0.05, "cohort"]
+    for ax, (measure, title) in zip(axes, _OF_COHORTS.items(), strict=True):
+        rows = table[table["measure"] == measure]
+        if len(cut_short):
+            span = cut_short.min() - 0.5, table["cohort"].max() + 0.5
+            ax.axvspan(*span, color=GREY, alpha=0.13, linewidth=0, label="Over 5% outlive the run")
+        ax.plot(rows["cohort"], rows["ipm"], color=_IPM, marker="_" if len(rows) == 1 else "", label="IPM")
+        margin = (rows["high"] - rows["agents"]).fillna(0.0)
+        ax.errorbar(
+            rows["cohort"], rows["agents"], margin, fmt="o", ms=3, color=_AGENTS, label="Agents, 95% interval"
+        )
+        ax.set(title=title, xlabel="Year of birth")
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    shared_legend(figure)
+    return figure
+
+
+def _long_run(result: Result) -> Figure:
+    model, table = result.summary["model"], result.projection
+    per_year, columns = model["steps_per_year"], [*model["species"], *model["stocks"]]
+    recent = max(_RECENT_YEARS // (1 + (per_year > 1)), 3 * round(result.summary["period"] or 0))
+    figure, axes = panels(len(columns), 2, height=2.2, width_ratios=[3, 2])
+    for column, pair in zip(columns, axes.reshape(-1, 2), strict=True):
+        for ax, rows in zip(
+            pair, (table.iloc[::per_year], table.iloc[-recent * per_year - 1 :]), strict=True
+        ):
+            width = 1.6 if len(rows) < 300 else 0.7
+            ax.plot(rows["step"] / per_year, rows[column], color=_IPM, linewidth=width, label="IPM")
+            ax.set_xlabel("Year")
+            ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+            if result.summary["long_run"] == "growing" and rows[column].min() > 0:
+                ax.set_yscale("log")
+            else:
+                ax.set_ylim(0, 1.08 * rows[column].max() or 1.0)
+                plain_numbers(ax)
+        pair[0].set_title(result.label(column) + ", at the start of each year" * (per_year > 1))
+        pair[1].set_title("The last years" + ", step by step" * (per_year > 1))
+    shared_legend(figure)
+    return figure
+
+
+def species_rows(result: Result, table: str, species: str) -> Any:
+    """One species' part of a table, without the columns that are only another's."""
+    whole = result.tables.get(table, pd.DataFrame({"species": []}))
+    own = whole[whole["species"] == species]
+    specific = [name for name in own if str(name).startswith("at_") or str(name).endswith("state")]
+    return own.drop(columns=[name for name in specific if own[name].isna().all()])

@@ -1,0 +1,1 @@
+"""`app`: agents and the IPM side by side, a step at a time."""

@@ -1,0 +1,168 @@
+"""What `census` is given, from files, DataFrames and results, as one table of counts and a covariate."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ...ecology.errors import InputError, unknown_name
+from ...readers.counts import read_counts
+from ...readers.covariates import Covariates, read_covariates
+from ...readers.scenario_files import FilePath
+from ...report.loading import load
+from ...report.result import Result
+from ...runs.destination import PAGE, SUMMARY
+from .series import FEWEST_COUNTS, by_population, check_enough, covariate_values, log_series, yearly_counts
+
+CountSource: TypeAlias = FilePath | pd.DataFrame | pd.Series | Result
+
+
+@dataclass
+class Gathered:
+    """`table` has population, year and count."""
+
+    table: pd.DataFrame
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+
+
+def source_name(source: CountSource) -> str:
+    if isinstance(source, str | PathLike):
+        path = Path(source).expanduser().absolute()
+        return path.parent.name if path.name in (SUMMARY, PAGE) else path.stem
+    if isinstance(source, Result):
+        return source.summary.get("model", {}).get("name", source.command)
+    return "table"
+
+
+def _is_result(source: CountSource) -> bool:
+    if isinstance(source, str | PathLike):
+        return Path(source).expanduser().is_dir() or Path(source).name in (SUMMARY, PAGE)
+    return isinstance(source, Result)
+
+
+def gather_counts(
+    sources: Sequence[CountSource], *, month: str | int | None, burn_in: int | None, **reading: Any
+) -> Gathered:
+    """Every population that can be fitted. With several sources, a population's name starts with its own."""
+    if not sources:
+        raise InputError("Give at least one file of counts, or a result folder.")
+    if not any(map(_is_result, sources)) and (month, burn_in) != (None, None):
+        raise InputError("--month and --burn-in are for result folders. A table of counts is fitted whole.")
+    names = [source_name(source) for source in sources]
+    parts = []
+    for at, (source, name) in enumerate(zip(sources, names, strict=True), 1):
+        if _is_result(source):
+            part = _simulated(
+                source if isinstance(source, Result) else load(source), name, reading["count"], month, burn_in
+            )
+        else:
+            counts = read_counts(source, **reading)
+            part = Gathered(counts.table, list(counts.notes))
+        if len(sources) > 1:
+            name = f"{name} {at}" if names.count(name) > 1 else name
+            own = part.table["population"]
+            part.table["population"] = name if own.nunique() == 1 else f"{name}: " + own
+            part.notes = [f"{name}: {note}" for note in part.notes]
+        parts.append(part)
+    table = pd.concat([part.table for part in parts], ignore_index=True)
+    return _fit_for_use(table, parts)
+
+
+def _fit_for_use(table: pd.DataFrame, parts: Sequence[Gathered]) -> Gathered:
+    problems = {}
+    for name, (years, counts) in by_population(table).items():
+        try:
+            log_series(years, counts, name)
+        except InputError as error:
+            problems[name] = str(error)
+    kept = table[~table["population"].isin(problems)]
+    warnings = [warning for part in parts for warning in part.warnings]
+    if kept.empty:
+        raise InputError(" ".join([next(iter(problems.values())), *warnings]))
+    warnings += [f"{problem} It was left out." for problem in problems.values()]
+    return Gathered(kept, [note for part in parts for note in part.notes], warnings)
+
+
+def _step_of_year(month: str | int, names: Sequence[str]) -> int:
+    text, folded = str(month).strip().casefold(), [name.casefold() for name in names]
+    if text in folded:
+        return folded.index(text)
+    if not text.removeprefix("-").isdecimal():
+        raise unknown_name("month", str(month), names or ["0"])
+    return int(text)
+
+
+def _simulated(
+    result: Result, name: str, count: str | Sequence[str] | None, month: str | int | None, burn_in: int | None
+) -> Gathered:
+    """A count a year from a result's series: a population for each chosen column and replicate."""
+    series = result.tables.get("series")
+    if series is None or "replicate" not in series or "model" not in result.summary:
+        raise InputError(f"{name} holds no series to count. Give a result of `run` or `compare`.")
+    model = result.summary["model"]
+    per_year = model["steps_per_year"]
+    years = int(series["step"].max()) // per_year
+    month, burn_in = (
+        _step_of_year(month or 0, model["step_names"]),
+        years // 2 if burn_in is None else burn_in,
+    )
+    for option, value, most in ("month", month, per_year - 1), ("burn_in", burn_in, years):
+        if not (isinstance(value, Integral) and 0 <= int(value) <= most):
+            raise InputError(f"{option} is {value}; for {name} it must be a whole number from 0 to {most}.")
+    columns = [count] if isinstance(count, str) else list(count or model["species"])
+    columns = model["species"] if columns == ["all"] else list(dict.fromkeys(columns))
+    for column in columns:
+        if column not in series.columns[2:]:
+            raise unknown_name("column", column, series.columns[2:])
+    table = yearly_counts(series, columns, per_year, month, burn_in)
+    if (length := table["year"].nunique()) < FEWEST_COUNTS:
+        raise InputError(
+            f"{name} has {length} yearly counts after a burn-in of {burn_in} years; the models need at least "
+            f"{FEWEST_COUNTS}. Run more --years, or give a shorter --burn-in."
+        )
+    warnings = []
+    if gone := table.loc[table["count"].isna(), "population"].nunique():
+        warnings.append(f"In {name}, {gone:,} of the series reach zero; their counts end the year before.")
+    when = f", at the start of {model['step_names'][month]}" if model["step_names"] else ""
+    note = (
+        f"Counted {', '.join(columns)} once a year{when}, after a burn-in of {burn_in} years "
+        "(--count, --month and --burn-in change that)."
+    )
+    return Gathered(table, [note], warnings)
+
+
+def gather_covariate(
+    covariate: str | Mapping[str, float] | pd.Series | None,
+    file: FilePath | pd.DataFrame | None,
+    sources: Sequence[CountSource],
+    populations: Sequence[str],
+    **reading: Any,
+) -> Covariates | None:
+    """The covariate: values by population, or a column of `file` or else of the table of counts."""
+    if covariate is None and file is None:
+        return None
+    check_enough(populations)
+    if isinstance(covariate, Mapping | pd.Series):
+        if file is not None:
+            raise InputError("With covariate_file, covariate names a column; it cannot hold values as well.")
+        values = {str(name): value for name, value in covariate.items()}
+        for name, value in values.items():
+            if not (isinstance(value, Real) and math.isfinite(value)):
+                raise InputError(f"The covariate of {name!r} is {value!r}; it must be a finite number.")
+        found = Covariates(str(getattr(covariate, "name", None) or "the covariate"), values, ())
+    elif file is None and (len(sources) > 1 or _is_result(sources[0])):
+        raise InputError(
+            f"Give --covariate-file a table with the columns population and {covariate}. "
+            f"The populations are called {', '.join(map(repr, populations))}."
+        )
+    else:
+        table: Any = sources[0] if file is None else file
+        found = read_covariates(table, covariate=covariate, populations=populations, **reading)
+    covariate_values(populations, found.values)
+    return found

@@ -1,0 +1,174 @@
+"""Why a grid is off: wide cells, eviction, or a threshold inside a cell. Each cost comes from a run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...ecology.species import Trait
+from ...ipm.choosing.grid_ladder import SDS_PER_CELL, total_cells
+from ...ipm.choosing.mesh_error import percent
+from ...ipm.density import Density, a_year_on
+from ...ipm.projection import densities, probes, restarted
+from ...ipm.quadrature import Threshold
+from ...ipm.survey import Survey
+from ...ipm.thresholds import Probe
+from .study import RATE_SHARE, MeshStudy
+
+_WORTH_NAMING = 0.1  # of the tolerance
+_LEAST_SHARE = 1e-3
+_ON_THE_EDGE = 0.01  # of a cell's width
+_WIDEST_BIN_SDS = 0.5  # integrating over a bin adds width² / 12 to each step's variance
+_EVICTED = {"none": "are lost", "renormalise": "are spread over the range", "pile": "are piled on the edge"}
+
+
+class Cause(NamedTuple):
+    """`cost` is the error that is left when the other causes are cured."""
+
+    kind: str
+    cost: float
+    text: str
+    details: list[str]
+
+
+def find_causes(study: MeshStudy) -> list[Cause]:
+    """The examined grid's faults, the costliest first."""
+    survey, error = _surveyed(study), study.largest_error(study.examined)
+    found = (_eviction(study, survey), _wide_cells(study, survey), _thresholds(study, survey))
+    least = _WORTH_NAMING * min(study.tolerance, max(error, study.tolerance * RATE_SHARE))
+    causes = [cause for cause in found if cause.details and cause.cost > max(least, study.reference_error)]
+    if not causes and study.excess(study.examined) > 1 and error > study.reference_error:
+        text = "Too few cells to follow the rules and the starting distribution."
+        causes = [Cause("few cells", error, text, [])]
+    return sorted(causes, key=lambda cause: -cause.cost)
+
+
+def _surveyed(study: MeshStudy) -> Survey:
+    """The examined grid, through the run and under each distribution that the long run weighs."""
+    populations = densities(study.scenario, study.examined.grids)
+    world = restarted(study.scenario, populations)
+    survey = Survey(world)
+    world.run(survey)
+    if study.long_run and study.converged:
+        question = study.long_run.question
+        for numbers in question.read(populations, edges=True).seen:
+            a_year_on(restarted(question.played, populations), numbers, survey.look)
+    return survey
+
+
+def _amount(value: float, trait: Trait) -> str:
+    return f"{np.format_float_positional(value, 3, fractional=False, trim='-')} {trait.unit}".strip()
+
+
+def _converged_choice(study: MeshStudy) -> str:
+    return next(
+        (g.eviction for g in study.examined.grids.values() if g.eviction != "renormalise"), "renormalise"
+    )
+
+
+def _eviction(study: MeshStudy, survey: Survey) -> Cause:
+    leaks = []
+    for name, density in survey.densities.items():
+        choice = density.mesh.grid.eviction
+        for trait, found in zip(density.species.traits, survey.traits[name], strict=True):
+            for edge, at, share, founders in zip(
+                ("lower", "upper"), (found.low, found.high), found.evicted, found.founders, strict=True
+            ):
+                where = f"the {edge} edge of {trait.words}, {_amount(at, trait)}"
+                if founders > 1e-7 and at not in trait.bounds:
+                    who = f"{percent(founders)} of the founders of {name}"
+                    leaks.append((founders, f"{who} start beyond {where}, and are put inside."))
+                as_the_model_says = at in trait.bounds and choice == "renormalise"
+                if share > 1e-7 and not as_the_model_says:
+                    who = f"Up to {percent(share)} of a step's surviving and newborn {name}"
+                    leaks.append((share, f"{who} pass {where}, and {_EVICTED[choice]}."))
+    narrow = study.evictions[_converged_choice(study)]
+    cost = study.largest_error(narrow)
+    key = next((key for key in study.converged if key[1] == "lambda"), None)
+    text = f"Eviction. However fine the cells, this range is {percent(cost)} off."
+    if key in narrow.measures and abs(change := study.converged[key] - narrow.measures[key]) > 1e-8:
+        digits = 6 if abs(change) > 1e-4 else 9
+        text += (
+            f" It {'costs λ' if change > 0 else 'raises λ by'} {abs(change):.2g}: "
+            f"{narrow.measures[key]:.{digits}f}, against {study.converged[key]:.{digits}f} on a wide range."
+        )
+    return Cause("eviction", cost, text, [words for _, words in sorted(leaks, reverse=True)])
+
+
+def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
+    details, binned = [], False
+    for name, density in survey.densities.items():
+        mesh = density.mesh
+        widths = (mesh.upper - mesh.lower) @ survey.occupancy(name)
+        for trait, found, width in zip(density.species.traits, survey.traits[name], widths, strict=True):
+            for rule, sd in sorted(found.noise.items(), key=lambda noise: noise[1] * SDS_PER_CELL[noise[0]]):
+                widest = sd * (_WIDEST_BIN_SDS if mesh.grid.rule == "bins" else SDS_PER_CELL[rule])
+                if width > widest:
+                    binned |= mesh.grid.rule == "bins"
+                    details.append(
+                        f"Cells of {name} {trait.words} are {_amount(width, trait)} wide, and the sd of "
+                        f"{rule} is as little as {_amount(sd, trait)}. "
+                        f"Keep them under {_amount(widest, trait)}."
+                    )
+                    break
+    converged = study.evictions[_converged_choice(study)]
+    cost = study.largest_error(study.examined if binned else study.same_cells, converged)
+    alone = "they are" if binned else "even with their edges on every threshold, so few cells are"
+    return Cause("wide cells", cost, f"Cells too wide for the noise: {alone} {percent(cost)} off.", details)
+
+
+def _thresholds(study: MeshStudy, survey: Survey) -> Cause:
+    grids = study.examined.grids
+    found = probes(study.scenario, grids, {name: density.rates for name, density in survey.densities.items()})
+    cuts = [
+        cut
+        for name, density in survey.densities.items()
+        if not grids[name].follows_thresholds
+        for cut in _cut_cells(density, found[name], survey.occupancy(name))
+    ]
+    details = [text for _, text in sorted(cuts, reverse=True)]
+    rule = next((grid.rule for grid in grids.values() if not grid.follows_thresholds), "panels")
+    cells = max(
+        total_cells(study.scenario, grids), total_cells(study.scenario, study.evictions["none"].grids)
+    )
+    finer = [t for t in study.ladders.get(rule, ()) if total_cells(study.scenario, t.grids) >= cells]
+    if finer and _wide_cells(study, survey).details:
+        cost = max(map(study.largest_error, finer))
+        text = f"even with cells fine enough for the noise, the rule {rule} is up to {percent(cost)} off"
+    else:
+        cost = study.largest_error(study.examined, study.same_cells)
+        text = f"moving cell edges onto the thresholds changes the answer by {percent(cost)}"
+    return Cause("threshold", cost, f"A threshold inside a cell: {text}.", details)
+
+
+def _cut_cells(density: Density, probe: Probe, occupancy: np.ndarray) -> Iterator[tuple[float, str]]:
+    mesh, name, traits = density.mesh, density.species.name, density.species.traits
+
+    def cut(trait: int, at: float) -> np.ndarray:
+        below = mesh.share_within(trait, -np.inf, at)
+        return (below > _ON_THE_EDGE) & (below < 1 - _ON_THE_EDGE)
+
+    def sentence(threshold: Threshold, where: str, share: float) -> tuple[float, str]:
+        verb = "changes steeply" if threshold.width else "jumps"
+        held = f"in cells that hold {percent(share)} of them"
+        return share, f"The rule '{threshold.rule}' of {name} {verb} {where}, {held}."
+
+    upright = [probe.upright(index) for index in range(len(traits))]
+    for index, trait in enumerate(traits):
+        for one in upright[index]:
+            if (share := occupancy[cut(index, one.at)].sum()) >= _LEAST_SHARE:
+                yield sentence(one, f"at {trait.words} {_amount(one.at, trait)}", share)
+    if len(traits) == 1:
+        return
+    slanting: dict[str, list[tuple[float, int, Threshold]]] = {}
+    for row, thresholds in enumerate(probe.across(mesh.first.nodes)):
+        for one in thresholds:
+            if not any(np.isclose(one.at, level.at, rtol=1e-3) for level in upright[1]):
+                share = (occupancy * cut(1, one.at)).reshape(mesh.shape)[row].sum()
+                slanting.setdefault(one.rule, []).append((share, row, one))
+    for points in slanting.values():
+        if (share := sum(point[0] for point in points)) >= _LEAST_SHARE:
+            _, row, one = max(points)
+            through = zip(traits, (mesh.first.nodes[row], one.at), strict=True)
+            place = " and ".join(f"{trait.words} {_amount(value, trait)}" for trait, value in through)
+            yield sentence(one, f"along a line through {place}", share)

@@ -1,0 +1,149 @@
+"""A published number or claim, our values for it, and whether it holds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...estimates import Estimate as Estimate
+from ...estimates import estimate as estimate
+
+COLUMNS = {"published_grid": "published grid", "converged_grid": "converged grid", "agents": "agents"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A row holds where our value lies between `low` and `high`. `words` says so in the table."""
+
+    low: float
+    high: float
+    words: str
+
+    def judge(self, low: float, high: float) -> str:
+        """An interval holds if all of it passes, and fails if none of it does."""
+        if self.low <= low and high <= self.high:
+            return "yes"
+        return "no" if high < self.low or low > self.high else "unclear"
+
+
+def within(published: float, share: float = 0.1) -> Rule:
+    margin = abs(published) * share
+    return Rule(published - margin, published + margin, f"within {100 * share:g}%")
+
+
+def near(published: float, margin: float) -> Rule:
+    return Rule(published - margin, published + margin, f"within {margin:,g}")
+
+
+def between(low: float, high: float) -> Rule:
+    return Rule(low, high, f"{low:,g} to {high:,g}")
+
+
+def above(limit: float) -> Rule:
+    return Rule(math.nextafter(limit, math.inf), math.inf, f"above {limit:,g}")
+
+
+def below(limit: float) -> Rule:
+    return Rule(-math.inf, math.nextafter(limit, -math.inf), f"below {limit:,g}")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of a paper's table. Leave out the columns that were not computed.
+
+    name:      a key for scripts, unique in the paper.  claim: what is measured, with its unit.
+    published: the paper's number, or its words if it gives none.
+    rule:      None for a row that is only shown.  fitted: whether any parameter was fitted to this row.
+    section:   a heading that neighbouring rows share, such as "Baseline (Fig. 1)".
+    """
+
+    name: str
+    claim: str
+    published: float | str
+    rule: Rule | None
+    _: KW_ONLY
+    published_grid: float | None = None
+    converged_grid: float | None = None
+    agents: Estimate | None = None
+    fitted: bool = False
+    section: str = ""
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(list(self._intervals().values())).all():
+            raise ValueError(f"Row {self.name!r} has a value that is not finite.")
+
+    def _intervals(self) -> dict[str, tuple[float, float]]:
+        grids = {"published_grid": self.published_grid, "converged_grid": self.converged_grid}
+        found = {column: (value, value) for column, value in grids.items() if value is not None}
+        return found | ({"agents": (self.agents.low, self.agents.high)} if self.agents else {})
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """Yes, no or unclear, for each column that has a value."""
+        if self.rule is None:
+            return {}
+        return {column: self.rule.judge(*ends) for column, ends in self._intervals().items()}
+
+    @property
+    def holds(self) -> str:
+        """Yes or no if the columns that decide are of one mind; otherwise the ones in which it holds."""
+        verdicts = self.verdicts
+        passed = [COLUMNS[column] for column, verdict in verdicts.items() if verdict == "yes"]
+        if "no" in verdicts.values():
+            return f"{' and '.join(passed)} only" if passed else "no"
+        if passed:
+            return "yes"
+        return "unclear" if verdicts else "not judged"
+
+
+def rows_table(rows: Sequence[Row]) -> pd.DataFrame:
+    """The rows as a tidy table. Cells that do not apply are empty."""
+    names = [row.name for row in rows]
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise ValueError(f"Rows share a name: {', '.join(sorted(repeated))}.")
+    table = pd.DataFrame([_record(row) for row in rows])
+    numbers = ["published", *COLUMNS, "agents_low", "agents_high"]
+    return table.astype(dict.fromkeys(numbers, float))
+
+
+def _record(row: Row) -> dict[str, Any]:
+    in_words = isinstance(row.published, str)
+    agents, low, high = row.agents or (None, None, None)
+    return {
+        "name": row.name,
+        "section": row.section,
+        "claim": row.claim,
+        "published": None if in_words else row.published,
+        "published_words": row.published if in_words else "",
+        "published_grid": row.published_grid,
+        "converged_grid": row.converged_grid,
+        "agents": agents,
+        "agents_low": low,
+        "agents_high": high,
+        "fitted": row.fitted,
+        "rule": row.rule.words if row.rule else "",
+        "holds": row.holds,
+        **{f"holds_{column}": row.verdicts.get(column, "") for column in COLUMNS},
+        "note": row.note,
+    }
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """What a paper's study returns.
+
+    tables:    all that its figures need; each is saved as NAME.csv.
+    shortened: a sentence for each thing done more briefly than in the paper; none with `full`.
+    notes:     what a reader must know to judge the table, such as which parameters are ours.
+    details:   anything else for summary.json, such as the grids used.
+    """
+
+    rows: Sequence[Row]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    shortened: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)

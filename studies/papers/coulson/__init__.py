@@ -1,0 +1,1 @@
+"""Coulson et al. (2011): wolves' coat colour."""

@@ -1,0 +1,131 @@
+"""The figures of `reproduce coulson-2011`."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ....presets.wolf_coat import FUNCTIONS
+from ....report.result import Chart
+from ....report.style import ENGINE_COLOURS, GREY, INK, PALETTE, panels, panels_for, shared_legend
+from .measures import MEASURES
+from .published import PREDICTED
+
+IPM, AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
+FUNCTION_COLOURS = dict(zip(FUNCTIONS, [colour for colour in PALETTE if colour != GREY], strict=False))
+
+
+def _distributions(experiment: pd.DataFrame, treatment: str) -> Figure:
+    from scipy.stats import gaussian_kde
+
+    figure, axes = panels_for(len(MEASURES), 4, height=2.2)
+    runs = experiment[experiment["treatment"].isin(["baseline", treatment])]
+    for panel, (measure, label) in zip(axes, MEASURES.items(), strict=True):
+        low, high = runs[measure].min(), runs[measure].max()
+        values = np.linspace(low - (high - low) / 10, high + (high - low) / 10, 300)
+        for function, run in runs.groupby("function", sort=False):
+            density = gaussian_kde(run[measure])(values)
+            if function == "all":
+                panel.fill_between(values, density, color=GREY, alpha=0.35, linewidth=0, label="Unchanged")
+            else:
+                panel.plot(
+                    values, density, color=FUNCTION_COLOURS[function], lw=1.2, label=FUNCTIONS[function][0]
+                )
+        panel.set(xlabel=label, yticks=[], ylim=(0, None))
+    for panel in axes[::4]:
+        panel.set_ylabel("Density")
+    shared_legend(figure)
+    return figure
+
+
+def _effects(effects: pd.DataFrame) -> Figure:
+    figure, axes = panels_for(len(MEASURES), 4, height=2.3, sharey=True)
+    places = np.arange(len(FUNCTIONS))
+    bars = {
+        "mean +1 sd": ("Mean raised by one sd", INK, -0.2),
+        "sd doubled": ("Sd raised by one sd", PALETTE[1], 0.2),
+    }
+    for panel, (measure, label) in zip(axes, MEASURES.items(), strict=True):
+        for treatment, (words, colour, offset) in bars.items():
+            chosen = effects[(effects["measure"] == measure) & (effects["treatment"] == treatment)]
+            panel.barh(places + offset, chosen["percent_change"], 0.4, color=colour, label=words)
+        panel.axvline(0, color=GREY, lw=0.8)
+        panel.set(title=label.partition(" (")[0], xlabel="Change (%)")
+        panel.title.set_fontsize(9.5)
+    axes[0].set_yticks(places, [words for words, _ in FUNCTIONS.values()])
+    axes[0].invert_yaxis()
+    shared_legend(figure)
+    return figure
+
+
+def _baseline(baseline: pd.DataFrame) -> Figure:
+    shown = [measure for measure in MEASURES if measure not in ("weight_variance", "dispersion")]
+    figure, axes = panels_for(len(shown), 2, height=1.9, sharex=True)
+    for panel, measure in zip(axes, shown, strict=True):
+        panel.plot(baseline["year"], baseline[measure], color=IPM, lw=0.9, label="IPM")
+        panel.axhline(PREDICTED[measure], color=INK, ls="--", lw=1, label="Published mean")
+        panel.set_title(MEASURES[measure])
+    for panel in axes[-2:]:
+        panel.set_xlabel("Year")
+    shared_legend(figure)
+    return figure
+
+
+def _alleles(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    figure, (invasion, paths, loss, diversity) = panels(2, 2)
+    drift = tables["drift"]
+    for _, run in tables["invasion"].groupby("start"):
+        invasion.plot(run["year"], run["black_allele"], color=IPM, label="IPM")
+    invasion.set(
+        title="Either allele returns from rarity", ylabel="Frequency of the black allele", ylim=(0, 1)
+    )
+    for _, run in tables["drift_paths"].groupby("replicate"):
+        paths.plot(run["year"], run["black_allele"], color=AGENTS, lw=0.6, alpha=0.45)
+    paths.plot(drift["year"], drift["ipm"], color=IPM)
+    paths.set(title="Populations of natural size", ylabel="Frequency of the black allele", ylim=(0, None))
+    loss.plot(drift["year"], drift["lost"], color=AGENTS, label="Agents")
+    for panel, column in ((loss, "lost"), (diversity, "heterozygosity")):
+        panel.plot(
+            drift["year"], drift[f"neutral_{column}"], color=PALETTE[2], label="Agents without selection"
+        )
+        panel.plot(drift["year"], drift[f"theory_{column}"], color=INK, ls="--", label="Neutral theory")
+    loss.set(title="Loss of the black allele", ylabel="Share of populations", ylim=(0, None))
+    diversity.set(title="Heterozygosity", ylabel="Share of that at the start", ylim=(0, None))
+    for panel in figure.axes:
+        panel.set_xlabel("Year")
+    shared_legend(figure)
+    return figure
+
+
+def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
+    return [
+        Chart(
+            "means",
+            "After Fig. 2: each measure's distribution over the IPM's years or cohorts, when one function's "
+            "intercept is raised by a tenth of its size.",
+            partial(_distributions, tables["experiment"], "mean +10%"),
+        ),
+        Chart(
+            "variances",
+            "After Fig. 2B: the same when the standard deviation of one function's year effects is doubled.",
+            partial(_distributions, tables["experiment"], "sd doubled"),
+        ),
+        Chart(
+            "effects",
+            "Like with like: the change in each measure's mean when the same amount is added to the mean "
+            "of a function's intercept, or to its standard deviation (sd).",
+            partial(_effects, tables["effects"]),
+        ),
+        Chart(
+            "baseline",
+            "The run behind Table 1. Generation length is that of the year's cohort.",
+            partial(_baseline, tables["baseline"]),
+        ),
+        Chart(
+            "drift",
+            "Selection holds the black allele in the IPM. Among a hundred wolves it drifts, and can be lost.",
+            partial(_alleles, tables),
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""De Roos, Galic and Heesterbeek (2009): Konik horses."""

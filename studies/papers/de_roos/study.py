@@ -1,0 +1,252 @@
+"""De Roos, Galic and Heesterbeek (2009): Table 3, Figs. 2-7 and the claims made about them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....ecology.parameters import parameter_view
+from ....presets.konik.parameters import PARAMETERS, YEAR, resolve
+from ....runs.workers import Workers
+from ..claims import Estimate, Reproduction, Row, Rule, above, below, between, estimate, near, within
+from .runs import LAGS, SNOW_CHANCES, VARIANTS, Design
+from .statistics import TOLL_CLASSES, energy_demands
+
+_COUNTS = {"population": "Horses", "births": "Births a year", "deaths": "Deaths a year"}
+_MEASURES = {"mean": "mean", "cv_percent": "CV (%)", "min": "least", "max": "most"}
+TABLE_3 = {
+    "baseline": [(1003, 7.9, 818, 1156), (165, 8.7, 122, 209), (165, 78.3, 26, 481)],
+    "snow 20%": [(995, 8.0, 780, 1155), (164, 8.8, 121, 211), (164, 78.2, 26, 508)],
+    "snow 50%": [(983, 8.3, 764, 1149), (163, 9.0, 120, 210), (163, 80.9, 24, 522)],
+    "snow 80%": [(975, 7.9, 777, 1138), (162, 8.6, 119, 206), (162, 78.4, 25, 498)],
+}
+AUTOCORRELATIONS = [  # variant, lag in years, published
+    ("baseline", 3, 0.73),
+    ("snow 50%", 3, 0.55),
+    ("half productivity", 3, 0.57),
+    ("double productivity", 3, 0.31),
+    ("double productivity", 5, 0.36),
+    ("condition-dependent", 3, 0.74),
+]
+FOALS_PER_100 = {"baseline": 41, "condition-dependent": 33, "condition-dependent, β = 0.75": 41}
+NOTES = (
+    "Every parameter has the paper's value; nothing was fitted. Horses are counted just after foaling, and "
+    "deaths from one foaling to the next.",
+    "The herd is about a tenth smaller than the paper's, and its three-year cycle is less regular. Both gaps "
+    "close if Table 2's two energy conversions are exchanged (39.3 MJ to store a kg, 54.6 MJ from burning "
+    "it). That reading makes energy from nothing, so it is shown for comparison and is not the preset.",
+)
+
+# By variant and statistic, an array with a row for each replicate.
+Measured = Mapping[str, Mapping[str, np.ndarray]]
+
+
+def _key(*parts: object) -> str:
+    return "_".join("".join(c if c.isascii() and c.isalnum() else " " for c in str(parts)).split())
+
+
+def _gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Differences replicate by replicate, over the replicates that both have."""
+    shared = min(len(first), len(second))
+    return first[:shared] - second[:shared]
+
+
+def _table_3(runs: Measured, full: bool) -> Iterator[Row]:
+    for variant, published in TABLE_3.items():
+        section = f"Table 3: snow in {SNOW_CHANCES[variant]:.0%} of winters"
+        for (count, words), values in zip(_COUNTS.items(), published, strict=True):
+            for (measure, kind), value in zip(_MEASURES.items(), values, strict=True):
+                rule: Rule | None = within(value, 0.15)
+                if measure == "cv_percent":
+                    rule = near(value, 10 if count == "deaths" else 2)
+                elif measure != "mean" and not full:
+                    rule = None  # extremes depend on the length of the run
+                ours = estimate(runs[variant][f"{count}_{measure}"])
+                claim = f"{words}, {kind}" + f", with {variant}" * (variant != "baseline")
+                yield Row(_key(variant, count, measure), claim, value, rule, agents=ours, section=section)
+
+
+def _collapses(runs: Measured) -> Iterator[Row]:
+    row = partial(Row, section="Collapses (Figs. 2, 3 and 7)")
+    base = runs["baseline"]
+    collapses = estimate(base["collapse_percent"])
+    yield row("collapse_years", "Years in which over a fifth die (%)", 34, near(34, 5), agents=collapses)
+    by_lag = base["autocorrelation"]
+    lead = estimate(by_lag[:, 2] - np.delete(by_lag, 2, axis=1).max(axis=1))
+    yield row(
+        "period",
+        "Autocorrelation at 3 years, less that at any other lag",
+        "a 3-year cycle",
+        above(0),
+        agents=lead,
+    )
+    for variant, lag, value in AUTOCORRELATIONS:
+        claim, ours = (
+            f"Autocorrelation at {lag} years, {variant}",
+            runs[variant]["autocorrelation"][:, lag - 1],
+        )
+        yield row(
+            _key("autocorrelation", variant, lag), claim, value, near(value, 0.1), agents=estimate(ours)
+        )
+    yield row(
+        "autocorrelation_daily",
+        "Autocorrelation at 3 years, baseline, of daily numbers",
+        0.73,
+        near(0.73, 0.1),
+        agents=estimate(base["daily_autocorrelation"]),
+        note="The paper does not say how often it counts. The rows above count once a year.",
+    )
+    toll = {variant: found["toll_percent"] for variant, found in runs.items()}
+    usual = toll["baseline"]
+    for name, claim, words, rule, values in (
+        ("first_peak", "Years with a toll of 5-10%, less those of any other class (%)", "the main peak",
+         above(0), usual[:, 1] - np.delete(usual, 1, axis=1).max(axis=1)),
+        ("second_peak", "Years with a toll of 30-35%, less the mean class from 10% to 30% (%)",
+         "a second peak", above(0), usual[:, 6] - usual[:, 2:6].mean(axis=1)),
+        ("half_tolls", "Years with a toll of 10-20% at half productivity (%)", "most years",
+         above(50), toll["half productivity"][:, 2:4].sum(axis=1)),
+        ("double_tolls", "Change in years with a toll over 30% at double productivity (points)", "more",
+         above(0), _gap(toll["double productivity"], usual)[:, 6:].sum(axis=1)),
+        ("condition_tolls", "Change in years with a toll over 25%, condition-dependent (points)", "fewer",
+         below(0), _gap(toll["condition-dependent"], usual)[:, 5:].sum(axis=1)),
+    ):  # fmt: skip
+        yield row(name, claim, words, rule, agents=estimate(values))
+    yield row(
+        "snow_effect",
+        "Change in mean numbers with snow in 80% of winters (%)",
+        -2.8,
+        between(-7.9, 7.9),
+        agents=_change(runs, "snow 80%", "population_mean"),
+        note="Snow matters little if it moves the mean by less than the published yearly CV.",
+    )
+    for variant, value in FOALS_PER_100.items():
+        yield row(
+            _key("foals", variant),
+            f"Foals per 100 adult females, {variant}",
+            value,
+            within(value, 0.15),
+            agents=estimate(runs[variant]["foals_per_100_mares"]),
+            note="Ours are aged 3 or more at foaling; the paper does not say whom it counts.",
+        )
+
+
+def _change(runs: Measured, variant: str, statistic: str) -> Estimate:
+    base = runs["baseline"][statistic]
+    return estimate(100 * _gap(runs[variant][statistic], base) / base.mean())
+
+
+def _ages(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
+    row = partial(Row, section="Who dies, and why (Figs. 4-6)")
+    collapse, other = np.moveaxis(runs["baseline"]["dying_percent"], -1, 0)
+    rivals = np.nanmax(np.delete(other[:, :21], 1, axis=1), axis=1)
+    for name, claim, published, rule, values in (
+        ("yearlings_collapse", "Yearlings that die in a collapse (%)", "nearly all", above(90),
+         collapse[:, 1]),
+        ("foals_collapse", "Foals that die in a collapse (%)", 75, near(75, 10), collapse[:, 0]),
+        ("yearlings_most", "Yearlings' deaths in other years, less those of any age up to 20 (points)",
+         "yearlings die most", above(0), other[:, 1] - rivals),
+        ("young_adults", "Extra deaths at ages 2-4 in a collapse (points)", "slightly more",
+         above(0), np.nanmean((collapse - other)[:, 2:5], axis=1)),
+        ("adults", "Extra deaths at ages 5-20 in a collapse (points)", "none",
+         near(0, 1), np.nanmean((collapse - other)[:, 5:21], axis=1)),
+        ("condition", "Foals' reserve/mass, less that of yearlings", "foals are fatter",
+         above(0), runs["baseline"]["foals_lead"]),
+    ):  # fmt: skip
+        yield row(name, claim, published, rule, agents=estimate(values))
+    peak = demands["age_years"][demands["growth_mj"].idxmax()]
+    youngest = (PARAMETERS["snow.start_day"].value - 30) / YEAR
+    fast = demands.loc[demands["age_years"] >= youngest, "fasting_days"].min()
+    exact = partial(row, note="Worked out from the equations.")
+    yield exact(
+        "growth_peak",
+        "Age at which growth costs most (years)",
+        "1 to 2",
+        between(1, 2),
+        agents=Estimate(*[peak] * 3),
+    )
+    claim = "Days that any well-fed horse can fast in late winter"
+    yield exact("fasting", claim, "at least 30", above(30), agents=Estimate(*[fast] * 3))
+
+
+def _exchanged(runs: Measured) -> Iterator[Row]:
+    """Rows that are not the paper's claims, and so are shown without a verdict."""
+    row = partial(
+        Row, rule=None, section="With the two energy conversions exchanged (not the paper's Table 2)"
+    )
+    found = runs["conversions exchanged"]
+    for name, claim, published, values in (
+        ("horses", "Horses, mean", 1003, found["population_mean"]),
+        ("births", "Births a year, mean", 165, found["births_mean"]),
+        ("deaths_cv", "Deaths a year, CV (%)", 78.3, found["deaths_cv_percent"]),
+        ("collapse_years", "Years in which over a fifth die (%)", 34, found["collapse_percent"]),
+        ("autocorrelation", "Autocorrelation at 3 years", 0.73, found["autocorrelation"][:, 2]),
+        ("daily_autocorrelation", "The same, of daily numbers", 0.73, found["daily_autocorrelation"]),
+    ):
+        yield row(f"exchanged_{name}", claim, published, agents=estimate(values))
+
+
+def _spread(values: np.ndarray, **labels: Sequence[Any]) -> pd.DataFrame:
+    """Mean and standard deviation over replicates, as the paper's bars have."""
+    replicates = pd.DataFrame(values)
+    return pd.DataFrame({**labels, "percent": replicates.mean(), "sd": replicates.std()})
+
+
+def _tables(runs: Measured, drawn: Mapping[str, Mapping[str, Any]]) -> dict[str, pd.DataFrame]:
+    dying = runs["baseline"]["dying_percent"]
+    parts = {
+        ("days", "variant"): {name: pd.DataFrame(found["days"]) for name, found in drawn.items()},
+        ("tolls", "variant"): {
+            name: _spread(runs[name]["toll_percent"], toll=TOLL_CLASSES) for name in VARIANTS
+        },
+        ("mortality", "years"): {
+            kind: _spread(dying[..., at], age=range(dying.shape[1]))
+            for at, kind in enumerate(("collapse", "other"))
+        },
+        ("autocorrelation", "variant"): {
+            name: pd.DataFrame(
+                {
+                    "lag_years": range(1, LAGS + 1),
+                    "autocorrelation": runs[name]["autocorrelation"].mean(axis=0),
+                }
+            )
+            for name in VARIANTS
+        },
+    }
+    tables = {
+        name: pd.concat(pieces, names=[key]).reset_index(key).reset_index(drop=True)
+        for (name, key), pieces in parts.items()
+    }
+    return tables | {"condition": pd.DataFrame(drawn["baseline"]["condition"])}
+
+
+def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
+    return reproduction(workers, Design(1000, 100, seed) if full else Design(350, 50, seed, variant_runs=5))
+
+
+def reproduction(workers: Workers, design: Design) -> Reproduction:
+    groups: dict[str, list[dict[str, Any]]] = {}
+    results = workers.map(
+        "Konik herds", design.measure, design.plan, lambda run: f"{run.variant}, run {run.replicate}"
+    )
+    for run, found in zip(design.plan, results, strict=True):
+        groups.setdefault(run.variant, []).append(found)
+    runs = {
+        name: {key: np.array([one[key] for one in group]) for key in group[-1]}
+        for name, group in groups.items()
+    }
+    drawn = {name: group[0] for name, group in groups.items() if "days" in group[0]}
+    demands = energy_demands(np.arange(0, 10.01, 0.05), parameter_view(resolve({})))
+    full = design.years >= 1000
+    shortened = (
+        f"Runs last {design.years} years, of which {design.transient} are left out (paper: 1,000 and 100), "
+        "so their least and most values are not judged.",
+        f"Each variant has {design.variant_runs} runs and the baseline {design.baseline_runs} (paper: 10).",
+    )
+    return Reproduction(
+        [*_table_3(runs, full), *_collapses(runs), *_ages(runs, demands), *_exchanged(runs)],
+        _tables(runs, drawn) | {"demands": demands},
+        shortened=() if full else shortened,
+        notes=NOTES,
+    )

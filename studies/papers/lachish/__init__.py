@@ -1,0 +1,1 @@
+"""Lachish et al. (2020): elk on an energy budget."""

@@ -1,0 +1,1 @@
+"""Passoni et al. (2023): elk with and without wolves."""

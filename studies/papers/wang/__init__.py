@@ -1,0 +1,1 @@
+"""Wang et al. (2006): density dependence and variable weather."""

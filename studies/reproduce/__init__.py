@@ -1,0 +1,1 @@
+"""`reproduce`: a paper's numbers and claims beside ours."""

@@ -1,0 +1,129 @@
+"""`reproduce`: a paper's numbers and claims beside ours."""
+
+from typing import Any
+
+import pandas as pd
+
+from ...ecology.errors import InputError
+from ...readers.scenario_files import FilePath, load_scenario
+from ...report.result import Chart, Result
+from ...report.summary import scenario_summary
+from ...runs.job import open_job
+from ..papers.claims import rows_table
+from ..papers.registry import find_paper, paper_name
+from .text import as_markdown, legend, our_values, published, sections
+
+MOST_LISTED = 10
+_FIT_TABLES = {
+    "fit_parameters": "What the fit gave. Every row of this report uses these values.",
+    "fit_targets": "What it was fitted to. A miss is in tolerances.",
+}
+
+
+def _listed(heading: str, claims: pd.DataFrame) -> list[str]:
+    if claims.empty:
+        return []
+    lines = []
+    for section, rows in claims.head(MOST_LISTED).groupby("section", sort=False):
+        lines += [f"  {section}"] if section else []
+        lines += [
+            f"  - {row.claim}: published {published(row)}; {our_values(row)}." for row in rows.itertuples()
+        ]
+    rest = [f"  And {len(claims) - MOST_LISTED} more, in the report."] if len(claims) > MOST_LISTED else []
+    return [heading, *lines, *rest]
+
+
+def _by_outcome(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    holds = claims["holds"]
+    return {
+        "hold": claims[holds == "yes"],
+        "hold_in_part": claims[holds.str.endswith(" only")],
+        "fail": claims[holds == "no"],
+        "unclear": claims[holds == "unclear"],
+    }
+
+
+class ReproduceResult(Result):
+    """`claims` has a row per published number or claim. The other tables are the data of the figures."""
+
+    command = "reproduce"
+
+    def title(self) -> str:
+        return f"ipmtwin reproduce: {self.summary['paper']}"
+
+    def lines(self) -> list[str]:
+        summary, groups = self.summary, _by_outcome(self.claims)
+        counts = summary["claims"]
+        words = {"hold_in_part": "depend on the grid or the engine", "fail": "fail", "unclear": "are unclear"}
+        others = [f"{counts[key]} {text}" for key, text in words.items() if counts[key]]
+        lines = [
+            "; ".join(
+                [f"{counts['hold']} of {sum(counts.values())} published numbers and claims hold", *others]
+            )
+            + ".",
+            summary["citation"],
+            *filter(None, [summary.get("caveat")]),
+        ]
+        if fitted := int(groups["hold"]["fitted"].sum()):
+            lines.append(f"Parameters were fitted to {fitted} of those that hold, so these test nothing.")
+        lines += _listed("These depend on the grid or the engine:", groups["hold_in_part"])
+        lines += _listed("These fail:", groups["fail"])
+        if summary["shortened"]:
+            lines += [
+                "Shortened (--full runs the paper's lengths):",
+                *(f"  {s}" for s in summary["shortened"]),
+            ]
+        return lines
+
+    def charts(self) -> list[Chart]:
+        return find_paper(self.summary["paper"]).charts(self.tables)
+
+    def page_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
+        return [(name or "Claims", legend(table), table) for name, table in sections(self.claims).items()]
+
+    def shown_tables(self) -> dict[str, str]:
+        return {name: caption for name, caption in _FIT_TABLES.items() if name in self.tables}
+
+    def texts(self) -> dict[str, str]:
+        return {"claims.md": as_markdown(self.claims)}
+
+
+def reproduce(
+    paper: str,
+    *,
+    full: bool = False,
+    refit: bool = False,
+    seed: int | None = None,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+) -> ReproduceResult:
+    """Compute a paper's figures and numbers, and say which of its claims hold.
+
+    paper: lachish-2020, passoni-2023, coulson-2011, de-roos-2009 or wang-2006.
+    full:  run the paper's own lengths. The default is shorter, and says how.
+    refit: first repeat the fit of the parameters that we had to fit, and use the result.
+    """
+    name, chosen = paper_name(paper), find_paper(paper)
+    if refit and not chosen.can_refit:
+        raise InputError(f"Nothing was fitted for {name}, so there is nothing to refit. Leave out --refit.")
+    scenario = load_scenario(chosen.model, seed=seed)
+    settings = {"full": bool(full)} | ({"refit": bool(refit)} if chosen.can_refit else {})
+    with open_job(
+        f"reproduce {name}", scenario, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
+    ) as workers:
+        found = chosen.study(workers, seed=scenario.seed, **settings)
+    claims = rows_table(found.rows)
+    summary = {
+        "paper": name,
+        "citation": chosen.citation,
+        "caveat": chosen.caveat,
+        **settings,
+        "seed": scenario.seed,
+        "claims": {outcome: len(rows) for outcome, rows in _by_outcome(claims).items()},
+        "shortened": found.shortened,
+        **found.details,
+        "model": scenario_summary(scenario)["model"],
+    }
+    return ReproduceResult.of(None, summary, {"claims": claims, **found.tables}, notes=found.notes, out=out)

@@ -1,0 +1,77 @@
+"""A paper's table of claims, as a reader wants it."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from ...report.words import number
+from ..papers.claims import COLUMNS
+
+MARKS = {"no": " ✗", "unclear": " ?"}
+_MEANINGS = {
+    "no": "a value that fails the row's rule",
+    "unclear": "an interval that lies partly inside the rule",
+}
+
+
+def _figure(value: float) -> str:
+    """Three significant figures, but none so fine that rounding error shows as a finding."""
+    return number(round(value, 4) + 0.0, 3)
+
+
+def _ours(row: Any, column: str) -> str:
+    value = getattr(row, column)
+    if math.isnan(value):
+        return ""
+    interval = f" ({_figure(row.agents_low)} to {_figure(row.agents_high)})" if column == "agents" else ""
+    return _figure(value) + interval + MARKS.get(getattr(row, f"holds_{column}"), "")
+
+
+def published(row: Any) -> str:
+    return row.published_words if math.isnan(row.published) else number(row.published, 6)
+
+
+def our_values(row: Any) -> str:
+    """One row's values in a line, without marks."""
+    values = {words: getattr(row, column) for column, words in COLUMNS.items()}
+    return ", ".join(f"{words} {_figure(value)}" for words, value in values.items() if not math.isnan(value))
+
+
+def readable(claims: pd.DataFrame) -> pd.DataFrame:
+    """The claims as text, without the columns that no row fills."""
+    headings = COLUMNS | {"agents": "agents (95% interval)"}
+    table = pd.DataFrame(
+        {
+            "claim": row.claim,
+            "published": published(row),
+            **{headings[column]: _ours(row, column) for column in COLUMNS},
+            "fitted to": "yes" if row.fitted else "no",
+            "rule": row.rule,
+            "holds": row.holds,
+            "note": row.note,
+        }
+        for row in claims.itertuples()
+    )
+    return table.loc[:, (table != "").any()]
+
+
+def legend(table: pd.DataFrame) -> str:
+    """What the marks in a `readable` table mean."""
+    cells = table.to_numpy().ravel()
+    used = [verdict for verdict, mark in MARKS.items() if any(cell.endswith(mark) for cell in cells)]
+    return " ".join(f"{MARKS[verdict].strip()} marks {_MEANINGS[verdict]}." for verdict in used)
+
+
+def sections(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {str(name): readable(rows) for name, rows in claims.groupby("section", sort=False)}
+
+
+def as_markdown(claims: pd.DataFrame) -> str:
+    lines = []
+    for name, table in sections(claims).items():
+        rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+        lines += [f"**{name}**", ""] if name else []
+        lines += ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows]
+        lines.append("")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""`run`: simulate a scenario with one engine."""

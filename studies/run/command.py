@@ -1,0 +1,179 @@
+"""`run`: simulate a scenario with one engine."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from numbers import Integral
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ...ecology.errors import InputError, RuleError, unknown_name
+from ...ecology.limits import check_memory
+from ...ecology.model import Model
+from ...ecology.scenario import Scenario
+from ...ecology.world import FLOWS, Trajectory
+from ...ipm.choosing.settle import audited_grid
+from ...readers.overlay import read_overlay
+from ...readers.scenario_files import FilePath, Options, Source, load_scenario
+from ...report.result import Chart, Result, Tone
+from ...report.summary import shared_warnings
+from ...report.words import counted, number
+from ...runs.engines import check_job, series_table, simulate
+from ...runs.job import open_job
+from ...runs.pools import DaskPool
+from ...runs.workers import Workers
+
+ENGINES = ("ipm", "agents", "mesa")
+_ENGINE_WORDS = {"ipm": "the IPM", "agents": "agents", "mesa": "Mesa agents"}
+_BYTES_PER_ROW = 800  # some twenty columns, held as trajectories, as a table and while saving
+
+
+class Run(Result):
+    """`series` has a row for each replicate and step."""
+
+    command = "run"
+
+    def lines(self) -> list[str]:
+        summary, model = self.summary, self.summary["model"]
+        last = int(self.series.groupby("replicate")["step"].max().min())
+        end = self.series[self.series["step"] == last]
+        start = self.series[self.series["step"] == 0]
+        years, rest = divmod(last, model["steps_per_year"])
+        numbers = ", ".join(f"{name} {number(end[name].mean())}" for name in model["species"])
+        mean = f" (mean of {len(end):,} replicates)" if len(end) > 1 else ""
+        span = counted(last, "step") if rest else counted(years, "year")
+        lines = [f"Numbers after {span}{mean}: {numbers}."]
+        for name in (*model["species"], *model["stocks"]):
+            line = f"  {self.label(name)}: from {number(start[name].mean())} to {number(end[name].mean())}"
+            if len(end) > 1:
+                line += f"; replicates end between {number(end[name].min())} and {number(end[name].max())}"
+            if gone := summary["extinct"].get(name):
+                line += f"; extinct in {gone:,} of {len(end):,}" if len(end) > 1 else "; extinct"
+            lines.append(line + ".")
+        return [*lines, self._how()]
+
+    def _how(self) -> str:
+        engine, scenario = self.summary["engine"], self.summary["scenario"]
+        text = f"Ran {self.summary['model']['name']} as {_ENGINE_WORDS[engine]} with seed {scenario['seed']}"
+        if engine == "ipm":
+            return f"{text}, on the grid {scenario['grid']}."
+        if (scale := scenario.get("scale", 1)) != 1:
+            return f"{text}, at scale {scale:g}. Numbers are divided by the scale."
+        return f"{text}."
+
+    def tone(self) -> Tone:
+        return "unsure" if self.summary["stopped"] else "plain"
+
+    def charts(self) -> list[Chart]:
+        from ...report.trajectories import series_figure
+
+        model, columns = self.summary["model"], list(self.series.columns[2:])
+
+        def of_species(*kinds: str) -> list[str]:
+            starts = tuple(f"{name}_{kind}" for name in model["species"] for kind in kinds)
+            return [column for column in columns if column.startswith(starts)]
+
+        amounts = [*model["species"], *model["stocks"]]
+        means, states, flows = of_species("mean_"), of_species("in_"), of_species(*FLOWS[:2])
+        groups = {
+            "abundance": ("Numbers through time.", amounts),
+            "traits": ("Means over the living. An extinct species' means are 0.", means),
+            "states": ("Numbers in each state.", states),
+            "births-and-deaths": ("Each value belongs to the step that has just ended.", flows),
+        }
+        series = {self.summary["engine"]: self.series}
+        return [
+            Chart(name, caption, partial(series_figure, self, series, shown[:12]))
+            for name, (caption, shown) in groups.items()
+            if shown
+        ]
+
+
+def _stops(runs: Mapping[int, Trajectory]) -> list[str]:
+    stopped = [(replicate, one.stopped) for replicate, one in runs.items() if one.stopped]
+    if not stopped:
+        return []
+    replicate, reason = stopped[0]
+    which = f"{len(stopped):,} of {len(runs):,} replicates ended early. Replicate {replicate}: "
+    return [f"{which if len(runs) > 1 else ''}{reason} What was computed is kept."]
+
+
+def _choose_engine(scenario: Scenario, engine: str | None) -> str:
+    if engine is None:
+        engine = (
+            "mesa" if scenario.agent_classes else "ipm" if isinstance(scenario.model, Model) else "agents"
+        )
+    if (engine := str(engine).lower()) not in ENGINES:
+        raise unknown_name("engine", engine, ENGINES)
+    return engine
+
+
+def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
+    if engine == "ipm" and (scenario.run_scale != 1 or (scenario.replicates or 1) > 1):
+        yield "The IPM has no luck, so scale and replicates change nothing; they are for --engine agents."
+    if engine != "ipm" and scenario.grid != "auto":
+        yield "Agents use no grid; it is for --engine ipm."
+    if engine == "ipm" and scenario.agent_classes:
+        yield "Your agent classes were not used; they are for --engine mesa."
+
+
+def _simulate_all(scenario: Scenario, engine: str, numbers: range, workers: Workers) -> Iterable[Trajectory]:
+    label = f"Running {_ENGINE_WORDS[engine]}"
+    if len(numbers) > 1 or isinstance(workers.pool, DaskPool):
+        return workers.map(label, partial(simulate, scenario, engine), numbers)
+    # A lone run stays in this process, where the bar can follow its steps.
+    bar, steps = workers.bar, scenario.steps
+    bar.begin(label, steps)
+    try:
+        return [simulate(scenario, engine, numbers[0], lambda world, _: bar.show(label, world.step, steps))]
+    except RuleError as error:
+        if engine != "ipm":
+            error.args = (f"{label}: replicate {numbers[0]} failed: {error}",)
+        raise
+
+
+def run(
+    scenario: Source = "elk-wolf",
+    *,
+    engine: str | None = None,
+    counts: FilePath | None = None,
+    first_replicate: int = 0,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+    **options: Unpack[Options],
+) -> Run:
+    """Simulate a scenario, and return its `series`.
+
+    engine: "ipm", "agents" or "mesa". By default the IPM; agents for a model without one, and
+            Mesa when there are `agent_classes`.
+    counts: a file of yearly counts to draw over the plot of abundance.
+    first_replicate: the number of the first replicate, to repeat one from a larger job.
+    Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
+    """
+    given = load_scenario(scenario, **options)
+    engine = _choose_engine(given, engine)
+    if not isinstance(first_replicate, Integral) or first_replicate < 0:
+        raise InputError(f"first_replicate is {first_replicate!r}; it must be a whole number, at least 0.")
+    overlay, notes = read_overlay(counts, given)
+    notes += _unused_settings(given, engine)
+    replicates = 1 if engine == "ipm" else given.replicates or 1
+    check_memory(replicates * (given.steps + 1) * _BYTES_PER_ROW, "Use fewer replicates or years.")
+    numbers = range(first_replicate, first_replicate + replicates)
+    settings = {"engine": engine, "first_replicate": first_replicate}
+    with open_job("run", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress) as workers:
+        check_job(given, engine, min(workers.count, replicates))
+        settled = audited_grid(given) if engine == "ipm" else given
+        runs = dict(zip(numbers, _simulate_all(settled, engine, numbers, workers), strict=True))
+    series = pd.concat([series_table(one, at) for at, one in runs.items()], ignore_index=True)
+    stops = _stops(runs)
+    extinct = {name: sum(one[name][-1] == 0 for one in runs.values()) for name in given.model.species_names}
+    return Run.of(
+        settled,
+        {**settings, "replicates": replicates, "extinct": extinct, "stopped": bool(stops)},
+        {"series": series, **overlay},
+        warnings=[*stops, *shared_warnings(settled, series)],
+        notes=notes,
+        out=out,
+    )

@@ -1,0 +1,168 @@
+"""`sweep`: what parameters do to a run's statistics."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ...readers.scenario_files import FilePath, Options, Source, load_scenario
+from ...report.result import Chart, Result
+from ...report.words import counted, number
+from ...runs.job import open_job
+from ..statistics import Wanted, parse_statistics, settle_burn_in
+from ..trials import prepare_trial
+from .designs import GRID, MORRIS, ONE_AT_A_TIME, SOBOL, make_design
+from .runs import check_column_names, effects_table, indices_table, play_runs
+
+MOST_LISTED = 5
+RANKED_BY = {MORRIS: "mu_star", SOBOL: "total"}
+_CAPTIONS = {
+    "runs": "Every run: its parameter values, then its statistics.",
+    "effects": "Each run against the baseline. An elasticity is the % change in a statistic per 1% change "
+    "in the parameter.",
+    MORRIS: "An effect is the change over a parameter's whole range, at the slope between two runs. mu_star "
+    "is their mean size, with a 95% interval; a large sigma means curvature or interactions.",
+    SOBOL: "The share of a statistic's variance that a parameter explains alone (first order) and with its "
+    "interactions (total), with 95% intervals.",
+}
+
+
+class SweepResult(Result):
+    """Tables: `runs`; and `effects` (one at a time) or `indices` (Morris, Sobol)."""
+
+    command = "sweep"
+
+    def lines(self) -> list[str]:
+        summary = self.summary
+        about = {ONE_AT_A_TIME: self._effects, GRID: self._extremes}.get(summary["method"], self._indices)
+        if summary["method"] in RANKED_BY and "indices" not in self.tables:
+            lines = ["There are no indices, because some runs could not be finished."]
+        else:
+            lines = [line for statistic in summary["statistics"] for line in about(statistic)]
+        engine = "the IPM" if summary["engine"] == "ipm" else f"agents ({summary['replicates']} of each)"
+        first, last = summary["burn_in"] + 1, summary["scenario"]["years"]
+        years = f"years {first} to {last}" if first < last else f"year {last}"
+        return [*lines, f"From {counted(self.runs['run'].nunique(), 'run')} of {engine}, over {years}."]
+
+    def _effects(self, statistic: str) -> list[str]:
+        effects = self.effects[self.effects["statistic"] == statistic].dropna(subset="change")
+        largest = effects.sort_values("change", key=abs, ascending=False, kind="stable")
+        largest = largest.drop_duplicates("parameter").head(MOST_LISTED)
+        if not largest["change"].any():
+            return [f"No finished run changes {statistic}."]
+        baseline = number(self.runs.loc[self.runs["run"] == 0, statistic].mean())
+        lines = [f"{largest['parameter'].iloc[0]} moves {statistic} most, from a baseline of {baseline}."]
+        for row in largest.to_dict("records"):
+            share = f" ({row['relative_change']:+.1%})" if pd.notna(row["relative_change"]) else ""
+            noise = (
+                ", which may be chance" if row.get("change_low", 1) <= 0 <= row.get("change_high", 1) else ""
+            )
+            lines.append(
+                f"  {row['parameter']} = {number(row['value'])} gives {number(row['mean'])}{share}{noise}"
+            )
+        return lines
+
+    def _extremes(self, statistic: str) -> list[str]:
+        names = self.summary["varied"]
+        means = self.runs.groupby("run")[[*names, statistic]].mean()
+        ends = {"least": means.loc[means[statistic].idxmin()], "most": means.loc[means[statistic].idxmax()]}
+        least, most = (number(row[statistic]) for row in ends.values())
+        return [
+            f"Over the grid, {statistic} runs from {least} to {most}.",
+            *(
+                f"  {end} at {', '.join(f'{name} = {number(row[name])}' for name in names)}"
+                for end, row in ends.items()
+            ),
+        ]
+
+    def _indices(self, statistic: str) -> list[str]:
+        method = self.summary["method"]
+        index = RANKED_BY[method]
+        ranked = self.indices[self.indices["statistic"] == statistic].nlargest(MOST_LISTED, index)
+        if not ranked[index].any():
+            return [f"No run changes {statistic}."]
+        lines = [f"{ranked['parameter'].iloc[0]} matters most to {statistic}."]
+        for row in ranked.to_dict("records"):
+            figures = [row[index + end] for end in ("", "_low", "_high")]
+            if method == SOBOL:
+                template = "total index {:z.2f} ({:z.2f} to {:z.2f}), alone {:z.2f}"
+                words = template.format(*figures, row["first_order"])
+            else:
+                template = "mean size of effect {} ({} to {}), SD {}"
+                words = template.format(*(number(one, 3) for one in (*figures, row["sigma"])))
+            lines.append(f"  {row['parameter']}: {words}")
+        return lines
+
+    def charts(self) -> list[Chart]:
+        from . import plots
+
+        method = self.summary["method"]
+        responses = Chart(
+            "responses", "Each statistic against each parameter.", partial(plots.responses, self)
+        )
+        if method == ONE_AT_A_TIME:
+            caption = "The change from the baseline at each parameter's lowest and highest value."
+            return [Chart("effects", caption, partial(plots.effects, self)), responses]
+        if method == GRID and len(self.summary["varied"]) > 1:
+            caption = "Each statistic over the first two parameters, averaged over any others."
+            return [Chart("surface", caption, partial(plots.surface, self)), responses]
+        if "indices" in self.tables:
+            return [Chart("indices", _CAPTIONS[method], partial(plots.indices, self)), responses]
+        return [responses]
+
+    def shown_tables(self) -> dict[str, str]:
+        for name in ("indices", "effects"):
+            if name in self.tables:
+                return {name: _CAPTIONS.get(name) or _CAPTIONS[self.summary["method"]]}
+        return {"runs": _CAPTIONS["runs"]}
+
+
+def sweep(
+    scenario: Source = "elk-wolf",
+    *,
+    vary: Mapping[str, Any],
+    method: str = ONE_AT_A_TIME,
+    samples: int | None = None,
+    statistics: Sequence[Wanted] | Wanted | None = None,
+    engine: str | None = None,
+    burn_in: int | None = None,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: FilePath | None = None,
+    progress: bool = True,
+    **options: Unpack[Options],
+) -> SweepResult:
+    """Vary parameters and follow statistics. All runs share their weather and their random numbers.
+
+    vary:       by parameter, or by a pattern such as "wolf.*": a list of values, a (low, high) tuple,
+                or "10%" either side of its value.
+    method:     "one-at-a-time", "grid" (every combination), "morris" or "sobol".
+    samples:    values across a range (5), Morris trajectories (20), or Sobol base points (256).
+    statistics: COLUMN[:SUMMARY][:MONTH], such as "elk:max", or functions (series, p). Default: mean numbers.
+    engine:     "ipm" (the default, where there is one), "agents" or "mesa".
+    burn_in:    years that the statistics leave out. Default: the first half.
+    """
+    loaded = load_scenario(scenario, **options)
+    wanted = [statistics] if isinstance(statistics, str) or callable(statistics) else statistics
+    followed = parse_statistics(wanted or loaded.model.species_names, loaded)
+    burn_in = settle_burn_in(burn_in, loaded, followed)
+    design = make_design(vary, loaded, method, samples)
+    trial = prepare_trial(loaded, engine, followed, burn_in)
+    check_column_names(design, trial)
+    settings = {"method": method, "engine": trial.engine, "burn_in": burn_in}
+    deciding = settings | {"vary": (design.names, design.points), "statistics": followed}
+    with open_job(
+        "sweep", trial.scenario, deciding, jobs=jobs, cluster=cluster, out=out, progress=progress
+    ) as workers:
+        runs = play_runs(design, trial, workers)
+    tables, failed, warnings = {"runs": runs}, runs[runs["problem"] != ""], []
+    if len(failed):
+        run, problem = failed[["run", "problem"]].iloc[0]
+        warnings.append(f"{len(failed):,} of {len(runs):,} runs could not be finished. Run {run}: {problem}")
+    if method == ONE_AT_A_TIME:
+        tables["effects"] = effects_table(design, runs, trial.names)
+    elif method in RANKED_BY and failed.empty:
+        tables["indices"] = indices_table(design, runs, trial.names, loaded.seed)
+    summary = settings | {"varied": design.names, "statistics": trial.names, "replicates": trial.replicates}
+    return SweepResult.of(trial.scenario, summary, tables, warnings=warnings, notes=design.notes, out=out)

@@ -1,0 +1,179 @@
+"""Risk curves, fans of trajectories, theory beside simulation, and the variance split."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+
+from ...report.result import Result
+from ...report.style import (
+    ENGINE_COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    panels,
+    plain_numbers,
+    shared_legend,
+)
+from ...report.words import capitalised
+
+AGENTS, IPM = ENGINE_COLOURS["agents"], ENGINE_COLOURS["ipm"]
+PART_COLOURS = {"demographic": PURPLE, "environmental": GREEN}
+
+
+def _through_time(axes: Axes, label: str) -> None:
+    axes.set(xlabel="Time (years)", ylabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=axes.get_xlim()[1] >= 3, steps=[1, 2, 5, 10]))
+    axes.margins(x=0.01)
+    axes.set_ylim(bottom=0)
+    if axes.get_ylim()[1] < 1e12:
+        plain_numbers(axes)
+
+
+def _as_chance(axes: Axes) -> None:
+    top = min(axes.get_ylim()[1], 1.02)
+    axes.set_ylim(-0.02 * top, top)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _log_axis(axes: Axes, name: str) -> None:
+    getattr(axes, f"set_{name}scale")("log")
+    axis = getattr(axes, f"{name}axis")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
+    axis.set_minor_formatter(NullFormatter())
+    plain_numbers(axes, name)
+
+
+def risk(result: Result) -> Figure:
+    summary, species = result.summary, result.summary["species"]
+    figure, (axes,) = panels(height=3.4)
+    rows = result.risk[result.risk["species"] == species]
+    labels = {"extinction": "Extinction", "quasi_extinction": f"A fall to {summary['threshold']:,} or fewer"}
+    for (loss, curve), colour in zip(rows.groupby("loss", sort=False), (AGENTS, ORANGE), strict=False):
+        axes.fill_between(
+            curve["year"], curve["low"], curve["high"], step="post", color=colour, alpha=0.2, lw=0
+        )
+        axes.step(curve["year"], curve["probability"], where="post", color=colour, label=labels[str(loss)])
+    predicted = result.tables.get("theory", pd.DataFrame())
+    if "theory_none_alive" in predicted and not summary["random_weather"]:
+        predicted = predicted[predicted["step"] >= rows["step"].min()]
+        style = {"color": INK, "ms": 3, "label": "Extinction: branching process"}
+        axes.plot(predicted["year"], predicted["theory_none_alive"], "o", **style)
+    _through_time(axes, f"{capitalised(species)}: risk so far")
+    _as_chance(axes)
+    shared_legend(figure)
+    return figure
+
+
+def fans(result: Result) -> Figure:
+    groups = result.abundance.groupby("species", sort=False)
+    figure, all_axes = panels(len(groups), height=3.4 if len(groups) == 1 else 2.6)
+    for axes, (species, fan) in zip(all_axes, groups, strict=True):
+        for share, alpha in ((95, 0.16), (50, 0.34)):
+            band = fan[f"lower_{share}"], fan[f"upper_{share}"]
+            axes.fill_between(fan["year"], *band, color=AGENTS, alpha=alpha, lw=0, label=f"{share}% of runs")
+        width = 1.8 if len(fan) < 400 else 0.8
+        axes.plot(fan["year"], fan["median"], color=AGENTS, lw=width, label="Median", zorder=3)
+        axes.plot(fan["year"], fan["mean"], "--", color=INK, lw=width * 0.6, label="Mean", zorder=3)
+        top = axes.get_ylim()[1]
+        examples = result.examples[result.examples["species"] == species]
+        for replicate, run in examples.groupby("replicate"):
+            if len(fan) < 400 or replicate == 0:
+                axes.plot(run["year"], run["number"], color=GREY, lw=0.5, alpha=0.7, label="Single runs")
+        if species == result.summary["species"] and (threshold := result.summary["threshold"]):
+            axes.axhline(threshold, color=ORANGE, lw=1.2, label="Threshold")
+        axes.set_ylim(0, min(axes.get_ylim()[1], 1.3 * top))
+        _through_time(axes, result.label(str(species)))
+    figure.align_ylabels()
+    shared_legend(figure, 6)
+    return figure
+
+
+def theory(result: Result) -> Figure:
+    table, years = result.theory, result.theory["year"]
+    figure, all_axes = panels(
+        1, 1 + ("theory_variance" in table) + ("theory_none_alive" in table), height=3.2
+    )
+    axes = all_axes[0]
+    band = {"color": AGENTS, "alpha": 0.2, "lw": 0}
+    axes.fill_between(years, table["lower_95"], table["upper_95"], **band)
+    axes.plot(years, table["mean"], color=AGENTS, label="Agents")
+    axes.plot(years, table["ipm"], "--", color=IPM, label="IPM and its theory")
+    axes.set_title("Mean, and 95% of runs")
+    if "theory_variance" in table:
+        spread = np.sqrt(table["theory_variance"])
+        for sign in (-1, 1):
+            edge = np.maximum(table["ipm"] + sign * 1.96 * spread, 0)
+            axes.plot(years, edge, ":", color=IPM, lw=1.2, label="IPM ± 1.96 SD")
+        low, high = (
+            np.sqrt(np.maximum(table["variance"] + sign * 1.96 * table["variance_se"], 0)) for sign in (-1, 1)
+        )
+        all_axes[1].fill_between(years, low, high, **band)
+        all_axes[1].plot(years, np.sqrt(table["variance"]), color=AGENTS)
+        all_axes[1].plot(years, spread, "--", color=IPM)
+        all_axes[1].set_title("Spread, with its 95% interval")
+        _through_time(all_axes[1], "Standard deviation (number)")
+    if "theory_none_alive" in table:
+        all_axes[2].fill_between(years, table["none_alive_low"], table["none_alive_high"], **band)
+        all_axes[2].plot(years, table["none_alive"], color=AGENTS)
+        all_axes[2].plot(years, table["theory_none_alive"], "--", color=IPM)
+        all_axes[2].set_title("Extinction, with its 95% interval")
+        _through_time(all_axes[2], "Chance that none is alive")
+        _as_chance(all_axes[2])
+    _through_time(axes, result.label(result.summary["species"]))
+    shared_legend(figure)
+    return figure
+
+
+def split(result: Result) -> Figure:
+    figure, (by_size, by_time) = panels(1, 2, height=3.3)
+    table, variance = result.split, result.variance
+    own = table.loc[np.log(table["scale"] / result.summary["scenario"].get("scale", 1)).abs().idxmin()]
+    path = variance[(variance["scale"] == own["scale"]) & (variance["mean"] > 0)]
+    for part, colour in list(PART_COLOURS.items())[: 1 + result.summary["random_weather"]]:
+        rows = table[table[f"{part}_cv"] > 0]
+        cv = 100 * rows[f"{part}_cv"]
+        # An interval that reaches zero runs off the foot of a log axis.
+        low = np.maximum(100 * rows[f"{part}_low"].fillna(0), cv.min() / 3)
+        errors = [cv - low, (100 * rows[f"{part}_high"]).fillna(cv) - cv]
+        by_size.errorbar(rows["founders"], cv, errors, fmt="o-", color=colour, label=capitalised(part))
+        by_time.plot(path["year"], 100 * np.sqrt(path[f"{part}_variance"]) / path["mean"], color=colour)
+    if (last := table.iloc[-1])["demographic_cv"] > 0:
+        guide = 100 * last["demographic_cv"] * np.sqrt(last["founders"] / table["founders"])
+        by_size.plot(table["founders"], guide, ":", color=INK, lw=1.2, label="Slope −½", zorder=4)
+        _log_axis(by_size, "y")
+        _log_axis(by_size, "x")
+    by_size.set(title="At the end, by size", ylabel="Coefficient of variation (%)")
+    by_size.set_xlabel(f"{capitalised(result.summary['species'])} at the start (number)")
+    by_time.set_title(f"Through time, at scale {own['scale']:g}")
+    _through_time(by_time, "Coefficient of variation (%)")
+    shared_legend(figure)
+    return figure
+
+
+def search(result: Result) -> Figure:
+    table, summary = result.search, result.summary
+    found = summary["minimum_viable_population"]
+    figure, (axes,) = panels(height=3.4)
+    errors = [table["probability"] - table["low"], table["high"] - table["probability"]]
+    axes.errorbar(
+        table["founders"], table["probability"], errors, fmt="o", ms=5, color=AGENTS, label="Agents"
+    )
+    axes.axhline(summary["persistence"], color=INK, ls="--", lw=1, label="Target")
+    if found["value"]:
+        axes.axvline(found["value"], color=ORANGE, label=f"Minimum: {found['value']:,}")
+        axes.axvspan(found["low"], found["high"] or table["founders"].max(), color=ORANGE, alpha=0.15, lw=0)
+    if predicted := summary.get("theory", {}).get("minimum_viable_population"):
+        axes.axvline(predicted, color=IPM, ls=":", label=f"Branching process: {predicted:,}")
+    if table["founders"].max() > 16 * table["founders"].min():
+        _log_axis(axes, "x")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel=f"{capitalised(summary['species'])} founders (number)", ylabel="Chance of persisting")
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
+    shared_legend(figure)
+    return figure

@@ -2,8 +2,26 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 
 def listed(items: Iterable[str]) -> str:
     """Such as "a, b and c"."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def percent(share: float, sign: str = "", *, rough: bool = False) -> str:
+    """Two or three figures, never rounded to 0% or 100% unless it is that.
+
+    `rough` is for a noisy share that may be negative: it stops at a tenth of a percent.
+    """
+    if rough:
+        decimals = 0 if abs(share) >= 0.0995 else 1
+        return f"{round(100 * share, decimals) + 0.0:{sign},.{decimals}f}%"
+    if 0 < share < 1e-8:
+        return "under 0.000001%"
+    if 1 - 1e-4 < share < 1:
+        return "over 99.99%"
+    figures = 2 if share < 0.1 else 4 if 0.99 < share < 1 else 3
+    return np.format_float_positional(100 * share, figures, fractional=False, trim="-") + "%"

@@ -9,7 +9,7 @@ import numpy as np
 from ..ecology.distributions import Normal
 from ..ecology.evaluation.validation import Call
 from ..ecology.species import State
-from . import random_streams as luck
+from . import random_streams
 
 if TYPE_CHECKING:
     from .mesa_model import MesaModel
@@ -27,9 +27,9 @@ class Animal(mesa.Agent):
         super().__init__(model)
         self.population = population = model.populations[self.species_name]
         self.rules, self.p, self.env = population.rules, population.p, population.env
-        self.tag: int = traits.pop("tag") if "tag" in traits else luck.new_key(model.rng)
+        self.tag: int = traits.pop("tag") if "tag" in traits else random_streams.new_key(model.rng)
         self.state: State = traits.pop("state", population.species.state_list[0])
-        self.luck: list[float] = []
+        self._uniforms: list[float] = []
         self._lives: bool | None = None
         for name in population.species.trait_names:
             setattr(self, name, float(traits[name]))
@@ -70,7 +70,7 @@ class Animal(mesa.Agent):
             chance = self.survival()
             if type(chance) is not float or not 0.0 <= chance <= 1.0:
                 chance = self._call("survival").probability(chance).item()
-            self._lives = self.luck[luck.SURVIVAL] < chance
+            self._lives = self._uniforms[random_streams.SURVIVAL] < chance
             if self.population.breeding_kills and self.breeds():
                 self._lives = False
         return self._lives
@@ -81,20 +81,22 @@ class Animal(mesa.Agent):
         chance = self.breeding()
         if type(chance) is not float or not 0.0 <= chance <= 1.0:
             chance = self._call("breeding").probability(chance).item()
-        return self.luck[luck.BREEDING] < chance
+        return self._uniforms[random_streams.BREEDING] < chance
 
     def breed(self) -> None:
         population = self.population
-        count = self._call("litter").litter(self.litter()).draw(np.array([self.luck[luck.LITTER]]))
+        count = (
+            self._call("litter").litter(self.litter()).draw(np.array([self._uniforms[random_streams.LITTER]]))
+        )
         population.record_litter(int(count[0]))
-        for tag in luck.young_tags(np.array([self.tag], np.int64), population.key, count).tolist():
-            own_luck = luck.everything(tag, population.key).tolist()
-            state, values = self._draw("offspring", self.offspring(), own_luck)
+        for tag in random_streams.young_tags(np.array([self.tag], np.int64), population.key, count).tolist():
+            uniforms = random_streams.everything(tag, population.key).tolist()
+            state, values = self._draw("offspring", self.offspring(), uniforms)
             traits = dict(zip(population.species.trait_names, values, strict=True))
             type(self)(self.model, mother=self, tag=tag, state=state, **traits)
 
     def grow(self) -> None:
-        self.state, values = self._draw("growth", self.growth(), self.luck)
+        self.state, values = self._draw("growth", self.growth(), self._uniforms)
         names = self.population.species.trait_names
         setattr(self, names[0], values[0])
         setattr(self, names[-1], values[-1])
@@ -113,21 +115,21 @@ class Animal(mesa.Agent):
         if type(answer) is tuple and len(answer) == len(bounds) == 2:
             first, second = answer
             if type(first) is Normal and type(second) is Normal:
-                one = first.draw_one(chances[luck.FIRST_TRAIT], bounds[0])
-                two = second.draw_one(chances[luck.SECOND_TRAIT], bounds[1])
+                one = first.draw_one(chances[random_streams.FIRST_TRAIT], bounds[0])
+                two = second.draw_one(chances[random_streams.SECOND_TRAIT], bounds[1])
                 if not math.isnan(one + two):
                     return self.state, (one, two)
         elif type(answer) is Normal and len(bounds) == 1:
-            one = answer.draw_one(chances[luck.FIRST_TRAIT], bounds[0])
+            one = answer.draw_one(chances[random_streams.FIRST_TRAIT], bounds[0])
             if not math.isnan(one):
                 return self.state, (one,)
-        u = chances[luck.BRANCH]
+        u = chances[random_streams.BRANCH]
         for branch in self._call(rule).branches(answer):
             if u < branch.probability:
                 break
             u -= branch.probability
         return branch.state, tuple(
-            distribution.draw(np.array([chances[luck.FIRST_TRAIT + index]]), *bounds[index]).item()
+            distribution.draw(np.array([chances[random_streams.FIRST_TRAIT + index]]), *bounds[index]).item()
             for index, distribution in enumerate(branch.traits)
         )
 

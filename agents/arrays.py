@@ -12,8 +12,7 @@ from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census, World
-from . import blocks
-from . import random_streams as luck
+from . import blocks, random_streams
 from .blocks import Block
 
 BYTES_PER_AGENT = 80  # traits and tag, before and after a step, and the young
@@ -44,7 +43,7 @@ class ArrayPopulation:
         return sum(block.tags.size for block in self.blocks)
 
     def begin(self, p: Namespace, env: Namespace) -> None:
-        self.p, self.env, self.key = p, env, luck.new_key(self.rng)
+        self.p, self.env, self.key = p, env, random_streams.new_key(self.rng)
 
     def total(self, total: Total) -> float:
         result = 0.0
@@ -58,11 +57,11 @@ class ArrayPopulation:
     def _lives(self, block: Block) -> np.ndarray:
         def happens(rule: str, purpose: int) -> np.ndarray:
             chance = self.rates.probability(rule, block.state, block.traits, self.p, self.env)
-            return luck.happens(block.tags, self.key, purpose, chance)
+            return random_streams.happens(block.tags, self.key, purpose, chance)
 
-        survives = happens("survival", luck.SURVIVAL)
+        survives = happens("survival", random_streams.SURVIVAL)
         if self.species.births == "fatal" and self.species.in_season(self.p, self.env):
-            return self.species.outcomes(survives, happens("breeding", luck.BREEDING))[0]
+            return self.species.outcomes(survives, happens("breeding", random_streams.BREEDING))[0]
         return survives
 
     def advance(self) -> tuple[float, float, float]:
@@ -72,9 +71,9 @@ class ArrayPopulation:
         everyone = sum(map(len, self.neighbours))
         for block in self.blocks:
             rates = self.rates.vital(block.state, block.traits, self.p, self.env)
-            lives = luck.happens(block.tags, self.key, luck.SURVIVAL, rates.survival)
+            lives = random_streams.happens(block.tags, self.key, random_streams.SURVIVAL, rates.survival)
             if rates.breeding is not None:
-                tries = luck.happens(block.tags, self.key, luck.BREEDING, rates.breeding)
+                tries = random_streams.happens(block.tags, self.key, random_streams.BREEDING, rates.breeding)
                 lives, breeds = self.species.outcomes(lives, tries)
                 litters = self._litters(block, rates, breeds)
                 breeders += int(np.count_nonzero(breeds))
@@ -88,10 +87,10 @@ class ArrayPopulation:
 
     def _litters(self, block: Block, rates: VitalRates, breeds: np.ndarray) -> np.ndarray:
         assert rates.litter is not None
-        return rates.litter.draw(luck.uniforms(block.tags, self.key, luck.LITTER), breeds)
+        return rates.litter.draw(random_streams.uniforms(block.tags, self.key, random_streams.LITTER), breeds)
 
     def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
-        tags = luck.young_tags(parents.tags, self.key, litters)
+        tags = random_streams.young_tags(parents.tags, self.key, litters)
         mothers = np.repeat(np.arange(litters.size), litters)
         young = []
         for part in blocks.slices(tags.size):
@@ -114,9 +113,9 @@ class ArrayPopulation:
         return blocks.draw_block(self.species, branch, tags, key, chosen)
 
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
-        count, key = luck.whole_animals(number, self.rng), luck.new_key(self.rng)
+        count, key = random_streams.whole_animals(number, self.rng), random_streams.new_key(self.rng)
         check_room(sum(map(len, self.neighbours)) + count)
-        tags = luck.founder_tags(count, key)
+        tags = random_streams.founder_tags(count, key)
         return [block for part in blocks.slices(count) for block in self._place(start, tags[part], key)]
 
     def introduce(self, number: float, start: Sequence[Become]) -> None:
@@ -143,8 +142,8 @@ class ArrayPopulation:
         sums, squares = moments.tolist()
         return Census(list(numbers.values()), sums, squares, reported)
 
-    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
-        return blocks.histogram(self.blocks, self.species, cuts)
+    def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
+        return blocks.histogram(self.blocks, self.species, bin_edges)
 
 
 def array_world(

@@ -9,7 +9,7 @@ from ..ecology.evaluation.cache import cached_njit
 from ..ecology.evaluation.simd import compiled
 from ..ecology.events import Remove
 from ..ecology.species import Become, Species, State
-from . import random_streams as luck
+from . import random_streams
 
 BLOCK_SIZE = 32_768
 
@@ -88,7 +88,7 @@ def choose_branches(
 ) -> Iterator[tuple[Become, np.ndarray]]:
     """Each branch, with which of the animals `among` take it."""
     if len(branches) > 1:
-        u = luck.uniforms(tags, key, luck.BRANCH)
+        u = random_streams.uniforms(tags, key, random_streams.BRANCH)
         for branch in branches[:-1]:
             chosen = among & (u < branch.probability)
             yield branch, chosen
@@ -98,7 +98,9 @@ def choose_branches(
 
 def draw_block(species: Species, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
     drawn = [
-        distribution.draw(luck.uniforms(tags, key, luck.FIRST_TRAIT + index), *trait.bounds)
+        distribution.draw(
+            random_streams.uniforms(tags, key, random_streams.FIRST_TRAIT + index), *trait.bounds
+        )
         for index, (trait, distribution) in enumerate(zip(species.traits, branch.traits, strict=True))
     ]
     return Block(branch.state, *gather(drawn[0], drawn[-1], len(drawn), tags, chosen))
@@ -115,28 +117,38 @@ def culled_tags(
             matches &= (values >= low) & (values <= high)
         eligible.append(block.tags[matches])
     tags = np.concatenate(eligible)
-    u = luck.uniforms(tags, luck.new_key(rng), luck.CULL)
+    u = random_streams.uniforms(tags, random_streams.new_key(rng), random_streams.CULL)
     if event.number is None:
         return tags[u < float(event.share or 0.0)]
-    return tags[np.argsort(u)[: luck.whole_animals(event.number * scale, rng)]]
+    return tags[np.argsort(u)[: random_streams.whole_animals(event.number * scale, rng)]]
 
 
-def histogram(blocks: Sequence[Block], species: Species, cuts: Sequence[np.ndarray]) -> np.ndarray:
-    counts = np.zeros((len(species.state_list), *(len(cut) + 1 for cut in cuts)))
+def histogram(blocks: Sequence[Block], species: Species, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
+    counts = np.zeros((len(species.state_list), *(len(cut) + 1 for cut in bin_edges)))
     for block in blocks:
-        table = counts[species.state_list.index(block.state)].reshape(len(cuts[0]) + 1, -1)
-        _tally(block.traits[0], block.traits[-1], cuts[0], cuts[1] if len(cuts) > 1 else np.empty(0), table)
+        table = counts[species.state_list.index(block.state)].reshape(len(bin_edges[0]) + 1, -1)
+        _tally(
+            block.traits[0],
+            block.traits[-1],
+            bin_edges[0],
+            bin_edges[1] if len(bin_edges) > 1 else np.empty(0),
+            table,
+        )
     return counts
 
 
 @compiled
 def _tally(
-    first: np.ndarray, second: np.ndarray, first_cuts: np.ndarray, second_cuts: np.ndarray, table: np.ndarray
+    first: np.ndarray,
+    second: np.ndarray,
+    first_edges: np.ndarray,
+    second_edges: np.ndarray,
+    table: np.ndarray,
 ) -> None:
     # Counting the cuts below each value vectorises; a binary search would be mispredicted at every level.
     rows, columns = np.zeros(first.size, np.int32), np.zeros(first.size, np.int32)
-    for values, cuts, places in ((first, first_cuts, rows), (second, second_cuts, columns)):
-        for cut in cuts:
+    for values, bin_edges, places in ((first, first_edges, rows), (second, second_edges, columns)):
+        for cut in bin_edges:
             for i in range(values.size):
                 places[i] += values[i] > cut
     for i in range(first.size):

@@ -9,7 +9,7 @@ from ..ecology.limits import Outgrown
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import World
-from . import random_streams as luck
+from . import random_streams
 from .arrays import ArrayPopulation, array_world
 from .blocks import Block
 
@@ -31,7 +31,7 @@ class RecordedPopulation(ArrayPopulation):
         return self._note_arrivals(super().founders(number, start), self.env.step)  # type: ignore[attr-defined]
 
     def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
-        young = luck.young_tags(parents.tags, self.key, litters)
+        young = random_streams.young_tags(parents.tags, self.key, litters)
         self.families.append((young, np.repeat(parents.tags, litters)))
         return self._note_arrivals(super().give_birth(parents, litters), self.env.step + 1)  # type: ignore[attr-defined]
 

@@ -17,10 +17,9 @@ from ..ecology.model import Total
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
-from ..ecology.world import Census, Trajectory, Watcher, World
+from ..ecology.world import Callback, Census, Trajectory, World
 from ..readers.scenario_files import Options, Source, load_scenario
-from . import blocks
-from . import random_streams as luck
+from . import blocks, random_streams
 from .animal import Animal
 from .arrays import BYTES_PER_MESA_AGENT, ArrayPopulation, check_room
 from .elk_and_wolves import Elk, Wolf
@@ -67,7 +66,7 @@ class MesaModel(mesa.Model):
                 for population in self.populations.values():
                     population.dealt = False
             self.world.env.__class__ = Namespace
-            self.world.play()
+            self.world.take_step()
             self._collect()
         self.running = self.world.step < self.world.scenario.steps
 
@@ -94,10 +93,10 @@ def _reporter(column: str) -> Callable[[MesaModel], float]:
     return lambda model: model.world.row[column]
 
 
-def run_mesa(scenario: Scenario, replicate: int, watcher: Watcher | None = None) -> Trajectory:
+def run_mesa(scenario: Scenario, replicate: int, callback: Callback | None = None) -> Trajectory:
     model = MesaModel(scenario, replicate=replicate)
     try:
-        return model.world.run(watcher, model.step)
+        return model.world.run(callback, model.step)
     finally:
         getattr(mesa.Agent, "_ids", {}).pop(model, None)  # Mesa 3.3 would keep the model alive here
 
@@ -147,18 +146,18 @@ class MesaPopulation:
         self._founders = ArrayPopulation(scenario, species, model.rng).founders
 
     def begin(self, p: Namespace, env: Namespace) -> None:
-        self.p, self.env, self.key = p, env, luck.new_key(self.model.rng)
+        self.p, self.env, self.key = p, env, random_streams.new_key(self.model.rng)
         self.dealt = False
 
     def _deal(self) -> list[Animal]:
         """Hand each animal this step's context and random numbers."""
         animals = list(self.members)
-        if not self.dealt or not all(animal.luck for animal in animals[-1:]):
+        if not self.dealt or not all(animal._uniforms for animal in animals[-1:]):
             p, env = self.p, self.env
             tags = np.array([animal.tag for animal in animals], np.int64)
-            rows = zip(*luck.table(tags, self.key).T.tolist(), strict=True)
+            rows = zip(*random_streams.table(tags, self.key).T.tolist(), strict=True)
             for animal, numbers in zip(animals, rows, strict=True):
-                animal.luck[:] = numbers  # a new list for each would keep the garbage collector busy
+                animal._uniforms[:] = numbers  # a new list for each would keep the garbage collector busy
                 animal.p, animal.env, animal._lives = p, env, None
             self.dealt = True
         return animals
@@ -232,5 +231,5 @@ class MesaPopulation:
         ]
         return Census([len(group) for group in self._by_state().values()], sums, squares, reported)
 
-    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
-        return blocks.histogram(self.blocks, self.species, cuts)
+    def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
+        return blocks.histogram(self.blocks, self.species, bin_edges)

@@ -24,12 +24,12 @@ def seconds_per_year(kind, years):
     herd = kind(FULL_PASTURE, seed=1)
     start = time.process_time()
     for _ in range(years):
-        row = herd.play_year({})
+        row = herd.step_year({})
     return (time.process_time() - start) / years, row["horse"]
 
 
 def speed():
-    CompiledHerd().play_year({})  # compile, or load the cache
+    CompiledHerd().step_year({})  # compile, or load the cache
     slow, slow_horses = seconds_per_year(KonikModel, 2)
     fast, fast_horses = seconds_per_year(CompiledHerd, 2)
     print(f"Mesa      {slow:7.3f} CPU s a year, ending with {slow_horses:.0f} horses")
@@ -51,7 +51,7 @@ def measures(series):
 def long_run(label, parameters, years):
     """One run, without its first century. Standard errors come from nine equal stretches of the rest."""
     herd = CompiledHerd(parameters, seed=1)
-    series = pd.DataFrame([herd.play_year({}) for _ in range(years)])[100:]
+    series = pd.DataFrame([herd.step_year({}) for _ in range(years)])[100:]
     stretches = series.groupby((series.index - 100) * 9 // len(series))
     errors = pd.DataFrame([measures(stretch) for _, stretch in stretches]).sem()
     cells = [f"{name} {value:.2f} ± {errors[name]:.2f}" for name, value in measures(series).items()]

@@ -19,7 +19,7 @@ from scipy import optimize, stats
 
 from ipmtwin import Become, Bernoulli, Model, Normal, Species, Total, Trait, load_scenario, logistic
 from ipmtwin.compare.checks import yearly_steps
-from ipmtwin.compare.ensembles import Bench, Projection
+from ipmtwin.compare.ensembles import Experiment, Projection
 from ipmtwin.compare.snapshots import Snapshots
 from ipmtwin.compare.verdict import TOLERANCE, judge
 from ipmtwin.runs.engines import simulate
@@ -119,15 +119,17 @@ CASES = [
 ]
 
 
-def bench_for(for_ipm, for_agents):
+def experiment_for(for_ipm, for_agents):
     here = Workers(1)  # made on the spot, since it cannot be sent to another process
-    return Bench(Projection.of(for_ipm, here), for_agents, here)
+    return Experiment(Projection.of(for_ipm, here), for_agents, here)
 
 
 def true_gap(for_ipm, for_agents):
-    bench = bench_for(for_ipm, for_agents)
-    limit = simulate(for_agents, "ipm", 0, Snapshots(bench.ipm.cuts, set(yearly_steps(for_ipm).tolist())))
-    return np.abs(bench.checklist.gap(bench.checklist.read(limit, np.inf)[0])).max()
+    experiment = experiment_for(for_ipm, for_agents)
+    limit = simulate(
+        for_agents, "ipm", 0, Snapshots(experiment.ipm.bin_edges, set(yearly_steps(for_ipm).tolist()))
+    )
+    return np.abs(experiment.checklist.gap(experiment.checklist.read(limit, np.inf)[0])).max()
 
 
 def strength_for(case):
@@ -138,7 +140,7 @@ def strength_for(case):
 
 
 def verdict(pair, seed):
-    return judge(bench_for(*(scenario.replace(seed=seed) for scenario in pair)), TOLERANCE).verdict
+    return judge(experiment_for(*(scenario.replace(seed=seed) for scenario in pair)), TOLERANCE).verdict
 
 
 def main():

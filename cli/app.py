@@ -65,7 +65,7 @@ def command(
         say("Preparing the model. The first time, this compiles its rules.")
         warm_up = SideBySide(Settings().scenario())
         for _ in range(warm_up.scenario.model.steps_per_year):
-            warm_up.play()
+            warm_up.take_step()
         address = f"http://{LOOPBACK}:{listener.getsockname()[1]}"
         say(f"The app is at {address} (on this computer only). Press Ctrl-C to stop it.")
         if browser:

@@ -74,7 +74,7 @@ class Twins(mesa.Model):
         patience = time.monotonic() + _LONGEST_DRAWING_SECONDS
         while _update_shown.peek() != update_counter.peek() and time.monotonic() < patience:
             time.sleep(0.01)
-        self.pair.play()
+        self.pair.take_step()
         self.running = self.pair.frame.step < self.pair.scenario.steps
 
 

@@ -4,30 +4,22 @@ Lattice agents are as few as free agents and live on the IPM's grid. So they dif
 finite number alone, and from free agents by the grid alone.
 """
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
-from .ensembles import Bench, Ensemble
-from .equivalence import RISK, t_quantile
+from ..estimates import Estimate, margin_of_mean
+from .ensembles import Ensemble, Experiment
 
 Cause = Literal["discretisation", "finite size", "rules"]
-DIAGNOSIS_BUDGET = 0.25  # as a share of the top rung's
-
-
-class Part(NamedTuple):
-    """A part of the gap in abundance, for each check of numbers, with a 95% interval for each alone."""
-
-    estimate: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+DIAGNOSIS_BUDGET = 0.25  # as a share of the top level's
+Part = Estimate[np.ndarray]  # of the gap in abundance, for each check of numbers; each interval holds alone
 
 
 def mean_part(values: np.ndarray) -> Part:
     """From a row for each run."""
-    mean = values.mean(axis=0)
-    width = t_quantile(RISK, len(values)) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
-    return Part(mean, mean - width, mean + width)
+    mean, width = values.mean(axis=0), margin_of_mean(values)
+    return Estimate(mean, mean - width, mean + width)
 
 
 def spread_part(values: np.ndarray) -> Part:
@@ -39,19 +31,19 @@ def spread_part(values: np.ndarray) -> Part:
     small_sample = count / (count - z)
     width = z * small_sample * np.sqrt(np.maximum(kurtosis - (count - 3) / count, 0.0) / (count - 1))
     low, high = (np.sqrt(small_sample * variance * np.exp(side * width)) for side in (-1, 1))
-    return Part(np.sqrt(variance), np.minimum(low, np.sqrt(variance)), high)
+    return Estimate(np.sqrt(variance), np.minimum(low, np.sqrt(variance)), high)
 
 
-def _yardstick(ensemble: Ensemble) -> np.ndarray:
+def _denominator(ensemble: Ensemble) -> np.ndarray:
     checklist = ensemble.tally.checklist
-    return checklist.yardstick(ensemble.tally.mean)[checklist.kind == "number"]
+    return checklist.denominator(ensemble.tally.mean)[checklist.kind == "number"]
 
 
 def split_gap(agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
     """Finite size and discretisation add up to the mean gap; one run scatters about that by the noise."""
-    checklist, yardstick = agents.tally.checklist, _yardstick(agents)
-    ipm = checklist.ipm[checklist.kind == "number"] / yardstick
-    free, hopping = np.array(agents.abundance) / yardstick, np.array(lattice.abundance) / yardstick
+    checklist, denominator = agents.tally.checklist, _denominator(agents)
+    ipm = checklist.ipm[checklist.kind == "number"] / denominator
+    free, hopping = np.array(agents.abundance) / denominator, np.array(lattice.abundance) / denominator
     return {
         "sampling noise": spread_part(free),
         "finite size": mean_part(ipm - hopping),
@@ -61,23 +53,26 @@ def split_gap(agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
 
 def effect_of_classes(own: Ensemble, built_in: Ensemble) -> Part:
     """The change that a user's classes make. Both ensembles had the same luck, so most noise cancels."""
-    return mean_part((np.array(own.abundance) - np.array(built_in.abundance)) / _yardstick(built_in))
+    return mean_part((np.array(own.abundance) - np.array(built_in.abundance)) / _denominator(built_in))
 
 
-def find_cause(bench: Bench, check: int, top: Ensemble, built_in: Ensemble, small_lattice: Ensemble) -> Cause:
+def find_cause(
+    experiment: Experiment, check: int, top: Ensemble, built_in: Ensemble, small_lattice: Ensemble
+) -> Cause:
     """The largest step on the way from the IPM, through lattice and free agents, to the top rung's value.
 
     `built_in` is the top rung without the user's classes.
     """
-    affordable = DIAGNOSIS_BUDGET * bench.work.budget / bench.work.seconds("agents", top.scale)
-    lattice = bench.ensemble("lattice", top.scale, min(len(top.runs), max(int(affordable), 6)), rung=0)
+    affordable = DIAGNOSIS_BUDGET * experiment.work.budget / experiment.work.seconds("agents", top.scale)
+    lattice = experiment.ensemble("lattice", top.scale, min(len(top.runs), max(int(affordable), 6)), level=0)
     on_lattice, free, own, when_small = (
-        float(bench.checklist.gap(one.tally.mean)[check]) for one in (lattice, built_in, top, small_lattice)
+        float(experiment.checklist.gap(one.tally.mean)[check])
+        for one in (lattice, built_in, top, small_lattice)
     )
     # Without feedback the IPM is the exact mean of lattice agents. With it, their gap must fall with scale.
     lasts = top.scale >= 8 * small_lattice.scale and abs(on_lattice) > 0.7 * abs(when_small)
-    died = any(lattice.extinct(name) for name in bench.scenario.model.species_names)
-    if bench.scenario.model.has_feedback and (died or not lasts):
+    died = any(lattice.extinct(name) for name in experiment.scenario.model.species_names)
+    if experiment.scenario.model.has_feedback and (died or not lasts):
         finite_size, rules = on_lattice, own - free
     else:
         finite_size, rules = 0.0, own - free + on_lattice

@@ -196,7 +196,7 @@ class Checklist:
         self.floor = np.concatenate([quantity.floor for quantity in quantities])[self.row_of]
         self.resolution = np.repeat([quantity.resolution for quantity in quantities], sizes)
         # Each quantity gets an equal part of the error rate, and its checks share that part.
-        self.risk_share = np.repeat([1 / (len(sizes) * size) for size in sizes], sizes)
+        self.alpha_share = np.repeat([1 / (len(sizes) * size) for size in sizes], sizes)
         self.is_count = np.isin(self.kind, ("number", "state"))
         self.is_share, self.is_spread = self.kind == "distribution", self.kind == "spread"
         self.is_signed = np.isin(self.kind, ("stock", "mean"))
@@ -220,13 +220,13 @@ class Checklist:
         possible = np.where(self.is_share, np.minimum(possible, 1.0), possible)
         return np.where(self.is_spread, np.sqrt(np.abs(possible)), possible)
 
-    def yardstick(self, agents: np.ndarray) -> np.ndarray:
+    def denominator(self, agents: np.ndarray) -> np.ndarray:
         return np.maximum(np.abs(self.natural(agents)), self.floor)
 
     def gap(self, agents: np.ndarray) -> np.ndarray:
         """How far the IPM lies above these values, in the units of the tolerance."""
         ipm, own = (np.maximum(self.natural(values), self.resolution) for values in (self.ipm, agents))
-        return (ipm - own) / self.yardstick(agents)
+        return (ipm - own) / self.denominator(agents)
 
     def gap_range(self, least: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest gap for values between these. The gap can turn only at ± the floor."""

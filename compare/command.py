@@ -117,7 +117,7 @@ def compare(
         comparison = compare_engines(settled or resolved, workers, float(tolerance), settled=bool(settled))
     if out is not None and isinstance(workers.pool, LocalPool):
         workers.pool.close(abandon=True)  # idle workers would hold their memory while the report is drawn
-    compared, warnings = comparison.bench.scenario, []
+    compared, warnings = comparison.experiment.scenario, []
     if comparison.cut_short:
         years = f"{compared.years:,} of the {resolved.years:,} years"
         warnings.append(f"Only the first {years} are compared: {comparison.cut_short}.")

@@ -19,12 +19,12 @@ from ..runs.workers import Workers
 from .checks import Checklist, list_quantities, yearly_steps
 from .equivalence import Tally
 from .ladder import Workload
-from .snapshots import BINS, Cuts, Snapshots
+from .snapshots import BINS, BinEdges, Snapshots
 
 PICTURED_RUNS = 8  # the first replicates also record the distributions that the report draws
 MOST_PICTURES = 12
 _SDS_BINNED = 4  # the outer bins take those beyond
-_RUNG_OFFSET = 1_000_000_000  # rungs share no replicate's number, and so no luck
+_LEVEL_OFFSET = 1_000_000_000  # rungs share no replicate's number, and so no luck
 _LABELS = {"agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
 
 
@@ -46,9 +46,9 @@ def pictured_steps(scenario: Scenario) -> list[int]:
     return sorted(set(steps.round().astype(int).tolist()))
 
 
-def _watcher(scenario: Scenario, cuts: Cuts, pictured: bool) -> Snapshots:
+def _snapshots(scenario: Scenario, bin_edges: BinEdges, pictured: bool) -> Snapshots:
     return Snapshots(
-        cuts, {*yearly_steps(scenario).tolist(), *(pictured_steps(scenario) if pictured else ())}
+        bin_edges, {*yearly_steps(scenario).tolist(), *(pictured_steps(scenario) if pictured else ())}
     )
 
 
@@ -86,10 +86,16 @@ def _project(scenario: Scenario, settled: bool, _: int) -> dict[str, Any]:
         slow_draws = _has_slow_draws(scenario, populations)
         meshes = {density.species.name: density.mesh for density in populations}
         ranges = _occupied_ranges(scenario, populations)
-        cuts = {name: mesh.cuts(BINS[len(mesh.shape)], ranges[name]) for name, mesh in meshes.items()}
-        run = simulate(scenario, "ipm", 0, _watcher(scenario, cuts, pictured=True))
+        bin_edges = {
+            name: mesh.bin_edges(BINS[len(mesh.shape)], ranges[name]) for name, mesh in meshes.items()
+        }
+        run = simulate(scenario, "ipm", 0, _snapshots(scenario, bin_edges, pictured=True))
     cells = {name: list(mesh.shape) for name, mesh in meshes.items()}
-    return {"grid": scenario.grid, "notes": scenario.notes, "parts": (run, cuts, cells, ranges, slow_draws)}
+    return {
+        "grid": scenario.grid,
+        "notes": scenario.notes,
+        "parts": (run, bin_edges, cells, ranges, slow_draws),
+    }
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ class Projection:
 
     scenario: Scenario
     run: Trajectory
-    cuts: Cuts
+    bin_edges: BinEdges
     cells: dict[str, list[int]]
     ranges: dict[str, list[tuple[float, float]]]
     slow_draws: bool
@@ -111,17 +117,17 @@ class Projection:
         return cls(scenario.replace(grid=found["grid"], notes=found["notes"]), *found["parts"])
 
 
-def _replicate(scenario: Scenario, engine: str, cuts: Cuts, number: int) -> Trajectory:
+def _replicate(scenario: Scenario, engine: str, bin_edges: BinEdges, number: int) -> Trajectory:
     with naming_replicate(scenario, engine, number):
-        return simulate(scenario, engine, number, _watcher(scenario, cuts, number < PICTURED_RUNS))
+        return simulate(scenario, engine, number, _snapshots(scenario, bin_edges, number < PICTURED_RUNS))
 
 
 @dataclass
 class Ensemble:
-    """Runs of one engine at one scale. Ensembles of one `rung` give their replicates the same luck."""
+    """Runs of one engine at one scale. Ensembles of one `level` give their replicates the same luck."""
 
     engine: str
-    rung: int
+    level: int
     tally: Tally
     kept_columns: tuple[str, ...]
     runs: list[Trajectory] = field(default_factory=list)
@@ -134,7 +140,7 @@ class Ensemble:
     def add(self, run: Trajectory) -> None:
         checklist = self.tally.checklist
         self.abundance.append(self.tally.add(run)[checklist.kind == "number"])
-        observed = run.observed if self.rung == 0 and len(self.runs) < PICTURED_RUNS else {}
+        observed = run.observed if self.level == 0 and len(self.runs) < PICTURED_RUNS else {}
         columns = [run.columns.index(name) for name in self.kept_columns]
         self.runs.append(Trajectory(self.kept_columns, run.values[:, columns], observed=observed))
 
@@ -146,7 +152,7 @@ class Ensemble:
         return sum(bool(run[species].any() and run[species][-1] == 0) for run in self.runs)
 
 
-class Bench:
+class Experiment:
     """Makes ensembles of `scenario`, which is the IPM's own except when the verdict itself is under test."""
 
     def __init__(self, ipm: Projection, scenario: Scenario, workers: Workers) -> None:
@@ -155,10 +161,10 @@ class Bench:
         self.work = Workload.of(ipm.scenario, ipm.run, ipm.slow_draws)
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
 
-    def ensemble(self, engine: str, scale: float, replicates: int, rung: int) -> Ensemble:
+    def ensemble(self, engine: str, scale: float, replicates: int, level: int) -> Ensemble:
         """Rung 0 is the top, which keeps its whole series."""
-        columns = self.amounts if rung else self.ipm.run.columns
-        ensemble = Ensemble(engine, rung, Tally(self.checklist, scale), columns)
+        columns = self.amounts if level else self.ipm.run.columns
+        ensemble = Ensemble(engine, level, Tally(self.checklist, scale), columns)
         self.extend(ensemble, replicates)
         return ensemble
 
@@ -169,11 +175,11 @@ class Bench:
             ensemble.add(run)
 
     def _runs(self, ensemble: Ensemble, numbers: range) -> Iterator[Trajectory]:
-        engine, offset = ensemble.engine, ensemble.rung * _RUNG_OFFSET
+        engine, offset = ensemble.engine, ensemble.level * _LEVEL_OFFSET
         classes = self.scenario.agent_classes if engine == "mesa" else ()
         scenario = self.scenario.replace(scale=ensemble.scale, agent_classes=classes)
         return self.workers.map(
             f"{_LABELS[engine]} at scale {ensemble.scale:g}",
-            partial(_replicate, scenario, engine, self.ipm.cuts),
+            partial(_replicate, scenario, engine, self.ipm.bin_edges),
             range(offset + numbers.start, offset + numbers.stop),
         )

@@ -4,23 +4,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..ecology.world import Trajectory
+from ..estimates import ALPHA, t_quantile
 from .checks import Checklist
 
-RISK = 0.05
 FEWEST_TO_AGREE = 8  # replicates
 MOST_ADVISED = 100_000
 BOTTLENECK = 100  # animals in a run, below which the mean may rest on survivors too rare to have been seen
 _UNBOUNDED = 1e12  # stands for infinity, which results never hold
 
 Verdict = Literal["agree", "differ", "inconclusive"]
-
-
-def t_quantile(risk: np.ndarray | float, replicates: np.ndarray | int) -> np.ndarray:
-    """The multiple of a standard error that gives a two-sided interval with this risk."""
-    return -stdtrit(np.maximum(replicates, 2) - 1, np.divide(risk, 2))
 
 
 class Tally:
@@ -39,7 +33,7 @@ class Tally:
         weighted = excess * weight
         self._sums += (weight, weighted, weight**2, weighted * weight, weighted**2, weight > 0)
         self.replicates += 1
-        relative = (excess / self.checklist.yardstick(self.checklist.ipm))[self._abundance]
+        relative = (excess / self.checklist.denominator(self.checklist.ipm))[self._abundance]
         self.errors.append(float(np.sqrt(np.mean(relative**2))))
         return values
 
@@ -70,9 +64,9 @@ class Tally:
     def noise(self) -> np.ndarray:
         """One run's standard deviation, in the units of the tolerance."""
         checklist, error = self.checklist, self.standard_error
-        yardstick = np.maximum(checklist.yardstick(self.mean), checklist.yardstick(checklist.ipm))
-        error = np.where(checklist.is_spread, error / (2 * yardstick), error)
-        return np.where(self.informative > 1, error * np.sqrt(self.replicates) / yardstick, 0.0)
+        denominator = np.maximum(checklist.denominator(self.mean), checklist.denominator(checklist.ipm))
+        error = np.where(checklist.is_spread, error / (2 * denominator), error)
+        return np.where(self.informative > 1, error * np.sqrt(self.replicates) / denominator, 0.0)
 
 
 @dataclass(frozen=True)
@@ -93,14 +87,14 @@ class Intervals:
         return np.maximum(-self.low, self.high)
 
 
-def intervals(tally: Tally, risk: float, doubtful: np.ndarray | None = None) -> Intervals:
+def intervals(tally: Tally, alpha: float, doubtful: np.ndarray | None = None) -> Intervals:
     """Student intervals, joined by Bonferroni's bound. The IPM is not held to be too high where `doubtful`.
 
     A distance between distributions is the largest of its shares' gaps, so their intervals bound it. Noise
     inflates its estimate a little, but not its lower bound.
     """
     checklist, mean = tally.checklist, tally.mean
-    width = t_quantile(risk * checklist.risk_share, tally.informative) * tally.standard_error
+    width = t_quantile(tally.informative, alpha * checklist.alpha_share) * tally.standard_error
     low, high = checklist.gap_range(mean - width, mean + width)
     if doubtful is not None:
         low = np.where(doubtful, np.minimum(low, 0.0), low)
@@ -130,11 +124,11 @@ def replicates_to_settle(tally: Tally, tolerance: float) -> int | None:
     # Of many gaps, the largest are partly luck, which more replicates would not repeat.
     excess = tally.mean - checklist.ipm
     likely = checklist.ipm + np.sign(excess) * np.maximum(np.abs(excess) - 1.5 * error, 0.0)
-    risks, which = np.unique(RISK * checklist.risk_share, return_inverse=True)
+    alphas, which = np.unique(ALPHA * checklist.alpha_share, return_inverse=True)
     count = max(done, FEWEST_TO_AGREE)
     while (count := int(float(f"{1.25 * count:.2g}"))) <= MOST_ADVISED:
         # One standard error more allows for where the new means will fall.
-        width = (t_quantile(risks, count)[which] + 1.0) * error * np.sqrt(done / count)
+        width = (t_quantile(count, alphas)[which] + 1.0) * error * np.sqrt(done / count)
         low, high = checklist.gap_range(likely - width, likely + width)
         if decide(Intervals(low, low, high, which), count, tolerance) != "inconclusive":
             return count

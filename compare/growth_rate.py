@@ -11,6 +11,7 @@ from ..agents.weighted import WeightedPopulation
 from ..ecology.errors import RuleError
 from ..ecology.scenario import Scenario
 from ..ecology.world import World
+from ..estimates import margin_of_mean
 from ..ipm.choosing.grid_faults import blame
 from ..ipm.choosing.long_run_grid import LongRunGrid
 from ..ipm.choosing.settle import grid_for_the_long_run
@@ -22,7 +23,6 @@ from ..ipm.long_run.varying_growth import batch_means, burn_in, mean_and_margin,
 from ..ipm.mesh import Mesh
 from ..ipm.projection import restarted
 from ..runs.workers import Workers
-from .equivalence import RISK, t_quantile
 
 LAMBDA_TOLERANCE = 0.001
 _TASKS, _RUNS = 2, 8  # runs in each task
@@ -205,11 +205,12 @@ def _averaged(logs: np.ndarray) -> tuple[float, float, float]:
         window = np.minimum(np.hanning(len(part) + 2)[1:-1], 0.5)
         return window @ part / window.sum()
 
-    def margin(values: np.ndarray) -> float:
-        return float(t_quantile(RISK, values.size) * values.std(ddof=1) / math.sqrt(values.size))
-
     means, change = by_run(0.1, 1.0), by_run(0.55, 1.0) - by_run(0.1, 0.55)
-    return float(means.mean()), margin(means), max(abs(change.mean()) - margin(change), 0.0)
+    return (
+        float(means.mean()),
+        float(margin_of_mean(means)),
+        max(abs(change.mean()) - margin_of_mean(change), 0.0),
+    )
 
 
 def _worth(choice: LongRunGrid, density: Density) -> _Worth:

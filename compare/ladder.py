@@ -12,7 +12,8 @@ import numpy as np
 from ..ecology.limits import MAX_AGENTS
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory
-from .equivalence import RISK, Tally, t_quantile
+from ..estimates import ALPHA, t_quantile
+from .equivalence import Tally
 
 SECONDS_PER_ANIMAL_STEP = {"agents": 4e-8, "mesa": 7e-6}
 SECONDS_PER_SLOW_DRAW = 1e-6  # from a gamma or one of SciPy's distributions, whose quantiles are searched for
@@ -22,7 +23,7 @@ TOP_BUDGET = 50.0  # seconds, for the first batch at the top of the ladder
 FIRST_BATCH = {"agents": 24, "mesa": 16}
 LARGEST_FIRST_BATCH = 1000
 NOISE_WANTED = 0.55  # one run's noise at the top, as a share of the tolerance
-RISK_BY_LOOK = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}
+ALPHA_BY_ANALYSIS = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def years_within_reach(scenario: Scenario, ipm: Trajectory, engine: str) -> int:
     return max(last // scenario.model.steps_per_year, 1)
 
 
-def real_size_rung(scenario: Scenario, work: Workload) -> tuple[float, int]:
+def real_size_level(scenario: Scenario, work: Workload) -> tuple[float, int]:
     """The scale, 1 if it can be afforded, and the replicates at which the gap is split."""
     scale = min(1.0, scenario.scale or 1.0, work.largest_scale("agents", work.budget / 64))
     if scenario.replicates:
@@ -82,7 +83,7 @@ def real_size_rung(scenario: Scenario, work: Workload) -> tuple[float, int]:
     return scale, int(np.clip(work.budget / 20 / work.seconds("agents", scale), 16, 64))
 
 
-def top_rung(
+def top_level(
     scenario: Scenario, work: Workload, engine: str, pilot: Tally, tolerance: float
 ) -> tuple[float, list[tuple[int, float]]]:
     """The top scale, and for each look at its runs their number so far and the risk that the look may take.
@@ -97,14 +98,14 @@ def top_rung(
     affordable = work.largest_scale(engine, work.budget / first)
     scale = scenario.scale or min(2.0 ** round(math.log2(enough)), affordable)
     if scenario.replicates:
-        return scale, [(scenario.replicates, RISK)]
+        return scale, [(scenario.replicates, ALPHA)]
     runs_in_budget = work.budget / work.seconds(engine, scale)
     wanted = first * pilot.scale * (noise / (NOISE_WANTED * tolerance)) ** 2 / (1.5 * scale)
     first = max(first, int(min(wanted, runs_in_budget, LARGEST_FIRST_BATCH)))
     spare = 1.0 if engine == "mesa" else 2.5
     counts = [first] + [first * more for more in (2, 4) if first * more <= spare * runs_in_budget]
     return scale, [
-        (count, RISK * share) for count, share in zip(counts, RISK_BY_LOOK[len(counts)], strict=True)
+        (count, ALPHA * share) for count, share in zip(counts, ALPHA_BY_ANALYSIS[len(counts)], strict=True)
     ]
 
 
@@ -133,13 +134,13 @@ def rms_error(errors: Sequence[float]) -> tuple[float, float]:
     )
 
 
-def convergence_slope(rungs: Sequence[Tally]) -> tuple[float, float] | None:
+def convergence_slope(levels: Sequence[Tally]) -> tuple[float, float] | None:
     """The slope of log error on log scale, and half its 95% interval. None if there is no error to fit."""
-    errors, uncertainty = np.array([rms_error(rung.errors) for rung in rungs]).T
+    errors, uncertainty = np.array([rms_error(level.errors) for level in levels]).T
     if errors.min() < 1e-12:
         return None
-    centred = np.log([rung.scale for rung in rungs])
+    centred = np.log([level.scale for level in levels])
     centred -= centred.mean()
     weights = centred / (centred @ centred)
-    multiple = t_quantile(RISK, min(rung.replicates for rung in rungs))
+    multiple = t_quantile(min(level.replicates for level in levels))
     return float(weights @ np.log(errors)), float(multiple * np.linalg.norm(weights * uncertainty))

@@ -12,21 +12,21 @@ BINS = {1: 64, 2: 40}  # for each trait, by the number of traits
 JOINT_BINS = 10
 JOINT = "joint"
 
-Cuts = Mapping[str, Sequence[np.ndarray]]  # by species, then by trait
+BinEdges = Mapping[str, Sequence[np.ndarray]]  # by species, then by trait
 
 
 @dataclass(frozen=True)
 class Snapshots:
     """A watcher. It keeps numbers by bin under (species, trait or JOINT, step), not divided by the scale."""
 
-    cuts: Cuts
+    bin_edges: BinEdges
     steps: Collection[int]
 
     def __call__(self, world: World, observed: dict[Any, Any]) -> None:
         if world.step not in self.steps:
             return
         for name, population in world.populations.items():
-            numbers = population.histogram(self.cuts[name])
+            numbers = population.histogram(self.bin_edges[name])
             for axis, trait in enumerate(population.species.trait_names, start=1):
                 others = tuple(other for other in range(numbers.ndim) if other != axis)
                 observed[name, trait, world.step] = numbers.sum(axis=others)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..estimates import t_quantile
 from ..runs.engines import series_table
 from .checks import stationary_from
 from .ensembles import Ensemble, pictured_steps
-from .equivalence import FEWEST_TO_AGREE, RISK, t_quantile
+from .equivalence import FEWEST_TO_AGREE
 from .growth_rate import Witness
 from .ladder import convergence_slope, rms_error
 from .verdict import Comparison, leading_row
@@ -22,20 +23,20 @@ def comparison_tables(comparison: Comparison, tolerance: float) -> dict[str, pd.
     return {
         "largest_gaps": _largest_gaps(gaps),
         "gaps": gaps.drop(columns="description"),
-        "ladder": pd.DataFrame([_rung(comparison, rung) for rung in comparison.rungs]),
+        "ladder": pd.DataFrame([_level(comparison, level) for level in comparison.levels]),
         "split": _split(comparison),
         "series": pd.concat(runs, ignore_index=True),
-        "ipm": series_table(comparison.bench.ipm.run),
+        "ipm": series_table(comparison.experiment.ipm.run),
         "bands": _bands(comparison),
         "distributions": _distributions(comparison),
     }
 
 
 def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, Any]:
-    judgement, bench = comparison.judgement, comparison.bench
-    top, real_size, species = judgement.top, judgement.real_size, bench.scenario.model.species_names
-    slope, width = convergence_slope([rung.tally for rung in comparison.rungs]) or (None, 0.0)
-    leading = _gaps(comparison, tolerance).iloc[leading_row(bench, judgement.intervals, tolerance)]
+    judgement, experiment = comparison.judgement, comparison.experiment
+    top, real_size, species = judgement.top, judgement.real_size, experiment.scenario.model.species_names
+    slope, width = convergence_slope([level.tally for level in comparison.levels]) or (None, 0.0)
+    leading = _gaps(comparison, tolerance).iloc[leading_row(experiment, judgement.intervals, tolerance)]
     matches = comparison.mesa_check["matches"]
     return {
         "verdict": judgement.verdict if matches else "differ",
@@ -54,7 +55,7 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
             "replicates": len(real_size.runs),
             "extinct": {name: real_size.extinct(name) for name in species},
         },
-        "stationary_from_step": stationary_from(bench.scenario),
+        "stationary_from_step": stationary_from(experiment.scenario),
         "mesa_check": comparison.mesa_check,
     }
 
@@ -79,7 +80,7 @@ def witness_tables(witness: Witness) -> dict[str, pd.DataFrame]:
 
 def _gaps(comparison: Comparison, tolerance: float) -> pd.DataFrame:
     checklist, found, top = (
-        comparison.bench.checklist,
+        comparison.experiment.checklist,
         comparison.judgement.intervals,
         comparison.judgement.top,
     )
@@ -111,25 +112,26 @@ def _largest_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
     return worst[gaps.columns].reset_index(drop=True)
 
 
-def _rung(comparison: Comparison, rung: Ensemble) -> dict[str, Any]:
-    error, log_error = rms_error(rung.tally.errors)
-    factor = float(np.exp(t_quantile(RISK, len(rung.runs)) * log_error))
-    row = {"scale": rung.scale, "replicates": len(rung.runs), "error": error}
+def _level(comparison: Comparison, level: Ensemble) -> dict[str, Any]:
+    error, log_error = rms_error(level.tally.errors)
+    factor = float(np.exp(t_quantile(len(level.runs)) * log_error))
+    row = {"scale": level.scale, "replicates": len(level.runs), "error": error}
     extinct = {
-        f"{name}_extinct": rung.extinct(name) for name in comparison.bench.scenario.model.species_names
+        f"{name}_extinct": level.extinct(name) for name in comparison.experiment.scenario.model.species_names
     }
     return row | {"low": error / factor, "high": error * factor} | extinct
 
 
 def _split(comparison: Comparison) -> pd.DataFrame:
-    checklist, judgement = comparison.bench.checklist, comparison.judgement
+    checklist, judgement = comparison.experiment.checklist, comparison.judgement
     numbers = checklist.kind == "number"
     where = {"species": checklist.species[numbers], "step": checklist.step[numbers]}
     parts = [(name, judgement.real_size.scale, part) for name, part in comparison.split.items()]
     if comparison.effect_of_classes:
         parts.append((OWN_CLASSES, judgement.top.scale, comparison.effect_of_classes))
     tables = [
-        pd.DataFrame({"part": name, "scale": scale, **where, **part._asdict()}) for name, scale, part in parts
+        pd.DataFrame({"part": name, "scale": scale, **where, "estimate": value, "low": low, "high": high})
+        for name, scale, (value, low, high) in parts
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -137,7 +139,7 @@ def _split(comparison: Comparison) -> pd.DataFrame:
 def _bands(comparison: Comparison) -> pd.DataFrame:
     """The mean and the middle 95% of the array engine's runs at the real size."""
     ensemble, tables = comparison.judgement.real_size, []
-    for name in comparison.bench.amounts:
+    for name in comparison.experiment.amounts:
         values = ensemble.column(name)
         low, high = np.quantile(values, [0.025, 0.975], axis=0)
         columns = {"step": np.arange(len(low)), "mean": values.mean(axis=0), "low": low, "high": high}
@@ -147,13 +149,13 @@ def _bands(comparison: Comparison) -> pd.DataFrame:
 
 def _distributions(comparison: Comparison) -> pd.DataFrame:
     """Shares by bin. The outer bins also hold anyone beyond them."""
-    ipm, tables = comparison.bench.ipm, []
+    ipm, tables = comparison.experiment.ipm, []
     sides = {"ipm": [ipm.run], "agents": [run for run in comparison.judgement.top.runs if run.observed]}
     for species in ipm.scenario.ipm_model.species:
-        for trait, cuts, (low, high) in zip(
-            species.traits, ipm.cuts[species.name], ipm.ranges[species.name], strict=True
+        for trait, bin_edges, (low, high) in zip(
+            species.traits, ipm.bin_edges[species.name], ipm.ranges[species.name], strict=True
         ):
-            edges = np.r_[low, cuts, high]
+            edges = np.r_[low, bin_edges, high]
             for step in pictured_steps(ipm.scenario):
                 columns: dict[str, Any] = {"species": species.name, "trait": trait.name, "step": step}
                 columns |= {"low": edges[:-1], "high": edges[1:]}

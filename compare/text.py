@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ..report.result import Result
 from ..report.words import counted, number
+from ..wording import percent
 from .equivalence import FEWEST_TO_AGREE
 from .tables import OWN_CLASSES
 
-
-def percent(share: float, sign: str = "") -> str:
-    """Two or three figures, and never a minus zero."""
-    digits = 0 if abs(share) >= 0.0995 else 1
-    return f"{round(100 * share, digits) + 0.0:{sign},.{digits}f}%"
+_percent = partial(percent, rough=True)
 
 
 def verdict_lines(result: Result) -> list[str]:
@@ -81,8 +79,8 @@ def _gap(result: Result, row: Mapping[str, Any]) -> str:
     if row["kind"] == "distribution":
         interval = f" ({row['low']:.3f} to {row['high']:.3f})" * bounded
         return f"{subject}: a distance of {row['gap']:.3f}{interval}"
-    interval = f" ({percent(row['low'], '+')} to {percent(row['high'], '+')})" * bounded
-    size = f"{percent(abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
+    interval = f" ({_percent(row['low'], '+')} to {_percent(row['high'], '+')})" * bounded
+    size = f"{_percent(abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
     values = f"{number(row['ipm'])} against {number(row['agents'])}"
     return f"{subject}: the IPM is {size} the agents{interval}, {values}"
 
@@ -137,8 +135,8 @@ def _evidence(result: Result) -> Iterator[str]:
     if summary["convergence_slope"] is not None:
         first, last = ladder.iloc[0], ladder.iloc[-1]
         text += (
-            f" One run's error is {percent(first['error'])} at scale {first['scale']:g} and "
-            f"{percent(last['error'])} at {last['scale']:g}: convergence slope "
+            f" One run's error is {_percent(first['error'])} at scale {first['scale']:g} and "
+            f"{_percent(last['error'])} at {last['scale']:g}: convergence slope "
             f"{summary['convergence_slope']:z.2f} (noise alone gives -0.5)."
         )
     yield text
@@ -164,7 +162,7 @@ def _split(result: Result) -> Iterator[str]:
         listed = ", ".join(f"{name} {_with_interval(row)}" for name, row in parts.items())
         yield (
             f"At scale {noise['scale']:g}, the gap in {subject} splits into "
-            f"sampling noise ±{percent(noise['estimate'])}, {listed}."
+            f"sampling noise ±{_percent(noise['estimate'])}, {listed}."
         )
     elif split.loc[split["part"] == OWN_CLASSES, ["low", "high"]].to_numpy().any():
         change = _with_interval(own)
@@ -174,16 +172,16 @@ def _split(result: Result) -> Iterator[str]:
 
 
 def _with_interval(row: Mapping[str, Any]) -> str:
-    return f"{percent(row['estimate'], '+')} ({percent(row['low'], '+')} to {percent(row['high'], '+')})"
+    return f"{_percent(row['estimate'], '+')} ({_percent(row['low'], '+')} to {_percent(row['high'], '+')})"
 
 
 def _extinctions(result: Result) -> Iterator[str]:
     summary = result.summary
-    rungs = {rung["scale"]: rung for rung in (summary["real_size"], summary)}
+    levels = {level["scale"]: level for level in (summary["real_size"], summary)}
     counts = [
-        f"{species} in {count:,} of {counted(rung['replicates'], 'run')} at scale {scale:g}"
-        for scale, rung in rungs.items()
-        for species, count in rung["extinct"].items()
+        f"{species} in {count:,} of {counted(level['replicates'], 'run')} at scale {scale:g}"
+        for scale, level in levels.items()
+        for species, count in level["extinct"].items()
         if count
     ]
     if counts:

@@ -24,7 +24,7 @@ BIRTH_KINDS = ("independent", "survivors", "fatal")
 # A Mesa agent carries its traits and quantities beside these.
 _TAKEN = {
     *VITAL_RATES,
-    *("state", "model", "pos", "unique_id", "rng", "random", "step", "advance", "remove", "tag", "luck"),
+    *("state", "model", "pos", "unique_id", "rng", "random", "step", "advance", "remove", "tag"),
     *("p", "env", "rules", "mother", "population", "survives", "breeds", "breed", "grow", "die", "scenario"),
 }
 

@@ -50,7 +50,7 @@ class Population(Protocol):
 
     def remove(self, event: Remove, scale: float) -> None: ...
 
-    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
+    def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
         """Numbers by state and by the intervals that each trait's cuts make."""
 
 
@@ -67,7 +67,7 @@ class Trajectory:
         return self.values[:, self.columns.index(column)]
 
 
-Watcher = Callable[
+Callback = Callable[
     ["World", dict[Any, Any]], None
 ]  # looks at the world at each step, and keeps what it needs
 
@@ -150,7 +150,7 @@ class World:
         self.step += 1
         self._begin()
 
-    def play(self) -> None:
+    def take_step(self) -> None:
         """Play one step, and apply the events that open the next."""
         self.move()
         self._settle()
@@ -190,19 +190,21 @@ class World:
                 details[f"{name}_{flow}"] = count / self.scale
         return numbers | self.stocks | details | self._recorded
 
-    def run(self, watcher: Watcher | None = None, play: Callable[[], None] | None = None) -> Trajectory:
-        """Play to the scenario's end. Mesa passes its own `step` as `play`."""
+    def run(
+        self, callback: Callback | None = None, take_step: Callable[[], None] | None = None
+    ) -> Trajectory:
+        """Play to the scenario's end. Mesa passes its own `step` as `take_step`."""
         values = np.empty((self.scenario.steps + 1, len(self.row)))
         trajectory = Trajectory(tuple(self.row), values)
         while True:
             values[self.step] = list(self.row.values())
-            if watcher:
-                watcher(self, trajectory.observed)
+            if callback:
+                callback(self, trajectory.observed)
             if self.step == self.scenario.steps:
                 return trajectory
             played = self.step
             try:
-                (play or self.play)()
+                (take_step or self.take_step)()
             except Outgrown as error:
                 trajectory.values = values[: played + 1]
                 trajectory.stopped = f"Stopped after step {played}: {error}"

@@ -17,9 +17,9 @@ FULL_REACH = 8.0  # standard deviations; the density there is 1e-14 of its peak
 
 
 class Table(NamedTuple):
-    """`chances` has a row for each cell. Sources with the same distribution share a column."""
+    """`probabilities` has a row for each cell. Sources with the same distribution share a column."""
 
-    chances: sparse.csc_array
+    probabilities: sparse.csc_array
     column_of: np.ndarray
 
 
@@ -48,7 +48,7 @@ def distinct_rows(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, np
     return first, kind
 
 
-def chance_table(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> Table:
+def probability_table(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> Table:
     if isinstance(distribution, Foreign):
         shared = np.size(distribution.quantile(0.5)) == 1
         count, column_of = (1, np.zeros(sources, np.int64)) if shared else (sources, np.arange(sources))
@@ -56,10 +56,10 @@ def chance_table(distribution: Distribution, sources: int, axis: Axis, grid: Gri
         first, column_of = distinct_rows(defining_values(distribution), sources)
         count, distribution = first.size, of_sources(distribution, first)
     if grid.rule == "adaptive":
-        return Table(_matched_chances(distribution, count, axis, grid.eviction), column_of)
+        return Table(_matched_probabilities(distribution, count, axis, grid.eviction), column_of)
     if isinstance(distribution, Normal):
-        return Table(_normal_chances(distribution, count, axis, grid), column_of)
-    return Table(sparse.csc_array(_any_chances(distribution, count, axis, grid)), column_of)
+        return Table(_normal_probabilities(distribution, count, axis, grid), column_of)
+    return Table(sparse.csc_array(_any_probabilities(distribution, count, axis, grid)), column_of)
 
 
 def _from_bands(first: np.ndarray, rows: np.ndarray, cells: int) -> sparse.csc_array:
@@ -69,18 +69,20 @@ def _from_bands(first: np.ndarray, rows: np.ndarray, cells: int) -> sparse.csc_a
     return sparse.csc_array((rows[kept], places, ends), shape=(cells, first.size))
 
 
-def _matched_chances(distribution: Distribution, sources: int, axis: Axis, eviction: str) -> sparse.csc_array:
+def _matched_probabilities(
+    distribution: Distribution, sources: int, axis: Axis, eviction: str
+) -> sparse.csc_array:
     (first, rows), cells = matched_bands(distribution, sources, axis), len(axis.nodes)
     if eviction == "renormalise":
         return _from_bands(first, rows, cells)
     outside = beyond(distribution, sources, axis.edges[0], axis.edges[-1])
-    chances = _from_bands(first, rows * np.maximum(1 - outside.sum(axis=0), 0.0)[:, None], cells)
+    probabilities = _from_bands(first, rows * np.maximum(1 - outside.sum(axis=0), 0.0)[:, None], cells)
     for edge, share in zip((0, cells - 1), outside, strict=True) if eviction == "pile" else ():
-        chances += _from_bands(np.full(sources, edge), share[:, None], cells)
-    return chances
+        probabilities += _from_bands(np.full(sources, edge), share[:, None], cells)
+    return probabilities
 
 
-def _normal_chances(normal: Normal, sources: int, axis: Axis, grid: Grid) -> sparse.csc_array:
+def _normal_probabilities(normal: Normal, sources: int, axis: Axis, grid: Grid) -> sparse.csc_array:
     packed = pack([axis], grid, FULL_REACH)
     fields = per_animal(normal.mean, sources), per_animal(normal.sd, sources)
     band, first = np.zeros(packed.stride + LANES), np.zeros(sources, np.int64)
@@ -91,24 +93,24 @@ def _normal_chances(normal: Normal, sources: int, axis: Axis, grid: Grid) -> spa
     return _from_bands(first, rows, packed.cells)
 
 
-def _any_chances(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> np.ndarray:
+def _any_probabilities(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> np.ndarray:
     shape = (len(axis.nodes), sources)
     check_memory(40.0 * shape[0] * sources, "Use fewer cells.")
     under, over = beyond(distribution, sources, axis.edges[0], axis.edges[-1])
     inside = np.maximum(1.0 - under - over, 0.0)
     with np.errstate(all="ignore"):
-        chances = np.array(np.broadcast_to(_uncorrected(distribution, inside, axis, grid.rule), shape))
+        probabilities = np.array(np.broadcast_to(_uncorrected(distribution, inside, axis, grid.rule), shape))
     if grid.eviction == "none":
-        return chances
-    if (missed := chances.sum(axis=0) < 1e-290).any():  # too narrow for the nodes, or wholly outside
+        return probabilities
+    if (missed := probabilities.sum(axis=0) < 1e-290).any():  # too narrow for the nodes, or wholly outside
         passed = np.broadcast_to(distribution.cdf(axis.edges[1:-1, None]) < 0.5, (shape[0] - 1, sources))
-        chances[passed.sum(axis=0)[missed], missed] = 1.0
-    chances /= chances.sum(axis=0)
+        probabilities[passed.sum(axis=0)[missed], missed] = 1.0
+    probabilities /= probabilities.sum(axis=0)
     if grid.eviction == "pile":
-        chances *= inside
-        chances[0] += under
-        chances[-1] += over
-    return chances
+        probabilities *= inside
+        probabilities[0] += under
+        probabilities[-1] += over
+    return probabilities
 
 
 def _uncorrected(distribution: Distribution, inside: np.ndarray, axis: Axis, rule: str) -> np.ndarray:

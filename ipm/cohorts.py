@@ -74,7 +74,7 @@ def follow_for(steps: int, world: World, cohorts: Collection[Cohorts]) -> None:
         world.share()
         for cohort in cohorts:
             cohort.follow()
-        world.play()
+        world.take_step()
 
 
 def _next(density: Density, numbers: np.ndarray, rule: str) -> tuple[np.ndarray, float]:

@@ -123,8 +123,8 @@ class Density:
         sums, squares = (self._powers @ self.numbers.sum(axis=0)).reshape(2, -1).tolist()
         return Census(self.numbers.sum(axis=1).tolist(), sums, squares, reported)
 
-    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
-        return self.mesh.histogram(self.numbers, cuts)
+    def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
+        return self.mesh.histogram(self.numbers, bin_edges)
 
 
 def density_of(world: World, name: str) -> Density:

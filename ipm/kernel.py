@@ -128,23 +128,27 @@ def _moves(density: Density, flows: list[_Flow]) -> list[Move]:
 def _entries(move: Move, *, shared: bool) -> float:
     """With `shared`, sources that have one distribution count once."""
     columns = [table.column_of for table in move.tables]
-    lengths = np.prod([np.diff(table.chances.indptr)[table.column_of] for table in move.tables], 0, float)
+    lengths = np.prod(
+        [np.diff(table.probabilities.indptr)[table.column_of] for table in move.tables], 0, float
+    )
     return float(lengths[distinct_rows(columns, lengths.size)[0]].sum() if shared else lengths.sum())
 
 
-def _into_state(chances: sparse.csc_array, state: int, size: int) -> sparse.csc_array:
-    places = chances.indices + state * chances.shape[0]
-    return sparse.csc_array((chances.data, places, chances.indptr), shape=(size, chances.shape[1]))
+def _into_state(probabilities: sparse.csc_array, state: int, size: int) -> sparse.csc_array:
+    places = probabilities.indices + state * probabilities.shape[0]
+    return sparse.csc_array(
+        (probabilities.data, places, probabilities.indptr), shape=(size, probabilities.shape[1])
+    )
 
 
 def _growth_matrix(density: Density, flows: list[_Flow]) -> sparse.csc_array:
     columns: dict[int, sparse.csc_array] = {}
     entries = 0
     for flow in flows:
-        chances, column_of = density.transitions.joint_table(flow.sources.size, flow.branch.traits)
-        entries += int(np.diff(chances.indptr)[column_of].sum())
+        probabilities, column_of = density.transitions.joint_table(flow.sources.size, flow.branch.traits)
+        entries += int(np.diff(probabilities.indptr)[column_of].sum())
         check_memory(_BYTES_PER_ENTRY * entries, "Give a coarser --grid.")
-        block = chances[:, column_of]
+        block = probabilities[:, column_of]
         block.data *= np.repeat(flow.share, np.diff(block.indptr))
         block = _into_state(block, flow.target, density.numbers.size)
         columns[flow.origin] = columns[flow.origin] + block if flow.origin in columns else block
@@ -159,11 +163,16 @@ def _offspring_factors(density: Density, flows: list[_Flow]) -> Factors:
     into, first_kind = [sparse.csc_array((size, 0))], {}
     shares, rows, columns = [np.zeros(0)], [np.zeros(0, int)], [np.zeros(0, int)]
     for flow in flows:
-        chances, column_of = density.transitions.joint_table(flow.sources.size, flow.branch.traits)
-        key = (flow.target, chances.indptr.tobytes(), chances.indices.tobytes(), chances.data.tobytes())
+        probabilities, column_of = density.transitions.joint_table(flow.sources.size, flow.branch.traits)
+        key = (
+            flow.target,
+            probabilities.indptr.tobytes(),
+            probabilities.indices.tobytes(),
+            probabilities.data.tobytes(),
+        )
         if key not in first_kind:
-            first_kind[key], kinds = kinds, kinds + chances.shape[1]
-            into.append(_into_state(chances, flow.target, size))
+            first_kind[key], kinds = kinds, kinds + probabilities.shape[1]
+            into.append(_into_state(probabilities, flow.target, size))
         shares.append(flow.share)
         rows.append(first_kind[key] + column_of)
         columns.append(flow.origin * cells + flow.sources)
@@ -180,10 +189,10 @@ def step_kernels(world: World, names: Sequence[str]) -> dict[str, list[YearKerne
         world.share()
         for name in names:
             steps[name].append(kernel_parts(density_of(world, name)).kernel)
-        world.play()
+        world.take_step()
     return steps
 
 
-def play_year(world: World, names: Sequence[str]) -> dict[str, YearKernel]:
+def step_year(world: World, names: Sequence[str]) -> dict[str, YearKernel]:
     """Play a year, and return these species' kernels over it."""
     return {name: reduce(YearKernel.then, steps) for name, steps in step_kernels(world, names).items()}

@@ -63,13 +63,15 @@ class Mesh:
         starts = self.lower[1] + period * np.repeat(np.arange(self.shape[0]), self.shape[1])
         return np.searchsorted(starts, np.clip(traits[1], low, high) + period * rows, side="right") - 1
 
-    def cuts(self, bins: int, spans: Sequence[tuple[float, float]]) -> list[np.ndarray]:
+    def bin_edges(self, bins: int, spans: Sequence[tuple[float, float]]) -> list[np.ndarray]:
         """By trait, cuts of its span into about `bins` even parts: on cell edges, if rows share them."""
-        cuts = [np.linspace(low, high, bins + 1)[1:-1] for low, high in spans]
+        bin_edges = [np.linspace(low, high, bins + 1)[1:-1] for low, high in spans]
         for index, axis in enumerate((self.first, *self.second) if len(self.second) == 1 else (self.first,)):
             inner = axis.edges[(spans[index][0] < axis.edges) & (axis.edges < spans[index][1])]
-            cuts[index] = np.unique(inner[np.searchsorted((inner[1:] + inner[:-1]) / 2, cuts[index])])
-        return cuts
+            bin_edges[index] = np.unique(
+                inner[np.searchsorted((inner[1:] + inner[:-1]) / 2, bin_edges[index])]
+            )
+        return bin_edges
 
     def span(self, trait: int, low: float, high: float) -> tuple[float, float]:
         """The cells between two values and one more each side; or the range, if they are most of it."""
@@ -78,28 +80,28 @@ class Mesh:
         narrow = edges[last] - edges[first] < (edges[-1] - edges[0]) / 2 and last - first > 1
         return (float(edges[first]), float(edges[last])) if narrow else self.ranges[trait]
 
-    def histogram(self, numbers: np.ndarray, cuts: Sequence[np.ndarray]) -> np.ndarray:
+    def histogram(self, numbers: np.ndarray, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
         """Numbers by state and cell, gathered into the intervals that each trait's cuts make."""
         table = numbers.reshape(len(numbers), *self.shape)
         if not self.second:
-            return _rebin(table, self.first.edges, cuts[0])
-        table = _rebin(table, np.array([axis.edges for axis in self.second]), cuts[1])
-        return _rebin(table.swapaxes(1, 2), self.first.edges, cuts[0]).swapaxes(1, 2)
+            return _rebin(table, self.first.edges, bin_edges[0])
+        table = _rebin(table, np.array([axis.edges for axis in self.second]), bin_edges[1])
+        return _rebin(table.swapaxes(1, 2), self.first.edges, bin_edges[0]).swapaxes(1, 2)
 
 
-def _rebin(numbers: np.ndarray, edges: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def _rebin(numbers: np.ndarray, edges: np.ndarray, bin_edges: np.ndarray) -> np.ndarray:
     """Along the last dimension. Within a cell the density slopes as it does between its neighbours."""
     widths = np.diff(edges)
     density, centres = numbers / widths, edges[..., :-1] + widths / 2
     slope = np.gradient(density, axis=-1) / np.gradient(centres, axis=-1)
     tilt = np.clip(slope * widths**2, -2 * numbers, 2 * numbers)  # any steeper would go below zero
-    cell = (edges[..., None, 1:-1] <= np.asarray(cuts)[:, None]).sum(axis=-1)
-    cell = np.broadcast_to(cell, (*numbers.shape[:-1], len(cuts)))
+    cell = (edges[..., None, 1:-1] <= np.asarray(bin_edges)[:, None]).sum(axis=-1)
+    cell = np.broadcast_to(cell, (*numbers.shape[:-1], len(bin_edges)))
 
-    def at_cuts(values: np.ndarray) -> np.ndarray:
+    def at_bin_edges(values: np.ndarray) -> np.ndarray:
         return np.take_along_axis(np.broadcast_to(values, numbers.shape), cell, axis=-1)
 
-    part = np.clip((cuts - at_cuts(edges[..., :-1])) / at_cuts(widths), 0.0, 1.0)
+    part = np.clip((bin_edges - at_bin_edges(edges[..., :-1])) / at_bin_edges(widths), 0.0, 1.0)
     through = numbers.cumsum(axis=-1)
-    below = at_cuts(through) - (1 - part) * (at_cuts(numbers) + at_cuts(tilt) * part / 2)
+    below = at_bin_edges(through) - (1 - part) * (at_bin_edges(numbers) + at_bin_edges(tilt) * part / 2)
     return np.maximum(np.diff(below, prepend=0.0, append=through[..., -1:]), 0.0)

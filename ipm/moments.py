@@ -75,19 +75,19 @@ def matched_bands(distribution: Distribution, sources: int, axis: Axis) -> tuple
     length = np.minimum(np.searchsorted(axis.nodes, wanted.most) + 2, cells) - first
     check_memory(64.0 * sources * length.max(), "Use fewer cells.")
     band = np.minimum(first + np.arange(length.max())[:, None], cells - 1)
-    chances = np.zeros(band.shape)
+    probabilities = np.zeros(band.shape)
     if not isinstance(distribution, Fixed):
         with np.errstate(all="ignore"):
-            chances = distribution.pdf(axis.nodes[band]) * axis.weights[band]
-            chances[np.arange(len(band))[:, None] >= length] = 0.0
+            probabilities = distribution.pdf(axis.nodes[band]) * axis.weights[band]
+            probabilities[np.arange(len(band))[:, None] >= length] = 0.0
             if not isinstance(distribution, Normal | LogNormal):
                 inside = 1 - beyond(distribution, sources, low, high).sum(axis=0)
-                smooth = np.abs(chances.sum(axis=0) - inside) <= SMOOTH_ENOUGH * inside
+                smooth = np.abs(probabilities.sum(axis=0) - inside) <= SMOOTH_ENOUGH * inside
                 if not smooth.all():
                     edges = axis.edges[first + np.minimum(np.arange(len(band) + 1)[:, None], length)]
                     integrated = np.maximum(np.diff(distribution.cdf(edges), axis=0), 0.0)
-                    chances = np.where(smooth, chances, integrated)
-    rows = np.ascontiguousarray(chances.T)
+                    probabilities = np.where(smooth, probabilities, integrated)
+    rows = np.ascontiguousarray(probabilities.T)
     _match(rows, first, length, axis.nodes, *map(np.ascontiguousarray, wanted[:2]))
     return first, rows
 
@@ -109,7 +109,7 @@ def _match(
     factors = np.empty(rows.shape[1])
     for source in range(first.size):
         count, mean, variance = length[source], means[source], variances[source]
-        chances, nodes = rows[source, :count], all_nodes[first[source] : first[source] + count]
+        probabilities, nodes = rows[source, :count], all_nodes[first[source] : first[source] + count]
         below = 0
         while below < count - 2 and nodes[below + 1] <= mean:
             below += 1
@@ -119,38 +119,44 @@ def _match(
         if (
             spare
             and variance > _THREE_NODES_UP_TO * gap * gap
-            and _tilt(chances, nodes, mean, variance, factors)
+            and _tilt(probabilities, nodes, mean, variance, factors)
         ):
             continue
-        chances[:] = 0.0
+        probabilities[:] = 0.0
         nearest = below + int(upper_share > 0.5)
         if spare and 0 < nearest < count - 1:
             left, centre, right = nodes[nearest - 1], nodes[nearest], nodes[nearest + 1]
             down = (variance + (mean - centre) * (mean - right)) / ((left - centre) * (left - right))
             up = (variance + (mean - centre) * (mean - left)) / ((right - centre) * (right - left))
             if down >= 0.0 and up >= 0.0 and down + up <= 1.0:
-                chances[nearest - 1], chances[nearest], chances[nearest + 1] = down, 1.0 - down - up, up
+                probabilities[nearest - 1], probabilities[nearest], probabilities[nearest + 1] = (
+                    down,
+                    1.0 - down - up,
+                    up,
+                )
                 continue
-        chances[below], chances[below + 1] = 1.0 - upper_share, upper_share
+        probabilities[below], probabilities[below + 1] = 1.0 - upper_share, upper_share
 
 
 @compiled
-def _tilt(chances: np.ndarray, nodes: np.ndarray, mean: float, variance: float, factors: np.ndarray) -> bool:
+def _tilt(
+    probabilities: np.ndarray, nodes: np.ndarray, mean: float, variance: float, factors: np.ndarray
+) -> bool:
     """Multiply by exp(a z + b z²), the least change that gives these moments.
 
     Newton's method finds a and b.
     """
     per_sd, total = 1.0 / math.sqrt(variance), 0.0
-    for k in range(chances.size):
-        total += chances[k]
+    for k in range(probabilities.size):
+        total += probabilities[k]
     if not 0.0 < total < math.inf:
         return False
     for _ in range(_MOST_TILTS):
         m1 = m2 = m3 = m4 = 0.0
-        for k in range(chances.size):
-            chances[k] /= total
+        for k in range(probabilities.size):
+            probabilities[k] /= total
             z = (nodes[k] - mean) * per_sd
-            term = chances[k] * z
+            term = probabilities[k] * z
             m1, m2, m3, m4 = m1 + term, m2 + term * z, m3 + term * z * z, m4 + term * z * z * z
         # Rounding in the nodes themselves sets a limit, where the noise is tiny beside the trait.
         if abs(m1) + abs(m2 - 1.0) < _MATCHED + 1e-15 * abs(mean) * per_sd:
@@ -163,13 +169,13 @@ def _tilt(chances: np.ndarray, nodes: np.ndarray, mean: float, variance: float, 
         b = (c12 * m1 - c11 * (m2 - 1.0)) / determinant
         for _ in range(_MOST_TILTS):  # the total is least at the answer, so a step must not raise it
             total = 0.0
-            for k in range(chances.size):
+            for k in range(probabilities.size):
                 z = (nodes[k] - mean) * per_sd
                 factors[k] = math.exp(min(a * z + b * (z * z - 1.0), 700.0))
-                total += chances[k] * factors[k]
+                total += probabilities[k] * factors[k]
             if total <= 1.0 + 1e-13:
                 break
             a, b = a / 2, b / 2
-        for k in range(chances.size):
-            chances[k] *= factors[k]
+        for k in range(probabilities.size):
+            probabilities[k] *= factors[k]
     return False

@@ -62,7 +62,7 @@ class ByTrait(LinearOperator):
     def __init__(self, moves: Sequence[Move], states: int, cells: int) -> None:
         super().__init__(float, (states * cells, states * cells))
         self.moves, self.states = moves, states
-        self._forms = [[quickest_form(table.chances) for table in move.tables] for move in moves]
+        self._forms = [[quickest_form(table.probabilities) for table in move.tables] for move in moves]
 
     def _matvec(self, numbers: np.ndarray) -> np.ndarray:
         before = numbers.reshape(self.states, -1)

@@ -96,7 +96,7 @@ def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates] | None = No
         for density in rough:
             contexts[density.species.name].append((density.p, density.env))
         try:
-            world.play()
+            world.take_step()
         except Outgrown:
             break
     contexts = {one.species.name: _a_few(one.species, contexts[one.species.name]) for one in rough}

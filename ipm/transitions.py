@@ -8,7 +8,14 @@ from scipy import sparse
 
 from ..ecology.distributions import Distribution, Foreign, Normal, per_animal
 from . import bands
-from .cell_probabilities import FULL_REACH, Table, chance_table, defining_values, distinct_rows, of_sources
+from .cell_probabilities import (
+    FULL_REACH,
+    Table,
+    defining_values,
+    distinct_rows,
+    of_sources,
+    probability_table,
+)
 from .grid import Grid
 from .lanes import LANES
 from .mesh import Mesh
@@ -51,7 +58,9 @@ class Transitions:
         kind = type(distribution), *(values.tobytes() for values in defining_values(distribution))
         key = (trait, row, sources, *kind)
         table = self._tables.pop(key, None)
-        self._tables[key] = table or chance_table(distribution, sources, self._axes[trait][row], self.grid)
+        self._tables[key] = table or probability_table(
+            distribution, sources, self._axes[trait][row], self.grid
+        )
         if len(self._tables) > self._most_tables:
             del self._tables[next(iter(self._tables))]
         return self._tables[key]
@@ -65,8 +74,8 @@ class Transitions:
         if not self.is_compiled(traits):
             if len(self.mesh.second) <= 1:
                 return spread(numbers, self.tables(numbers.size, traits))
-            chances, column_of = self.joint_table(numbers.size, traits)
-            return chances @ np.bincount(column_of, numbers)
+            probabilities, column_of = self.joint_table(numbers.size, traits)
+            return probabilities @ np.bincount(column_of, numbers)
         normals = [
             per_animal(field, numbers.size)
             for normal in traits
@@ -91,24 +100,24 @@ class Transitions:
             return self._row_by_row(rows, sources, traits[1])
         columns = self.table(traits[1], sources, 1)
         first, column_of = distinct_rows([rows.column_of, columns.column_of], sources)
-        down, across = (table.chances[:, table.column_of[first]] for table in (rows, columns))
+        down, across = (table.probabilities[:, table.column_of[first]] for table in (rows, columns))
         return Table(_outer_by_column(down, across), column_of)
 
     def _row_by_row(self, rows: Table, sources: int, second: Distribution) -> Table:
         first, column_of = distinct_rows([rows.column_of, *defining_values(second)], sources)
-        down, blocks = rows.chances[:, rows.column_of[first]].tocsr(), []
+        down, blocks = rows.probabilities[:, rows.column_of[first]].tocsr(), []
         for row, axis in enumerate(self.mesh.second):
             span = slice(down.indptr[row], down.indptr[row + 1])
             columns, block = down.indices[span], sparse.csc_array((len(axis.nodes), first.size))
             if columns.size:
                 if isinstance(second, Foreign):
-                    chances, picked = chance_table(second, sources, axis, self.grid)
+                    probabilities, picked = probability_table(second, sources, axis, self.grid)
                     picked = picked[first[columns]]
                 else:
                     own = of_sources(second, first[columns])
-                    chances, picked = chance_table(own, columns.size, axis, self.grid)
-                shape = (chances.shape[1], first.size)
-                block = chances @ sparse.csc_array((down.data[span], (picked, columns)), shape=shape)
+                    probabilities, picked = probability_table(own, columns.size, axis, self.grid)
+                shape = (probabilities.shape[1], first.size)
+                block = probabilities @ sparse.csc_array((down.data[span], (picked, columns)), shape=shape)
             blocks.append(block)
         return Table(sparse.vstack(blocks, format="csc"), column_of)
 
@@ -131,22 +140,26 @@ class Transitions:
             else:
                 for row in np.flatnonzero(np.bincount(rows)):
                     here = rows == row
-                    chances, column_of = self.table(distribution, count, trait, int(row))
-                    drawn[here], total = _draw(chances, column_of[sources[here]], luck[here])
+                    probabilities, column_of = self.table(distribution, count, trait, int(row))
+                    drawn[here], total = _draw(probabilities, column_of[sources[here]], luck[here])
                     kept[here] *= total
             cells = cells * packed.cells + drawn
         return cells, kept
 
 
-def quickest_form(chances: sparse.csc_array) -> Any:
-    return chances.toarray() if chances.nnz > _DENSE_FROM * np.prod(chances.shape) else chances
+def quickest_form(probabilities: sparse.csc_array) -> Any:
+    return (
+        probabilities.toarray()
+        if probabilities.nnz > _DENSE_FROM * np.prod(probabilities.shape)
+        else probabilities
+    )
 
 
 def spread(numbers: np.ndarray, tables: Sequence[Table], forms: Sequence[Any] = ()) -> np.ndarray:
     """The numbers that arrive in each cell. `forms` spares finding each table's `quickest_form` again."""
     if len(tables) == 1:
-        return tables[0].chances @ np.bincount(tables[0].column_of, numbers)
-    rows, columns = forms or [quickest_form(table.chances) for table in tables]
+        return tables[0].probabilities @ np.bincount(tables[0].column_of, numbers)
+    rows, columns = forms or [quickest_form(table.probabilities) for table in tables]
     pairs = sparse.csr_array((numbers, (tables[0].column_of, tables[1].column_of)))
     if sparse.issparse(rows) and not sparse.issparse(columns) and rows.nnz < columns.size:
         arrivals = (rows @ pairs) @ columns.T
@@ -160,18 +173,20 @@ def _outer_by_column(down: sparse.csc_array, across: sparse.csc_array) -> sparse
     column = np.repeat(np.arange(down.shape[1]), np.diff(down.indptr))
     pieces = across[:, column]
     lengths = np.diff(pieces.indptr)
-    chances = pieces.data * np.repeat(down.data, lengths)
+    probabilities = pieces.data * np.repeat(down.data, lengths)
     cells = pieces.indices + np.repeat(down.indices * across.shape[0], lengths)
     shape = (down.shape[0] * across.shape[0], down.shape[1])
-    return sparse.csc_array((chances, cells, pieces.indptr[down.indptr]), shape=shape)
+    return sparse.csc_array((probabilities, cells, pieces.indptr[down.indptr]), shape=shape)
 
 
-def _draw(chances: sparse.csc_array, columns: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _draw(
+    probabilities: sparse.csc_array, columns: np.ndarray, u: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A row from each of these columns, and the column's sum. They are laid end to end, for one search."""
-    through = np.concatenate([[0.0], chances.data.cumsum()])
-    start, end = chances.indptr[columns], chances.indptr[columns + 1]
+    through = np.concatenate([[0.0], probabilities.data.cumsum()])
+    start, end = probabilities.indptr[columns], probabilities.indptr[columns + 1]
     total = through[end] - through[start]
     entry = np.clip(
         np.searchsorted(through, through[start] + u * total) - 1, start, np.maximum(end - 1, start)
     )
-    return np.append(chances.indices, 0)[entry], total
+    return np.append(probabilities.indices, 0)[entry], total

@@ -10,10 +10,10 @@ from ..ecology.errors import InputError
 from ..ecology.scenario import FORMAT_VERSION
 from ..ecology.world import Trajectory
 from ..readers.scenario_files import FilePath
-from ..runs.checkpoints import read_journal
+from ..runs.checkpoints import read_checkpoint
 from ..runs.destination import PAGE, SUMMARY, UNFINISHED, holds_unfinished_work, read_summary
 from ..runs.engines import series_table
-from ..runs.job import JOB, JOURNAL
+from ..runs.job import CHECKPOINT, JOB
 from .csv_files import read_csv
 from .folders import file_name
 from .result import RESULT_CLASSES, Result
@@ -43,7 +43,7 @@ def load_unfinished(folder: Path) -> Unfinished:
     try:
         job = json.loads((folder / UNFINISHED / JOB).read_text(encoding="utf-8"))
         summary = {"command": job["command"], "scenario": job["scenario"], "warnings": [], "notes": []}
-        for stage, task, result in read_journal(folder / UNFINISHED / JOURNAL):
+        for stage, task, result in read_checkpoint(folder / UNFINISHED / CHECKPOINT):
             tasks.append((stage, task))
             if isinstance(result, Trajectory):
                 table = series_table(result).drop(columns="replicate")

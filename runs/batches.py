@@ -74,7 +74,7 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def parcel(value: Any, modules: Sequence[Any]) -> bytes:
+def payload(value: Any, modules: Sequence[Any]) -> bytes:
     """Pickle, with these modules' code included: a worker may not have them, or have an older copy."""
     registered = cloudpickle.list_registry_pickle_by_value()
     added = [module for module in modules if module.__name__ not in registered]
@@ -98,7 +98,7 @@ def _unpacked(function: bytes) -> Callable[[Any], Any]:
     return pickle.loads(function)
 
 
-def run_parcel(version: str, function: bytes, tasks: bytes) -> bytes:
+def run_payload(version: str, function: bytes, tasks: bytes) -> bytes:
     """A worker's whole duty."""
     try:
         if version != __version__:

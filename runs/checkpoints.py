@@ -25,7 +25,7 @@ class Finished(NamedTuple):
     result: Any
 
 
-class Journal:
+class Checkpoint:
     """Results by key. Only those of earlier runs are indexed, so a long job's memory stays flat."""
 
     def __init__(self, path: Path) -> None:
@@ -64,7 +64,7 @@ class Journal:
         self._file.close()
 
 
-def read_journal(path: Path) -> Iterator[Finished]:
+def read_checkpoint(path: Path) -> Iterator[Finished]:
     """Every whole record, in order of arrival."""
     with path.open("rb") as file:
         while record := _read_record(file, path.stat().st_size):

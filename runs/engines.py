@@ -9,7 +9,7 @@ from ..ecology.errors import InputError, unknown_name
 from ..ecology.limits import check_agents, check_memory
 from ..ecology.model import AgentOnlyModel
 from ..ecology.scenario import Scenario
-from ..ecology.world import Trajectory, Watcher, World
+from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import settle_grid
 from ..ipm.grid import cell_count, read_grids
 from ..ipm.projection import BYTES_PER_CELL, ipm_world
@@ -57,7 +57,7 @@ def make_world(scenario: Scenario, engine: str, replicate: int = 0) -> World:
 
 
 def simulate(
-    scenario: Scenario, engine: str, replicate: int = 0, watcher: Watcher | None = None
+    scenario: Scenario, engine: str, replicate: int = 0, callback: Callback | None = None
 ) -> Trajectory:
     with naming_replicate(scenario, engine, replicate):
         if isinstance(scenario.model, AgentOnlyModel) and engine in ("agents", "mesa"):
@@ -67,8 +67,8 @@ def simulate(
         if engine == "mesa":
             from ..agents.mesa_model import run_mesa
 
-            return run_mesa(scenario, replicate, watcher)
-        return make_world(scenario, engine, replicate).run(watcher)
+            return run_mesa(scenario, replicate, callback)
+        return make_world(scenario, engine, replicate).run(callback)
 
 
 def series_table(trajectory: Trajectory, replicate: int = 0) -> "pd.DataFrame":

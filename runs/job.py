@@ -16,13 +16,13 @@ from .. import __version__
 from ..ecology.errors import InputError
 from ..ecology.scenario import FORMAT_VERSION, Scenario
 from ..readers.scenario_files import FilePath, describe
-from .checkpoints import Journal
+from .checkpoints import Checkpoint
 from .destination import UNFINISHED, check_destination
 from .failures import JobStopped, failed_replicate, how_to_repeat
 from .fingerprints import Fingerprints
 from .workers import Workers
 
-JOB, JOURNAL, OWNER = "job.json", "finished.bin", "running.json"
+JOB, CHECKPOINT, OWNER = "job.json", "finished.bin", "running.json"
 
 
 @contextmanager
@@ -45,35 +45,37 @@ def open_job(
     with Workers(jobs, cluster, progress=progress) as workers:
         existed = folder is not None and folder.parent.exists()
         if folder:
-            workers.journal = _open_folder(folder, _record(command, scenario, settings, workers.fingerprint))
-        journal, replicate = workers.journal, None
+            workers.checkpoint = _open_folder(
+                folder, _record(command, scenario, settings, workers.fingerprint)
+            )
+        checkpoint, replicate = workers.checkpoint, None
         try:
             yield workers
         except InputError as error:
             replicate = failed_replicate(error)
-            advice = [how_to_repeat(replicate, folder) if replicate else "", _what_is_kept(journal)]
+            advice = [how_to_repeat(replicate, folder) if replicate else "", _what_is_kept(checkpoint)]
             error.args = ("\n".join(filter(None, [str(error), *advice])),)
             raise
         except KeyboardInterrupt as interruption:
-            interruption.args = (_what_is_kept(journal),)
+            interruption.args = (_what_is_kept(checkpoint),)
             raise
         finally:
-            if folder and journal:
-                journal.close()
+            if folder and checkpoint:
+                checkpoint.close()
                 (folder / OWNER).unlink(missing_ok=True)
-                if not journal.count and not replicate:
+                if not checkpoint.count and not replicate:
                     shutil.rmtree(folder, ignore_errors=True)
                     if not existed:
                         with suppress(OSError):
                             folder.parent.rmdir()
 
 
-def _what_is_kept(journal: Journal | None) -> str:
-    if journal is None or not journal.count:
+def _what_is_kept(checkpoint: Checkpoint | None) -> str:
+    if checkpoint is None or not checkpoint.count:
         return ""
-    out = journal.path.parent.parent
+    out = checkpoint.path.parent.parent
     return (
-        f"Finished work ({journal.count:,} so far) is kept in {out}: the same command goes on from there, "
+        f"Finished work ({checkpoint.count:,} so far) is kept in {out}: the same command goes on from there, "
         f"and ipmtwin.load({out.as_posix()!r}) reads it."
     )
 
@@ -100,16 +102,16 @@ def _record(
     }
 
 
-def _open_folder(folder: Path, record: dict[str, Any]) -> Journal:
+def _open_folder(folder: Path, record: dict[str, Any]) -> Checkpoint:
     try:
         _refuse_if_running(folder)
-        if (folder / JOURNAL).is_file() and (folder / JOURNAL).stat().st_size:
+        if (folder / CHECKPOINT).is_file() and (folder / CHECKPOINT).stat().st_size:
             _refuse_if_changed(folder, record)
         else:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / JOB).write_text(json.dumps(record, indent=1, default=float), encoding="utf-8")
         (folder / OWNER).write_text(json.dumps(_identity(os.getpid())), encoding="utf-8")
-        return Journal(folder / JOURNAL)
+        return Checkpoint(folder / CHECKPOINT)
     except OSError as error:
         raise JobStopped(
             f"Cannot write in {folder} ({error.strerror}). Free some space, or choose another --out."

@@ -8,8 +8,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..agents import blocks
-from ..agents import random_streams as luck
+from ..agents import blocks, random_streams
 from ..agents.arrays import ArrayPopulation, array_world, expected_work
 from ..agents.blocks import Block
 from ..ecology.evaluation.rates import Rates, VitalRates
@@ -75,16 +74,21 @@ class LatticePopulation(ArrayPopulation):
         rates.transitions = self.transitions
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-        u = [luck.uniforms(tags, key, luck.FIRST_TRAIT + index) for index in range(len(branch.traits))]
+        u = [
+            random_streams.uniforms(tags, key, random_streams.FIRST_TRAIT + index)
+            for index in range(len(branch.traits))
+        ]
         sources = branch.sources if isinstance(branch, _FromNodes) else np.zeros(tags.size, np.int64)
         cells, kept = self.transitions.hop(u, branch.traits, sources)
         if not self.transitions.loses:
             return Block(branch.state, self.mesh.traits.take(cells[chosen], axis=1), tags[chosen])
         # Uncorrected chances can add up to less than 1, or on a coarse grid to more.
-        copies = np.floor(kept + luck.uniforms(tags, key, luck.CULL)).astype(np.int64) * chosen
+        copies = (
+            np.floor(kept + random_streams.uniforms(tags, key, random_streams.CULL)).astype(np.int64) * chosen
+        )
         extra = np.maximum(copies - 1, 0)
         cells = np.concatenate([cells[copies > 0], np.repeat(cells, extra)])
-        tags = np.concatenate([tags[copies > 0], luck.young_tags(~tags, key, extra)])
+        tags = np.concatenate([tags[copies > 0], random_streams.young_tags(~tags, key, extra)])
         return Block(branch.state, self.mesh.traits.take(cells, axis=1), tags)
 
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
@@ -100,17 +104,22 @@ class LatticePopulation(ArrayPopulation):
         spread = []
         for state, traits, tags in self.blocks:
             cells = self.mesh.cells_at(traits)
-            u = np.array([luck.uniforms(tags, self.key, luck.TAG + 1 + k) for k in range(len(traits))])
+            u = np.array(
+                [
+                    random_streams.uniforms(tags, self.key, random_streams.TAG + 1 + k)
+                    for k in range(len(traits))
+                ]
+            )
             lower, upper = self.mesh.lower[:, cells], self.mesh.upper[:, cells]
             spread.append(Block(state, lower + u * (upper - lower), tags))
         return blocks.culled_tags(spread, self.species, event, scale, self.rng)
 
-    def histogram(self, cuts: Sequence[np.ndarray]) -> np.ndarray:
+    def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
         numbers = np.zeros((len(self.species.state_list), self.mesh.widths.size))
         for state, traits, _ in self.blocks:
             counts = np.bincount(self.mesh.cells_at(traits), minlength=numbers.shape[1])
             numbers[self.species.state_list.index(state)] += counts
-        return self.mesh.histogram(numbers, cuts)
+        return self.mesh.histogram(numbers, bin_edges)
 
 
 def lattice_world(scenario: Scenario, replicate: int = 0) -> World:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from .. import __version__
 from ..ecology.errors import InputError, import_extra
-from .batches import run_parcel
+from .batches import run_payload
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS} | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -69,7 +69,7 @@ class LocalPool:
 
         if self.is_warm(self.size):
             try:
-                return self._executors[self.size].submit(run_parcel, __version__, function, tasks)
+                return self._executors[self.size].submit(run_payload, __version__, function, tasks)
             except BrokenProcessPool:
                 self.close(abandon=True)
         self._executors[self.size] = ProcessPoolExecutor(
@@ -79,7 +79,7 @@ class LocalPool:
             initargs=(os.getpid(),),
             env=_ONE_THREAD,
         )
-        return self._executors[self.size].submit(run_parcel, __version__, function, tasks)
+        return self._executors[self.size].submit(run_payload, __version__, function, tasks)
 
     def explain(self, error: BaseException) -> str:
         return "a worker process died, most often for lack of memory. Try fewer --jobs or a smaller scale."
@@ -118,7 +118,7 @@ class DaskPool:
         return self._size
 
     def submit(self, function: bytes, tasks: bytes) -> Future[bytes]:
-        return self._executor.submit(run_parcel, __version__, function, tasks)
+        return self._executor.submit(run_payload, __version__, function, tasks)
 
     def explain(self, error: BaseException) -> str:
         return (

@@ -11,8 +11,8 @@ from numbers import Integral
 from typing import Any, Self, TypeVar
 
 from ..ecology.errors import InputError
-from .batches import Done, parcel, run_batch, users_modules
-from .checkpoints import Finished, Journal
+from .batches import Done, payload, run_batch, users_modules
+from .checkpoints import Checkpoint, Finished
 from .failures import JobStopped
 from .fingerprints import Fingerprints
 from .pools import DaskPool, LocalPool, Pool, count_cores
@@ -42,7 +42,7 @@ class Workers:
         cluster: Any = None,
         *,
         progress: bool = False,
-        journal: Journal | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= MAX_JOBS):
             raise InputError(
@@ -53,7 +53,7 @@ class Workers:
             raise InputError("Give either --jobs or --cluster: a cluster decides its own number of workers.")
         # The simulations that this machine may hold at once, for estimates of memory.
         self.count = 1 if cluster is not None else int(jobs or count_cores())
-        self.journal, self.fingerprint = journal, Fingerprints()
+        self.checkpoint, self.fingerprint = checkpoint, Fingerprints()
         self.pool: Pool | None = None
         if cluster is not None:
             self.pool = DaskPool(cluster)
@@ -101,9 +101,9 @@ class _Map:
         tasks: Sequence[Any],
         describe: Callable[[Any], str] | None,
     ) -> None:
-        self.workers, self.journal = workers, workers.journal
+        self.workers, self.checkpoint = workers, workers.checkpoint
         self.label, self.function, self.tasks, self.describe = label, function, tasks, describe
-        self.identity = workers.fingerprint((number, label, function)) if self.journal else b""
+        self.identity = workers.fingerprint((number, label, function)) if self.checkpoint else b""
         self.wanted = 0  # the next to be yielded
         self.untouched = 0  # the first that has not been handed out
         self.handed_back: list[int] = []
@@ -121,8 +121,8 @@ class _Map:
                     raise self.failures[self.wanted]
                 if self.wanted in self.arrived:
                     result = self.arrived.pop(self.wanted)
-                elif self.journal and (key := self._key(self.wanted)) in self.journal:
-                    result = self.journal[key]
+                elif self.checkpoint and (key := self._key(self.wanted)) in self.checkpoint:
+                    result = self.checkpoint[key]
                 else:
                     self._work()
                     continue
@@ -151,7 +151,7 @@ class _Map:
         taken = [heapq.heappop(self.handed_back) for _ in range(min(number, len(self.handed_back)))]
         self.untouched = max(self.untouched, self.wanted)
         while len(taken) < number and self.untouched < min(before, len(self.tasks), *self.failures):
-            if not (self.journal and self._key(self.untouched) in self.journal):
+            if not (self.checkpoint and self._key(self.untouched) in self.checkpoint):
                 taken.append(self.untouched)
             self.untouched += 1
         return taken
@@ -220,8 +220,8 @@ class _Map:
         return users_modules()
 
     @cached_property
-    def _parcel(self) -> bytes:
-        return parcel(self.function, self._modules)
+    def _payload(self) -> bytes:
+        return payload(self.function, self._modules)
 
     def _send(self, pool: Pool, batches: int) -> None:
         size = min(int(BATCH_SECONDS / max(*self.timings, 1e-6)), LARGEST_BATCH) if self.timings else 1
@@ -230,8 +230,8 @@ class _Map:
             positions := self._take(size, self.wanted + 4 * batches * size)
         ):
             try:
-                tasks = parcel([self.tasks[position] for position in positions], self._modules)
-                self.running[pool.submit(self._parcel, tasks)] = positions
+                tasks = payload([self.tasks[position] for position in positions], self._modules)
+                self.running[pool.submit(self._payload, tasks)] = positions
             except Exception:
                 self._hand_back(positions)
                 raise
@@ -252,13 +252,13 @@ class _Map:
             self.timings = [*self.timings[-1:], done.seconds / len(done.results)]
 
     def _keep(self, position: int, result: Any) -> None:
-        if self.journal is None:
+        if self.checkpoint is None:
             return
         name = self._name(position)
         try:
-            self.journal.add(self._key(position), Finished(self.label, name, result))
+            self.checkpoint.add(self._key(position), Finished(self.label, name, result))
         except OSError as error:
             raise JobStopped(
-                f"{self.label}: {name} could not be saved in {self.journal.path.parent} "
+                f"{self.label}: {name} could not be saved in {self.checkpoint.path.parent} "
                 f"({error.strerror}). Free some space there."
             ) from error

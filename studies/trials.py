@@ -11,7 +11,7 @@ from ..ecology.errors import InputError, unknown_name
 from ..ecology.model import AgentOnlyModel, Stock
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
-from ..ecology.world import Trajectory, Watcher, World
+from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import audited_grid
 from ..runs.engines import check_job, simulate
 from .statistics import Statistic
@@ -26,7 +26,7 @@ class NoAnswer(Exception):
 class SharedValues:
     """A watcher that keeps totals and shared values. Like the flows, they are of the step just played."""
 
-    def __init__(self, also: Watcher | None = None) -> None:
+    def __init__(self, also: Callback | None = None) -> None:
         self.also = also
         self.contexts: list[Namespace] = []
 
@@ -45,12 +45,12 @@ class SharedValues:
 
 
 def simulate_with_shared(
-    scenario: Scenario, engine: str, replicate: int = 0, watcher: Watcher | None = None
+    scenario: Scenario, engine: str, replicate: int = 0, callback: Callback | None = None
 ) -> Trajectory:
     """`simulate`, with a column for every total and shared value."""
     if isinstance(scenario.model, AgentOnlyModel):
         return simulate(scenario, engine, replicate)
-    shared = SharedValues(watcher)
+    shared = SharedValues(callback)
     return shared.add_to(simulate(scenario, engine, replicate, shared), scenario)
 
 

@@ -24,7 +24,7 @@ QUIET_BROWSER = [
 def played(**options):
     pair = SideBySide(ipmtwin.load_scenario("elk-wolf", years=1, grid="30", **options))
     for _ in range(12):
-        pair.play()
+        pair.take_step()
     return pair
 
 

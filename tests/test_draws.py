@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from ipmtwin.agents import random_streams as luck
+from ipmtwin.agents import random_streams
 from ipmtwin.ecology import quantiles
 from ipmtwin.ecology.evaluation import simd
 
@@ -54,10 +54,12 @@ def test_counts_are_the_quantiles(mean, size):
 
 def test_luck_is_uniform_and_unrelated_across_purposes_steps_and_generations():
     rng, count = np.random.default_rng(0), 50_000
-    tags = luck.founder_tags(count, luck.new_key(rng))
-    now, later = luck.new_key(rng), luck.new_key(rng)
-    young = luck.young_tags(tags, now, np.ones(count, np.int64))
-    columns = np.hstack([luck.table(tags, now), luck.table(tags, later), luck.table(young, now)]).T
+    tags = random_streams.founder_tags(count, random_streams.new_key(rng))
+    now, later = random_streams.new_key(rng), random_streams.new_key(rng)
+    young = random_streams.young_tags(tags, now, np.ones(count, np.int64))
+    columns = np.hstack(
+        [random_streams.table(tags, now), random_streams.table(tags, later), random_streams.table(young, now)]
+    ).T
     pairs = np.corrcoef(columns)[np.triu_indices(len(columns), 1)]
     assert len(np.unique([tags, young])) == 2 * count
     assert np.abs(pairs).max() < stats.norm.isf(0.001 / 2 / pairs.size) / math.sqrt(count)

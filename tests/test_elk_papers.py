@@ -20,7 +20,7 @@ from ipmtwin.studies.papers.passoni import study as passoni
 from ipmtwin.studies.papers.passoni.claims import NO_WOLVES, PRESET, REFIT, equilibrium_rows, two_year_swing
 
 
-def play(cases, replicates=2):
+def run_cases_of(cases, replicates=2):
     return Runs(cases, replicates, Workers(jobs=1), "Runs")
 
 
@@ -29,7 +29,7 @@ def on_one(version, cases, keys):
 
 
 def test_lachishs_baseline_on_the_published_grid():
-    runs = play(on_one(PUBLISHED, lachish.cases(lachish.FULL, seed=1), [BASELINE]))
+    runs = run_cases_of(on_one(PUBLISHED, lachish.cases(lachish.FULL, seed=1), [BASELINE]))
     ours = {row.name: row.published_grid for row in baseline_rows(runs)}
     assert ours["mean"] == pytest.approx(20_000, rel=0.1)
     assert ours["before_births"] == pytest.approx(15_000, rel=0.1)
@@ -38,7 +38,9 @@ def test_lachishs_baseline_on_the_published_grid():
 
 @pytest.mark.slow
 def test_lachishs_seasons_and_collapses_on_the_published_grid():
-    runs = play(on_one(PUBLISHED, lachish.cases(lachish.SHORT, seed=1), [BASELINE, *SEASONS, *COLLAPSES]))
+    runs = run_cases_of(
+        on_one(PUBLISHED, lachish.cases(lachish.SHORT, seed=1), [BASELINE, *SEASONS, *COLLAPSES])
+    )
     change = {key: runs.measure(numbers_change, key, BASELINE)[PUBLISHED] for key in (*SEASONS, *COLLAPSES)}
     assert change["longer season"] > 10
     assert change["lower productivity"] < -10
@@ -54,7 +56,7 @@ def wolf_rows(system, version, replicates=2):
     cases = {
         name: Case(one, one.years - passoni.FULL.years_kept, [version]) for name, one in scenarios.items()
     }
-    runs = play(cases, replicates)
+    runs = run_cases_of(cases, replicates)
     prefix = system.replace("-", "_") + "_"
     return runs, {
         row.name.removeprefix(prefix): getattr(row, version) for row in equilibrium_rows(runs, system)
@@ -124,13 +126,13 @@ def test_the_two_year_swing(yearly, swing):
 
 def test_a_months_row_holds_its_flows_and_the_state_at_its_end():
     scenario = ipmtwin.load_scenario("elk", years=1)
-    runs = play(
+    runs = run_cases_of(
         {"one": Case(scenario.replace(model=counting_adults(scenario.model)), 0, [AGENTS], shapes=True)}
     )
     series = runs.series["one", AGENTS][0]
     assert series["elk"].diff()[1:].tolist() == (series["elk_births"] - series["elk_deaths"])[1:].tolist()
     world = make_world(scenario, "agents")
-    world.play()
+    world.take_step()
     structure = np.concatenate([block.traits[0] for block in world.populations["elk"].blocks])
     assert series.loc[0, ["elk", "adults"]].tolist() == [structure.size, np.sum(structure > 140)]
     may = runs.shapes("one").query("trait == 'structure_kg' and month == 0")

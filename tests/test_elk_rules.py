@@ -243,7 +243,7 @@ def test_a_whole_month_of_identical_animals():
     nobody = {"elk.initial_number": 0, "wolf.initial_number": 0}
     world = array_world(load_scenario("elk-wolf", years=1, set=nobody, events=release))
     env = world.env
-    world.play()
+    world.take_step()
     dead, dying = world.row["elk_deaths"], 1 - plogis(3.8 - 1.71e-4 * 1800)
     assert env.wolf_mass_kg == approx(50 * 36)
     assert env.demand_kg == approx(10_000 * 216 * 100 / 101)

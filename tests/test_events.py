@@ -22,7 +22,7 @@ GRASS = Stock("grass", "grass", lambda p, env: env.grass + p.growth)
 PARK = Model("park", [DEER], parameters={"grass": 8, "growth": 0}, shared=[GRASS], steps_per_year=2, years=3)
 
 
-def play(engine, *events, **options):
+def run_with(engine, *events, **options):
     events = [{"year": 1} | event for event in events]
     return simulate(ipmtwin.load_scenario(PARK, events=events, grid="50:bins", **options), engine)
 
@@ -35,7 +35,7 @@ def introduce(**fields):
     return {"action": "introduce", "species": "deer"} | fields
 
 
-def luck(engine, number, share):
+def noise(engine, number, share):
     """Four binomial standard deviations."""
     return 1e-6 if engine == "ipm" else 4 * (number * share * (1 - share)) ** 0.5
 
@@ -43,41 +43,41 @@ def luck(engine, number, share):
 @pytest.mark.parametrize("engine", ENGINES)
 class TestEveryEngine:
     def test_a_yearly_release_comes_in_its_month_and_scales(self, engine):
-        run = play(engine, introduce(year=0, month=1, years=2, number=10), scale=0.5)
+        run = run_with(engine, introduce(year=0, month=1, years=2, number=10), scale=0.5)
         assert run["deer"] == pytest.approx([400, 410, 410, 420, 420, 420, 420])
 
     def test_released_animals_have_the_state_and_traits_given(self, engine):
         event = introduce(number=50, state="tame", traits={"size": [8, 9]})
-        run = play(engine, event, set={"deer.initial_number": 0})
+        run = run_with(engine, event, set={"deer.initial_number": 0})
         assert (run["deer_in_tame"][2], run["deer_in_wild"][2]) == pytest.approx((50, 0))
         assert run["deer_mean_size"][2] == pytest.approx(8.5, abs=4 * (1 / 12 / 50) ** 0.5)
 
     def test_a_quota_takes_what_there_is(self, engine):
-        run = play(engine, remove(year=0, number=150, years=3), scale=2)
+        run = run_with(engine, remove(year=0, number=150, years=3), scale=2)
         assert run["deer"] == pytest.approx([250, 250, 100, 100, 0, 0, 0], abs=1e-9)
 
     def test_a_share_is_taken_from_one_state(self, engine):
-        run = play(engine, remove(share=0.25, state="wild"))
+        run = run_with(engine, remove(share=0.25, state="wild"))
         before = run["deer_in_wild"][1]
-        assert run["deer_in_wild"][2] == pytest.approx(0.75 * before, abs=luck(engine, before, 0.25))
+        assert run["deer_in_wild"][2] == pytest.approx(0.75 * before, abs=noise(engine, before, 0.25))
         assert run["deer_in_tame"][2] == pytest.approx(run["deer_in_tame"][1])
 
     def test_a_cull_by_trait_takes_only_that_range(self, engine):
-        run = play(engine, remove(share=1, traits={"size": [6, np.inf]}))
-        assert run["deer"][2] == pytest.approx(300, abs=luck(engine, 400, 0.25))
+        run = run_with(engine, remove(share=1, traits={"size": [6, np.inf]}))
+        assert run["deer"][2] == pytest.approx(300, abs=noise(engine, 400, 0.25))
         assert run["deer_mean_size"][2] == pytest.approx(3, abs=4 * (3 / 300) ** 0.5)
 
     def test_events_of_one_step_follow_their_order(self, engine):
-        assert play(engine, introduce(number=5), remove(share=1))["deer"][2] == 0
-        assert play(engine, remove(share=1), introduce(number=5))["deer"][2] == pytest.approx(5)
+        assert run_with(engine, introduce(number=5), remove(share=1))["deer"][2] == 0
+        assert run_with(engine, remove(share=1), introduce(number=5))["deer"][2] == pytest.approx(5)
 
     def test_a_parameter_changes_for_its_period_and_a_stock_is_multiplied(self, engine):
         change = {"action": "set", "parameter": "growth", "value": 1, "years": 1}
         fire = {"action": "multiply", "stock": "grass", "factor": 0.5, "year": 2, "month": 1}
-        assert play(engine, change, fire)["grass"].tolist() == [8, 8, 8, 9, 10, 5, 5]
+        assert run_with(engine, change, fire)["grass"].tolist() == [8, 8, 8, 9, 10, 5, 5]
 
     def test_a_change_reaches_the_animals_rules(self, engine):
-        run = play(engine, {"action": "set", "parameter": "deer.survival", "value": 0})
+        run = run_with(engine, {"action": "set", "parameter": "deer.survival", "value": 0})
         assert run["deer"] == pytest.approx([400, 400, 400, 0, 0, 0, 0])
 
 
@@ -90,7 +90,7 @@ def test_an_event_after_the_end_is_warned_of():
 
 def test_both_agent_engines_take_the_same_animals():
     events = introduce(number=30.5), remove(number=40, traits={"size": [1, 5]}, years=2), remove(share=0.3)
-    assert play("mesa", *events).values == pytest.approx(play("agents", *events).values)
+    assert run_with("mesa", *events).values == pytest.approx(run_with("agents", *events).values)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_both_agent_engines_take_the_same_animals():
 )
 def test_a_bad_event_is_named(event, message):
     with pytest.raises(InputError, match=f"Event 1.*{message}"):
-        play("ipm", event)
+        run_with("ipm", event)
 
 
 def test_an_open_range_is_saved_and_read_back(tmp_path):

@@ -46,7 +46,7 @@ class ByHand:
             factors.append(softmax(-0.5 * (nodes[:, None] - mean) ** 2 / variance, axis=0))
         return np.einsum("ik,jk->ijk", *factors).reshape(self.S.size, -1)
 
-    def play(self, eaten, survival, month):
+    def take_step(self, eaten, survival, month):
         p, S = self.p, self.S
         energy = p["food_energy"] * eaten - 30 * p["metabolic_slope"] * self.Z**0.75
         fed = self.R + energy / np.where(energy > 0, p["anabolic_cost"], p["catabolic_yield"])
@@ -81,8 +81,8 @@ def elk_and_wolves_by_hand(values, weather, months):
         vegetation = (1 - a) * values["vegetation.max_kg"] + a * vegetation - share * demand
         carrion = elk.n @ ((1 - elk.survival(wolf_mass)) * elk.Z)
         meat = wolf.p["edible_share"] * (1 - wolf.p["scavenged_share"]) * wolf.appetite(carrion)
-        elk.play(share * appetite, elk.survival(wolf_mass), month % 12)
-        wolf.play(meat, wolf.survival(wolf_mass), month % 12)
+        elk.take_step(share * appetite, elk.survival(wolf_mass), month % 12)
+        wolf.take_step(meat, wolf.survival(wolf_mass), month % 12)
     return np.array(rows)
 
 
@@ -149,7 +149,7 @@ def test_each_rule_and_eviction_matches_the_textbook(rule, eviction):
     world = make_world(ipmtwin.load_scenario("soay-sheep", grid=f"14@2.4..3.2:{rule}:{eviction}"), "ipm")
     sheep = world.populations["sheep"]
     parts, before = kernel_parts(sheep), sheep.numbers[0].copy()
-    world.play()
+    world.take_step()
     assert before.sum() == pytest.approx(500)
     np.testing.assert_allclose(parts.P + parts.F, kernel, atol=1e-13)
     np.testing.assert_allclose(sheep.numbers[0], kernel @ before, rtol=1e-11)
@@ -183,8 +183,8 @@ def test_extinction_leaves_zeros_and_regrowth(engine):
 
 def slanted_mesh(rule, eviction):
     first = make_axis(rule, 13, 0, 10, [Threshold(4, "", 1)] * (rule == "panels"))
-    cuts = [[Threshold(1 + node / 3, "", 1)] for node in first.nodes] if rule == "panels" else [[]]
-    return Mesh(Grid((13, 21), rule, eviction), first, [make_axis(rule, 21, 0, 5, cut) for cut in cuts])
+    bin_edges = [[Threshold(1 + node / 3, "", 1)] for node in first.nodes] if rule == "panels" else [[]]
+    return Mesh(Grid((13, 21), rule, eviction), first, [make_axis(rule, 21, 0, 5, cut) for cut in bin_edges])
 
 
 means = st.one_of(st.floats(-3, 13), st.floats(-1e12, 1e12))
@@ -212,10 +212,10 @@ def test_a_mean_far_outside_lands_on_the_nearest_edge(rule):
 def test_histograms_follow_the_density_within_cells():
     mesh = slanted_mesh("panels", "renormalise")
     numbers = Transitions(mesh).scatter(np.ones(1), [ipmtwin.Normal(5, 1.2), ipmtwin.Normal(2.5, 0.6)])
-    cuts = [np.array([3.3, 5.2]), np.array([1.9, 2.6, 3.5])]
+    bin_edges = [np.array([3.3, 5.2]), np.array([1.9, 2.6, 3.5])]
     shares = [
         np.diff([0, *stats.norm.cdf(cut, *normal), 1])
-        for cut, normal in zip(cuts, [(5, 1.2), (2.5, 0.6)], strict=True)
+        for cut, normal in zip(bin_edges, [(5, 1.2), (2.5, 0.6)], strict=True)
     ]
-    np.testing.assert_allclose(mesh.histogram(numbers[None], cuts)[0], np.outer(*shares), atol=0.005)
+    np.testing.assert_allclose(mesh.histogram(numbers[None], bin_edges)[0], np.outer(*shares), atol=0.005)
     np.testing.assert_array_equal(mesh.cells_at(mesh.traits), np.arange(13 * 21))

@@ -14,7 +14,7 @@ from ipmtwin import InputError
 from ipmtwin.ecology.world import Trajectory
 from ipmtwin.runs import batches
 from ipmtwin.runs import workers as jobs
-from ipmtwin.runs.checkpoints import Finished, Journal, read_journal
+from ipmtwin.runs.checkpoints import Checkpoint, Finished, read_checkpoint
 from ipmtwin.runs.fingerprints import Fingerprints
 from ipmtwin.runs.workers import Workers
 
@@ -56,7 +56,7 @@ def test_a_long_first_task_does_not_hold_up_the_second(monkeypatch, tmp_path):
 def test_workers_do_not_run_far_ahead_of_the_reader_and_tasks_are_batched(monkeypatch):
     with Workers(2) as workers:
         sent, submit = [], workers.pool.submit
-        monkeypatch.setattr(workers.pool, "submit", lambda *parcels: sent.append(1) or submit(*parcels))
+        monkeypatch.setattr(workers.pool, "submit", lambda *payloads: sent.append(1) or submit(*payloads))
         for position, result in enumerate(workers.map("Many", abs, range(40_000))):
             assert result == position
             if position == 1000:
@@ -97,11 +97,11 @@ def test_a_search_resumes_through_many_maps_and_never_reuses_another_task(tmp_pa
     monkeypatch.setattr(jobs, "run_batch", lambda f, tasks: ran.extend(tasks) or batches.run_batch(f, tasks))
 
     def halve(rounds, power=2):
-        journal, centre = Journal(tmp_path / "journal"), 64
-        with Workers(1, journal=journal) as workers:
+        checkpoint, centre = Checkpoint(tmp_path / "journal"), 64
+        with Workers(1, checkpoint=checkpoint) as workers:
             for _ in range(rounds):
                 centre = min(workers.map("Round", partial(pow, exp=power), [centre, centre // 2])) ** 0.5
-        journal.close()
+        checkpoint.close()
         return centre
 
     assert halve(2) == 16 and halve(4) == 4
@@ -128,28 +128,28 @@ def test_a_result_comes_back_from_the_journal_as_it_went_in(tmp_path_factory, va
         tmp_path_factory.mktemp("journal") / "file",
         Trajectory(("a",), np.ones((2, 1)), "", {3: value}),
     )
-    journal = Journal(path)
-    journal.add(bytes(16), Finished("stage", "task", run))
-    journal.close()
-    (back,) = read_journal(path)
+    checkpoint = Checkpoint(path)
+    checkpoint.add(bytes(16), Finished("stage", "task", run))
+    checkpoint.close()
+    (back,) = read_checkpoint(path)
     assert repr(back.result) == repr(run) and Fingerprints()(back.result) == Fingerprints()(run)
 
 
 def test_a_journal_cut_or_damaged_anywhere_keeps_its_whole_records(tmp_path):
     path, ends = tmp_path / "file", []
-    journal = Journal(path)
+    checkpoint = Checkpoint(path)
     for index in range(2):
-        journal.add(bytes([index] * 16), Finished("stage", "task", np.arange(2) + index))
+        checkpoint.add(bytes([index] * 16), Finished("stage", "task", np.arange(2) + index))
         ends.append(path.stat().st_size)
-    journal.close()
+    checkpoint.close()
     whole = path.read_bytes()
     for at in range(len(whole)):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]):
             path.write_bytes(damaged)
-            journal = Journal(path)
-            journal.add(bytes([9] * 16), Finished("stage", "later", np.array([9])))
-            journal.close()
-            assert [one.result[0] for one in read_journal(path)] == [0] * (at >= ends[0]) + [9]
+            checkpoint = Checkpoint(path)
+            checkpoint.add(bytes([9] * 16), Finished("stage", "later", np.array([9])))
+            checkpoint.close()
+            assert [one.result[0] for one in read_checkpoint(path)] == [0] * (at >= ends[0]) + [9]
 
 
 def test_a_fingerprint_follows_code_and_values_but_not_comments():

@@ -41,7 +41,7 @@ def test_every_horse_and_the_pasture_balance_on_every_day():
     herd = CompiledHerd({"time.steps_per_day": 1, "horse.initial_number": 700}, scale=0.2, seed=1)
     recorder = Recorder(horses_every=1)
     for year in range(1, 13):
-        herd.play_year({"snow_days": 20 * (year == 12)}, recorder if year > 9 else None)
+        herd.step_year({"snow_days": 20 * (year == 12)}, recorder if year > 9 else None)
     horses = recorder.horses()
     breaks = np.flatnonzero(np.diff(horses["time"])) + 1
     columns = [np.split(horses[name].to_numpy(), breaks) for name in horses]
@@ -117,7 +117,7 @@ def test_a_family_converges_on_the_differential_equations():
         herd = CompiledHerd({**FAMILY, "time.steps_per_day": steps})
         found = []
         for _ in exact:
-            herd.play_year({})
+            herd.step_year({})
             found += [*herd.horses()["reserve"], herd.vegetation]
         errors[steps] = np.abs(found / np.concatenate(exact) - 1).max()
     assert errors[4] < 0.01

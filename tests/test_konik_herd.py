@@ -27,7 +27,7 @@ def eventful_run(kind, parameters):
         if year == 4:
             herd.remove(number=2)
             herd.set_parameters({"vegetation.area": 12, "horse.gestation": 260})
-        rows.append(herd.play_year({"snow_days": 20 * (year % 2)}, recorder))
+        rows.append(herd.step_year({"snow_days": 20 * (year % 2)}, recorder))
     return pd.DataFrame(rows), recorder
 
 
@@ -48,8 +48,8 @@ def test_rows_days_and_age_classes_add_up_and_recording_changes_nothing():
     herd, plain = (CompiledHerd({"horse.initial_number": 700}, 0.1, seed=2) for _ in range(2))
     recorder, rows = Recorder(horses_every=100), [herd.census()]
     for _ in range(15):
-        rows.append(herd.play_year({}, recorder))
-        assert plain.play_year({}) == rows[-1]
+        rows.append(herd.step_year({}, recorder))
+        assert plain.step_year({}) == rows[-1]
     series, ages, daily = pd.DataFrame(rows), recorder.ages(), recorder.daily()
     assert not series.isna().any().any()
     years = series[1:]
@@ -64,7 +64,7 @@ def test_rows_days_and_age_classes_add_up_and_recording_changes_nothing():
 
 def test_births_and_background_deaths_have_the_published_rates():
     herd = CompiledHerd({"vegetation.area": 100, "time.steps_per_day": 1}, scale=500, seed=3)
-    first, second = herd.play_year({}), herd.play_year({})
+    first, second = herd.step_year({}), herd.step_year({})
     assert (first["horse_births"], first["horse_starved"]) == (0, 0)
     risk = 1 - math.exp(-3.86e-5 * 365 - math.exp(-10.8) * (math.exp(2160 / 912.5) - math.exp(1795 / 912.5)))
     assert abs(first["horse_deaths"] - 10_000 * risk) < 4 * math.sqrt(10_000 * risk)
@@ -75,14 +75,14 @@ def test_births_and_background_deaths_have_the_published_rates():
 def test_a_filly_first_foals_at_four():
     herd, recorder = CompiledHerd({"horse.pregnancy_chance": 1}), Recorder(horses_every=365)
     for _ in range(7):
-        herd.play_year({}, recorder)
+        herd.step_year({}, recorder)
     horses = recorder.horses()
     assert horses[horses.pregnant].age.min() == 4 * 365 - 30
 
 
 def test_an_empty_pasture_starts_on_its_yearly_cycle():
     herd = CompiledHerd({"horse.initial_number": 0})
-    assert herd.census()["vegetation_kg"] == pytest.approx(herd.play_year({})["vegetation_kg"], rel=1e-3)
+    assert herd.census()["vegetation_kg"] == pytest.approx(herd.step_year({})["vegetation_kg"], rel=1e-3)
 
 
 def test_scale_multiplies_the_area_and_the_starting_number():
@@ -94,8 +94,8 @@ def test_scale_multiplies_the_area_and_the_starting_number():
 @BOTH
 def test_an_extinct_herd_has_zeros_and_can_be_restocked(kind):
     herd = kind({"vegetation.area": 0.01})
-    herd.play_year({})
-    row = herd.play_year({})
+    herd.step_year({})
+    row = herd.step_year({})
     assert {value for name, value in row.items() if name.startswith("horse")} == {0}
     assert row["vegetation_kg"] > 0
     assert herd.remove(number=3) == 0
@@ -110,8 +110,8 @@ def test_an_extinct_herd_has_zeros_and_can_be_restocked(kind):
         (lambda herd: herd.remove(), "either a share or a number"),
         (lambda herd: herd.remove(share=0.1, number=1), "either a share or a number"),
         (lambda herd: herd.remove(share=20), "between 0 and 1"),
-        (lambda herd: herd.play_year({"snow": 1}), "snow_days"),
-        (lambda herd: herd.play_year({"snow_days": math.nan}), "finite"),
+        (lambda herd: herd.step_year({"snow": 1}), "snow_days"),
+        (lambda herd: herd.step_year({"snow_days": math.nan}), "finite"),
         (lambda herd: herd.set_parameters({"snow.chance": 2}), "snow.chance"),
         (lambda herd: CompiledHerd(scale=0), "positive"),
         (lambda herd: Recorder(horses_every=0), "horses_every"),
@@ -121,7 +121,7 @@ def test_bad_input_is_named_and_leaves_the_herd_as_it_was(act, words):
     herd = CompiledHerd()
     with pytest.raises(InputError, match=words):
         act(herd)
-    assert herd.play_year({}) == CompiledHerd().play_year({})
+    assert herd.step_year({}) == CompiledHerd().step_year({})
 
 
 @st.composite
@@ -138,7 +138,7 @@ def test_parameters_at_their_limits_are_refused_or_give_finite_rows(parameters):
         herd = CompiledHerd({**parameters, "time.steps_per_day": 1})
     except InputError:
         return
-    rows = np.array([list(herd.play_year({}).values()) for _ in range(3)])
+    rows = np.array([list(herd.step_year({}).values()) for _ in range(3)])
     assert np.isfinite(rows).all()
     assert (rows >= 0).all()
 
@@ -152,7 +152,7 @@ def test_the_mesa_model_steps_by_the_day_and_takes_a_subclass():
     model = KonikModel(parameters, horse_class=Gelding)
     for _ in range(400):
         model.step()
-    assert model.play_year({})["horse_births"] == 0
+    assert model.step_year({})["horse_births"] == 0
     collected = model.datacollector.get_model_vars_dataframe()
     assert len(collected) == 731
     assert collected.iloc[-1][["year", "day", "horse"]].tolist() == [1, 365, len(model.agents)]

@@ -16,7 +16,7 @@ TRANSIENT = 100
 
 def run(parameters, years):
     herd, recorder, weather = CompiledHerd(parameters, seed=1), Recorder(), np.random.default_rng(0)
-    rows = {year: herd.play_year(draw_weather(weather, herd.p), recorder) for year in range(1, years + 1)}
+    rows = {year: herd.step_year(draw_weather(weather, herd.p), recorder) for year in range(1, years + 1)}
     return pd.DataFrame.from_dict(rows, orient="index").iloc[TRANSIENT:], recorder
 
 

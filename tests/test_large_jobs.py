@@ -18,7 +18,7 @@ import pytest
 import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.runs import pools
-from ipmtwin.runs.checkpoints import Journal, read_journal
+from ipmtwin.runs.checkpoints import Checkpoint, read_checkpoint
 from ipmtwin.runs.job import open_job
 
 # The rule lives in a module beside the model, which workers cannot import.
@@ -68,8 +68,8 @@ def assert_same(one, other):
 
 
 def saved(out):
-    journal = Path(out, "unfinished", "finished.bin")
-    return sum(1 for _ in read_journal(journal)) if journal.exists() else 0
+    checkpoint = Path(out, "unfinished", "finished.bin")
+    return sum(1 for _ in read_checkpoint(checkpoint)) if checkpoint.exists() else 0
 
 
 def wait_for(condition):
@@ -81,15 +81,15 @@ def wait_for(condition):
 
 def stop_after(monkeypatch, count, error):
     """The disk takes half of one more record, and then this error strikes."""
-    add = Journal.add
+    add = Checkpoint.add
 
-    def add_or_stop(journal, key, finished):
-        if journal.count == count:
-            journal._file.write(key)
+    def add_or_stop(checkpoint, key, finished):
+        if checkpoint.count == count:
+            checkpoint._file.write(key)
             raise error
-        add(journal, key, finished)
+        add(checkpoint, key, finished)
 
-    monkeypatch.setattr(Journal, "add", add_or_stop)
+    monkeypatch.setattr(Checkpoint, "add", add_or_stop)
 
 
 def test_two_processes_give_the_tables_of_one(model):
@@ -105,8 +105,8 @@ def test_a_full_disk_keeps_what_was_finished_and_the_job_goes_on(model, tmp_path
     kept = ipmtwin.load(out)
     assert "12 tasks done" in kept.lines()[0]
     assert kept.series.query("step == 4")["bird"].tolist() == expected.replicates["final"][:12].tolist()
-    added, add = [], Journal.add
-    monkeypatch.setattr(Journal, "add", lambda *given: added.append(given[2].task) or add(*given))
+    added, add = [], Checkpoint.add
+    monkeypatch.setattr(Checkpoint, "add", lambda *given: added.append(given[2].task) or add(*given))
     assert_same(ipmtwin.viability(model, jobs=1, out=out, **SMALL), expected)
     assert added[0] == "replicate 12" and not (out / "unfinished").exists()
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...ecology.scenario import Doubt, Scenario
 from ...ecology.world import Trajectory
+from ...wording import percent
 from ..grid import Grid, Grids, grid_text
 from ..long_run.readings import Reading
 from ..projection import restarted
 from ..survey import Survey
 from .grid_ladder import GridLadder, total_cells
-from .mesh_error import mesh_error, percent, spread_error
+from .mesh_error import mesh_error, spread_error
 from .ranges import BOUNDED_ADVICE, can_widen, widen, widened_traits
 
 AUTO_TOLERANCE = 0.005

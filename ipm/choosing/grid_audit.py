@@ -7,12 +7,12 @@ import numpy as np
 
 from ...ecology.scenario import Doubt, Scenario
 from ...ecology.world import World
+from ...wording import percent
 from ..density import Vectors, a_year_on
 from ..grid import Grids
 from ..projection import ipm_world, restarted
 from ..survey import Survey
 from .grid_ladder import total_cells
-from .mesh_error import percent
 from .moment_audit import Audit
 
 _CELL_STEPS = {True: 3e6, False: 3e5}  # that are run: for a grid of the user's, and for one of ours

@@ -61,9 +61,3 @@ def spread_error(scenario: Scenario, run: Trajectory, reference: Trajectory, nam
                 (np.abs(own - better) / np.maximum(better, _LEAST_SPREAD * (trait.high - trait.low))).max()
             )
     return float(max(errors))
-
-
-def percent(share: float) -> str:
-    if share < 1e-8:
-        return "under 0.000001%"
-    return np.format_float_positional(100 * share, 2 if share < 0.1 else 3, fractional=False, trim="-") + "%"

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...ecology.distributions import Distribution, Foreign
 from ...ecology.world import World
-from ..cell_probabilities import chance_table, of_sources
+from ..cell_probabilities import of_sources, probability_table
 from ..density import Density, density_of
 from ..moments import beyond, moments_within
 from ..quadrature import Axis
@@ -112,13 +112,13 @@ def _measured(
     own = moments_within(distribution, sources, low, high)
     inside = 1 - beyond(distribution, sources, low, high).sum(axis=0)[picked]
     # What leaves the range is the survey's to tell, so it is left out on both sides.
-    chances, column_of = chance_table(distribution, sources, axis, grid.renormalised())
-    columns, nodes = chances[:, column_of[picked]].T, axis.nodes - low
+    probabilities, column_of = probability_table(distribution, sources, axis, grid.renormalised())
+    columns, nodes = probabilities[:, column_of[picked]].T, axis.nodes - low
     mean = columns @ nodes
     total = inside
     if grid.eviction == "none":
-        chances, column_of = chance_table(distribution, sources, axis, grid)
-        total = chances.sum(axis=0)[column_of[picked]]
+        probabilities, column_of = probability_table(distribution, sources, axis, grid)
+        total = probabilities.sum(axis=0)[column_of[picked]]
     steps = own.mean[picked] - origin[chosen], mean + low - origin[chosen]
     variances = own.variance[picked], np.maximum(columns @ nodes**2 - mean**2, 0.0)
     return np.array(

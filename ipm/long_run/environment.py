@@ -64,7 +64,7 @@ class _Years:
         rng = np.random.default_rng(0)
         self._everyone = {name: 1 + rng.random(cells.size) for name, cells in numbers_in(self.world).items()}
 
-    def play(self) -> np.ndarray:
+    def take_step(self) -> np.ndarray:
         """What the next year's rates do."""
         parts: list[np.ndarray] = []
         for _ in range(self.world.model.steps_per_year):
@@ -84,7 +84,7 @@ def environment(scenario: Scenario, *, thorough: bool = True) -> Environment:
     if scenario.model.has_feedback:
         return Environment("feedback", varies)
     years = _Years(scenario)
-    first, world = years.play(), years.world
+    first, world = years.take_step(), years.world
     if not (world.reads_the_clock or world.reads_a_stock or (world.reads_the_weather and (varies or drawn))):
         return Environment("constant", alike=True)
     independent = has_independent_years(scenario)
@@ -100,7 +100,7 @@ def environment(scenario: Scenario, *, thorough: bool = True) -> Environment:
         for year in range(searched):
             stocks = years.world.stocks
             try:
-                rates = years.play()
+                rates = years.take_step()
             except RuleError:  # a table of years may end with the horizon
                 if year < scenario.years:
                     raise
@@ -125,15 +125,15 @@ def _in_varying_weather(
     per_year, names, alike = scenario.model.steps_per_year, tuple(scenario.weather), not len(rare)
     years, drawn = _Years(scenario), by_year(scenario.weather, per_year)
     for year in range(scenario.years):
-        rates = years.play()
+        rates = years.take_step()
         alike &= _same(rates, first)
         if years.world.reads_the_clock or years.world.reads_a_stock:
             as_first = scenario.replace(years=1, weather_table=as_table(names, drawn[year : year + 1]))
-            if not _same(rates, _Years(as_first).play()):
+            if not _same(rates, _Years(as_first).take_step()):
                 return Environment("changing", weather=True)
     if alike and independent:  # a rare year may still matter
         kinds = distinct_years(even_sample(scenario, _RAREST // 16).years)[0]
         others = _Years(scenario.replace(years=len(kinds), weather_table=as_table(names, kinds)))
-        alike = all(_same(others.play(), first) for _ in kinds)
+        alike = all(_same(others.take_step(), first) for _ in kinds)
     caveat = "The weather varies, but had no effect on the rates in any year tried." if alike else ""
     return Environment("random", True, independent, alike, caveat)

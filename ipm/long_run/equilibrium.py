@@ -91,7 +91,7 @@ def destination(
             for _ in range(model.steps_per_year):
                 if before_step:
                     before_step(world)
-                world.play()
+                world.take_step()
                 rows.append(list(world.row.values()))
             if max(rows[-1][: len(model.species)]) > _BOUNDLESS:
                 raise Outgrown

@@ -10,7 +10,7 @@ from ...ecology.scenario import Scenario
 from ...ecology.weather_sample import sample_size
 from ..density import Density, Vectors, a_year_on
 from ..grid import Grids
-from ..kernel import play_year
+from ..kernel import step_year
 from ..operators import YearKernel
 from ..projection import restarted
 from ..survey import Survey
@@ -211,7 +211,7 @@ class LongRun:
 
     def _kernels(self, populations: Sequence[Density]) -> dict[str, YearKernel]:
         if self.environment.kind == "constant":
-            return play_year(restarted(self.played, populations), self.scenario.model.species_names)
+            return step_year(restarted(self.played, populations), self.scenario.model.species_names)
         per_group = 2
         if self.environment.independent:
             per_group = min(sample_size(self.scenario, _KERNELS_AVERAGED), 256)

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...ecology.scenario import Scenario
 from ...ecology.weather_sample import (
@@ -23,8 +22,9 @@ from ...ecology.weather_sample import (
     grouped,
 )
 from ...ecology.world import World
+from ...estimates import t_quantile
 from ..density import Density, Vectors, a_year_on
-from ..kernel import play_year
+from ..kernel import step_year
 from ..operators import YearKernel
 from ..projection import restarted
 from .environment import Environment
@@ -52,7 +52,7 @@ def mean_and_margin(batches: np.ndarray) -> tuple[float, float]:
     if not np.isfinite(batches).all():
         return float(batches.mean(axis=-1).sum()), 0.0
     variance = batches.var(axis=-1, ddof=1).sum() / GROUPS
-    return float(batches.mean(axis=-1).sum()), float(stdtrit(GROUPS - 1, 0.975) * np.sqrt(variance))
+    return float(batches.mean(axis=-1).sum()), float(t_quantile(GROUPS) * np.sqrt(variance))
 
 
 def batch_means(values: np.ndarray) -> np.ndarray:
@@ -204,7 +204,7 @@ def mean_kernels(
     sums: dict[str, list[Any]] = {name: [None] * len(shares) for name in names}
     for index, year in enumerate(years):
         world.go_to(year * per_year, stocks)
-        for name, kernel in play_year(world, list(sums)).items():
+        for name, kernel in step_year(world, list(sums)).items():
             if not kernel.is_explicit:
                 del sums[name]
                 continue

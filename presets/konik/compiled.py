@@ -92,7 +92,7 @@ def _compile(source: str) -> Callable[..., float]:
     """Numba's cache notices changes to this file and to closures only, so the loop closes over the rules."""
 
     @cached_njit(error_model="numpy")
-    def play(
+    def take_step(
         horses: Any,
         days: Any,
         first: int,
@@ -120,7 +120,7 @@ def _compile(source: str) -> Callable[..., float]:
             today.horse, today.vegetation = living, vegetation
         return vegetation
 
-    return play
+    return take_step
 
 
 _play = _compile(hashlib.sha256(inspect.getsource(rules).encode()).hexdigest())

@@ -44,7 +44,7 @@ def run_herd(
             stopped = f"Stopped after step {year}: the herd passed the limit of {MAX_AGENTS:,} agents."
             break
         weather = {name: float(column[year]) for name, column in scenario.weather.items()}
-        rows.append(herd.play_year(weather, recorder))
+        rows.append(herd.step_year(weather, recorder))
         if scenario.events and year + 1 < scenario.years:
             _apply_events(herd, scenario, year + 1)
             rows[-1] |= herd.state()  # as in other models, a row shows the events that open the next step

@@ -97,7 +97,7 @@ class Herd:
         self._take(positions)
         return len(positions)
 
-    def play_year(self, weather: Mapping[str, float], recorder: "Recorder | None" = None) -> dict[str, float]:
+    def step_year(self, weather: Mapping[str, float], recorder: "Recorder | None" = None) -> dict[str, float]:
         """Play to the end of 31 March, and return the year's row. Weather without `snow_days` has none."""
         for name in weather:
             if name != "snow_days":

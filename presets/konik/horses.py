@@ -114,7 +114,7 @@ class Horse(mesa.Agent):
 
 
 class KonikModel(Herd, mesa.Model):
-    """The herd and its pasture. `step` plays a day, and `play_year` steps to the end of the year.
+    """The herd and its pasture. `step` plays a day, and `step_year` steps to the end of the year.
 
     `scale` multiplies the area and the starting number; `seed` drives demographic chance.
     `datacollector` gains a row a day. To change the biology, give a subclass of `Horse` as `horse_class`.

@@ -9,7 +9,7 @@ from .parameters import YEAR
 
 
 class Recorder:
-    """Pass one to `run_herd`, or to `play_year` in the years that it should keep. It does not change the run.
+    """Pass one to `run_herd`, or to `step_year` in the years that it should keep. It does not change the run.
 
     Days and age classes cost almost nothing. With `horses_every`, it also keeps every living horse at
     that interval in days, from the year `horses_from`. `year` matches the row of the series, and `time` is

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...agents.histories import Columns, cohort_sums, life_histories
-from ...compare.equivalence import t_quantile
 from ...ecology.limits import Outgrown
 from ...ecology.scenario import Scenario
 from ...ecology.species import Species
+from ...estimates import t_quantile
 from ...ipm.cohorts import Cohorts, CohortSums, follow_for
 from ...ipm.projection import ipm_world
 from ...runs.workers import Workers
@@ -84,7 +84,7 @@ def cohort_table(years: np.ndarray, ipm: CohortSums, agents: CohortSums) -> pd.D
         with np.errstate(all="ignore"):
             pooled = top.sum(axis=0) / bottom.sum(axis=0)
             spread = np.sqrt(((top - pooled * bottom) ** 2).sum(axis=0) / (replicates - 1) / replicates)
-            margin = t_quantile(0.05, replicates) * spread / bottom.mean(axis=0)
+            margin = t_quantile(replicates) * spread / bottom.mean(axis=0)
             counted = agents.born if measure == "life_expectancy" else np.minimum(agents.born, agents.young)
             margin[(counted.sum(axis=0) < _LEAST_COUNT) | (replicates < 2) | (margin < 1e-9)] = np.nan
             columns = {"cohort": years, "measure": measure, "ipm": np.divide(*ipm.ratios()[measure])}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.density import density_of
-from ...ipm.kernel import play_year
+from ...ipm.kernel import step_year
 from ...ipm.long_run.equilibrium import Destination, Estimates, lives_at_equilibrium
 from ...ipm.long_run.readings import Reading
 from ...runs.progress import Bar
@@ -78,7 +78,7 @@ def _at_equilibrium(
     names = [name for name in end.living if "mean_number" in found.measures[name]]
     most = _MOST_KERNEL_CELLS if end.world.model.steps_per_year == 1 else _MOST_CELLS_WITH_SEASONS
     small = [name for name in names if end.shares[name].size <= most]
-    for name, kernel in play_year(end.world, small).items():
+    for name, kernel in step_year(end.world, small).items():
         found.add("kernel", kernel_table(density_of(end.world, name), kernel, end.shares[name]), name)
     bar.begin("Following a cohort", 1)
     tables, reasons = lives_at_equilibrium(end, bar.show)

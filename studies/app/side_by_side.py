@@ -41,9 +41,9 @@ class SideBySide:
         self._rows: dict[str, list[list[float]]] = {engine: [] for engine in self.worlds}
         self.frame = self._look()
 
-    def play(self) -> None:
+    def take_step(self) -> None:
         for world in self.worlds.values():
-            world.play()
+            world.take_step()
         self.frame = self._look()
 
     def _look(self) -> Frame:

@@ -11,7 +11,7 @@ from ...ecology.scenario import Scenario
 from ...runs.workers import Workers
 from ..spans import Span
 from ..trials import prepare_trial
-from .identifiability import leeway
+from .identifiability import identifiability
 from .search import Problem, Search, search
 from .targets import Ruler, Target
 
@@ -58,7 +58,7 @@ def _rounded(value: float, bounds: Span) -> float:
 
 
 def _parameters(problem: Problem, best: Search, searches: Sequence[Search]) -> pd.DataFrame:
-    room, fitted = leeway(problem, best, searches), problem.values(best["point"])
+    room, fitted = identifiability(problem, best, searches), problem.values(best["point"])
     lows, highs = (problem.values(np.array([one[end] for one in room])) for end in (0, 1))
     return pd.DataFrame(
         {

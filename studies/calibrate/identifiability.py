@@ -12,7 +12,7 @@ PINNED_SHARE = 0.5  # the targets pin a parameter down if they rule out this muc
 _EDGE = 0.005
 
 
-class Leeway(NamedTuple):
+class Identifiability(NamedTuple):
     """`low` and `high` are points. `why` is empty for a parameter that is pinned down within its bounds."""
 
     low: float
@@ -53,7 +53,7 @@ def _partners(slopes: np.ndarray, index: int, names: Sequence[str]) -> list[str]
     return [names[other] for other in np.argsort(-closeness)[:2] if closeness[other] > 0.3]
 
 
-def leeway(problem: Problem, best: Search, searches: Sequence[Search]) -> list[Leeway]:
+def identifiability(problem: Problem, best: Search, searches: Sequence[Search]) -> list[Identifiability]:
     names, point, slopes = list(problem.bounds), best["point"], best["slopes"]
     fall, rise = _room(problem, best)
     reach = _reach(point, slopes, fall, rise)
@@ -76,5 +76,5 @@ def leeway(problem: Problem, best: Search, searches: Sequence[Search]) -> list[L
             why = "the targets hardly depend on it"
         else:
             why = f"{' and '.join(_partners(slopes, index, names)) or 'the others'} can make up for it"
-        found.append(Leeway(float(low), float(high), pinned, why))
+        found.append(Identifiability(float(low), float(high), pinned, why))
     return found

@@ -11,9 +11,9 @@ from scipy import stats
 from scipy.special import expit
 
 from ...ecology.errors import InputError
-from ...estimates import Estimate
+from ...estimates import Estimate, t_quantile
 from .fit import CensusFit, aicc_penalty
-from .search import LEVEL, Interval
+from .search import Interval
 from .series import covariate_values
 
 
@@ -41,7 +41,7 @@ class Regression:
 def slope_of(x: ArrayLike, y: ArrayLike) -> Estimate:
     """The least-squares slope, with Student's interval."""
     line = stats.linregress(x, y)
-    margin = stats.t.ppf((1 + LEVEL) / 2, np.size(x) - 2) * line.stderr
+    margin = t_quantile(np.size(x) - 1) * line.stderr  # the intercept costs a degree of freedom
     return Estimate(float(line.slope), float(line.slope - margin), float(line.slope + margin))
 
 

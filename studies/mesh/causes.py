@@ -7,12 +7,12 @@ import numpy as np
 
 from ...ecology.species import Trait
 from ...ipm.choosing.grid_ladder import SDS_PER_CELL, total_cells
-from ...ipm.choosing.mesh_error import percent
 from ...ipm.density import Density, a_year_on
 from ...ipm.projection import densities, probes, restarted
 from ...ipm.quadrature import Threshold
 from ...ipm.survey import Survey
 from ...ipm.thresholds import Probe
+from ...wording import percent
 from .study import RATE_SHARE, MeshStudy
 
 _WORTH_NAMING = 0.1  # of the tolerance

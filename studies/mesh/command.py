@@ -11,7 +11,7 @@ import pandas as pd
 from ...ecology.errors import InputError, unknown_name
 from ...ipm.choosing.grid_ladder import total_cells
 from ...ipm.choosing.long_run_grid import NAMES, RATES
-from ...ipm.choosing.mesh_error import percent, relative_errors
+from ...ipm.choosing.mesh_error import relative_errors
 from ...ipm.grid import EVICTIONS, RULES, grid_text
 from ...ipm.long_run.readings import Key
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
@@ -19,7 +19,7 @@ from ...report.result import Chart, Result, Tone
 from ...report.words import capitalised, supported
 from ...runs.engines import check_job, series_table
 from ...runs.job import open_job
-from ...wording import listed
+from ...wording import listed, percent
 from .causes import find_causes
 from .study import RATE_SHARE, MeshStudy, Trial, study_mesh
 

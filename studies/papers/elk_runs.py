@@ -92,8 +92,8 @@ def _play(cases: Sequence[Case], task: tuple[int, str, int]) -> Trajectory:
     case = cases[index]
     # Sums over a month's final state are made as the next is played, so the run goes on a little.
     scenario = case.scenario.replace(grid=_grid(case.scenario, version), years=case.scenario.years + 1)
-    watcher = partial(_add_shapes, case) if case.shapes and version != FINER else None
-    run = simulate_with_shared(scenario, "agents" if version == AGENTS else "ipm", replicate, watcher)
+    callback = partial(_add_shapes, case) if case.shapes and version != FINER else None
+    run = simulate_with_shared(scenario, "agents" if version == AGENTS else "ipm", replicate, callback)
     if run.stopped:
         raise InputError(run.stopped)
     values = np.where([column in _ADULT_SUMS for column in run.columns], run.values[2:], run.values[1:-1])

@@ -10,6 +10,7 @@ import pandas as pd
 from ...ecology.errors import RuleError
 from ...ecology.model import Model
 from ...ecology.scenario import Scenario
+from ...estimates import Estimate
 from ...ipm.choosing.grid_faults import faults_of
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.choosing.settle import audited_grid, grid_for_the_long_run
@@ -20,7 +21,7 @@ from . import theory
 from .for_ever import long_run_question
 from .founders import count_founders, first_step_at_risk, present_species, with_founders
 from .question import Question
-from .risk import Estimate, RiskCurve, exact_interval
+from .risk import RiskCurve, exact_interval
 from .runs import Tally, first_at_or_below, run_replicates
 from .search import Search, Tried
 from .split import PER_SEQUENCE, slopes, split_variance

@@ -1,9 +1,9 @@
 """The chance of a loss through time, from runs of which some end before it happens."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
+
+from ...estimates import Estimate
 
 
 def exact_interval(
@@ -14,14 +14,6 @@ def exact_interval(
     low = np.where(np.greater(successes, 1e-9), special.betaincinv(successes, failures + 1, tail), 0.0)
     high = np.where(failures > 1e-9, special.betaincinv(np.add(successes, 1), failures, 1 - tail), 1.0)
     return low, high
-
-
-class Estimate(NamedTuple):
-    """With its 95% interval. None stands for a value beyond what was simulated."""
-
-    value: float | None
-    low: float | None
-    high: float | None
 
 
 class RiskCurve:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .risk import Estimate, exact_interval
+from ...estimates import Estimate
+from .risk import exact_interval
 
 Trial = Callable[[int, range], Iterable[bool]]  # whether each of these replicates persists, with n founders
 RESOLUTION = 1.1  # closer numbers of founders are not told apart

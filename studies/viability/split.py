@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from scipy import special
 
-from .risk import Estimate
+from ...estimates import Estimate, t_quantile
 
 PER_SEQUENCE = 3
 
@@ -69,7 +68,7 @@ def _leave_one_out(values: np.ndarray) -> np.ndarray:
 def _jackknife(estimates: np.ndarray) -> np.ndarray:
     """The estimate and its 95% interval, from its values with all groups and without each."""
     groups = len(estimates) - 1
-    margin = special.stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * estimates[1:].var())
+    margin = t_quantile(groups) * np.sqrt((groups - 1) * estimates[1:].var())
     return estimates[0] + margin * np.array([0, -1, 1])
 
 

@@ -5,15 +5,7 @@ from typing import Any
 
 from ...report.result import Result
 from ...report.words import capitalised, counted, number, supported
-
-
-def percent(share: float) -> str:
-    """Never rounded to 0% or 100% unless it is that."""
-    if 0 < share < 1e-6:
-        return "under 0.0001%"
-    if 1 - 1e-4 < share < 1:
-        return "over 99.99%"
-    return f"{100 * share:.{2 if share < 0.01 else 4 if share > 0.99 else 3}g}%"
+from ...wording import percent
 
 
 def _share(estimate: Mapping[str, float]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ...ecology.scenario import Scenario
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.grid import cell_count, read_grids
-from ...ipm.kernel import play_year
+from ...ipm.kernel import step_year
 from ...ipm.long_run.readings import Reading
 from ...ipm.projection import ipm_world
 from ...runs.engines import simulate
@@ -62,7 +62,7 @@ def _too_large(scenario: Scenario, species: str) -> str:
     if max(cells) <= MOST_CELLS and scenario.steps * sum(count**2 for count in cells) <= MOST_WORK:
         return ""
     if not model.has_feedback:  # slow growth takes many cells, but each reaches only a few
-        entries = play_year(ipm_world(scenario.first_years(1)), [species])[species].entries
+        entries = step_year(ipm_world(scenario.first_years(1)), [species])[species].entries
         if scenario.steps * len(_steps_shown(scenario)) * entries <= MOST_SPARSE_WORK:
             return ""
     most = min(MOST_CELLS, math.isqrt(int(MOST_WORK / scenario.steps)))

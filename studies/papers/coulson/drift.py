@@ -75,7 +75,7 @@ def hill_theory(scenario: Scenario) -> Theory:
     """
     world = make_world(scenario.replace(years=SETTLING_YEARS + 1), "ipm")
     for _ in range(SETTLING_YEARS):
-        world.play()
+        world.take_step()
     world.share()
     density = cast(Density, world.populations["wolf"])
     parts = kernel_parts(density)

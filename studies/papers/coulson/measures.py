@@ -106,7 +106,7 @@ def _project(scenario: Scenario) -> tuple[Trajectory, Ledger]:
         ledger.born[year + 1] = born.reshape(numbers.shape).sum(axis=1)
         kept["by_age"] = np.vstack([born, by_age[:-1] @ parts.P.T])
 
-    return simulate(scenario, "ipm", watcher=follow), ledger
+    return simulate(scenario, "ipm", callback=follow), ledger
 
 
 def _follow_agents(scenario: Scenario, replicate: int) -> tuple[Trajectory, Ledger]:

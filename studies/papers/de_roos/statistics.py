@@ -1,6 +1,6 @@
 """The statistics of De Roos et al. (2009), from one run's rows and its `Recorder` tables.
 
-A `series` has the rows that `play_year` returns, indexed by consecutive years, without the transient.
+A `series` has the rows that `step_year` returns, indexed by consecutive years, without the transient.
 The paper averages each statistic over ten runs. A ratio with nothing to divide by is 0.
 """
 

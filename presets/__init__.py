@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from .ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AgentOnlyModel, Model
 
 PRESETS = {
     "elk": (".elk_wolf.models", "elk"),

@@ -1,5 +1,8 @@
 """`reproduce coulson-2011`: the experiment, its rows and the report."""
 
+import re
+
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -8,6 +11,7 @@ from ipmtwin.studies.papers.coulson import study as coulson
 from ipmtwin.studies.papers.coulson.claims import Outcome, decline_rows, sensitivity_rows, variance_rows
 from ipmtwin.studies.papers.coulson.experiment import BASELINE, treatments
 from ipmtwin.studies.papers.coulson.measures import MEASURES
+from ipmtwin.studies.papers.coulson.plots import charts
 
 
 def test_treatments_move_intercepts_by_their_size_whatever_their_sign():
@@ -39,6 +43,15 @@ def test_rows_follow_the_experiments_outcome():
     assert found["most_sensitive_grey"] == (0.25, "no")
     assert found["selection_and_weight_breeding"] == (-3, "yes")
     assert (found["all_lower_population"], found["all_lower_weight"]) == ((1, "no"), (1, "yes"))
+
+
+@pytest.mark.parametrize(
+    ("ipm", "lost", "words"), [(0.2, 0.04, "0.20 in the IPM.* 4% lose"), (0, 0, "0.00 in the IPM.* 0% lose")]
+)
+def test_the_caption_on_drift_follows_the_run(ipm, lost, words):
+    drift = pd.DataFrame({"year": [0, 200], "ipm": [0.25, ipm], "lost": [0, lost]})
+    tables = dict.fromkeys(["experiment", "effects", "baseline"]) | {"drift": drift}
+    assert re.search(f"In 200 years .* from 0.25 to {words}", charts(tables)[-1].caption)
 
 
 @pytest.mark.slow

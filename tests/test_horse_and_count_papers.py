@@ -3,15 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.api import OLS, add_constant
+from statsmodels.stats.proportion import proportion_confint
 from statsmodels.tsa.ar_model import AutoReg
 
 import ipmtwin
-from ipmtwin.studies.papers.de_roos import plots as de_roos_report
+from ipmtwin.estimates import Estimate
+from ipmtwin.studies.papers.de_roos import paper as de_roos_report
 from ipmtwin.studies.papers.de_roos import runs as de_roos_runs
 from ipmtwin.studies.papers.de_roos import study as de_roos
-from ipmtwin.studies.papers.wang import plots as wang_report
+from ipmtwin.studies.papers.wang import paper as wang_report
 from ipmtwin.studies.papers.wang import study as wang
 
 SMALL = wang.Design(herds=1, scale=0.02, seed=1, years=20, burn_in=3)
@@ -38,6 +41,36 @@ def test_de_roos_has_table_3_and_every_figure(cli, monkeypatch, tmp_path):
     assert result.tolls.groupby("variant")["percent"].sum().tolist() == pytest.approx([100] * 9)
     assert {f"figure-{number}" for number in range(2, 8)} <= {chart.name for chart in result.charts()}
     assert "Runs last 80 years" in done.out
+    herd = claims.loc[["baseline_population_mean", "exchanged_horses"], "agents"]
+    assert "{:,.0f} with Table 2 as printed, and {:,.0f} with".format(*herd) in done.out
+    analytic = claims.loc[["growth_peak", "fasting"]]
+    assert analytic["equations"].notna().all()
+    assert analytic[["agents", "agents_low", "agents_high"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("printed", "exchanged", "outcome"),
+    [
+        (920, 1000, "closes the gap"),
+        (920, 960, "narrows the gap, but does not close it"),
+        (920, 900, "does not narrow the gap"),
+        (920, 1200, "does not narrow the gap"),
+        (1000, 1002, "no clear gap"),
+    ],
+)
+def test_what_is_said_of_the_exchange_follows_the_runs(printed, exchanged, outcome):
+    note = de_roos.gap_note(
+        "It", 1003, *(Estimate(mean, mean - 5, mean + 5) for mean in (printed, exchanged))
+    )
+    assert outcome in note
+    assert f"{printed:,} with Table 2 as printed, and {exchanged:,} with" in note
+
+
+@pytest.mark.parametrize(("b", "explained"), [(-0.95, True), (-0.2, False)])
+def test_wang_blames_tight_regulation_only_where_it_is_found(b, explained):
+    note = wang.regulation_note(pd.DataFrame({"exact_b": b, "separates_errors": [True, False, True]}))
+    assert f"median b is {b:.2f}" in note and "in 1 of the 3 herds" in note
+    assert ("near -1" in note) == explained
 
 
 @pytest.mark.parametrize("level", wang.LEVELS)
@@ -69,3 +102,7 @@ def test_wang_measures_its_herds_as_census_does(cli, monkeypatch, tmp_path):
     line = OLS(summers["b"].abs(), add_constant(summers["covariate"])).fit()
     row = result.claims.set_index("name").loc["summer_strength"]
     assert [row["agents_low"], row["agents_high"]] == pytest.approx(line.conf_int().loc["covariate"].tolist())
+    assert row["interval"] == "least squares"
+    count, total = (result.herds["best"] != "random_walk").sum(), len(result.herds)
+    share = result.claims.set_index("name").loc["density_dependence", ["agents_low", "agents_high"]]
+    assert (share / 100).tolist() == pytest.approx(proportion_confint(count, total, method="beta"))

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -6,9 +7,20 @@ import pytest
 import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.estimates import Estimate, estimate
-from ipmtwin.studies.papers.claims import Reproduction, Row, above, below, near, rows_table, within
+from ipmtwin.studies.papers.claims import (
+    EXACT,
+    Reproduction,
+    Row,
+    above,
+    below,
+    near,
+    proportion,
+    rows_table,
+    within,
+)
 from ipmtwin.studies.papers.registry import PAPERS, Paper, find_paper, paper_name
 from ipmtwin.studies.reproduce import command as module
+from ipmtwin.studies.reproduce.text import as_markdown
 
 
 def test_an_estimate_has_students_interval():
@@ -48,6 +60,41 @@ def test_a_row_refuses_nan_and_a_table_refuses_repeated_names():
         Row("n", "Number", 1, within(1), converged_grid=math.nan)
     with pytest.raises(ValueError, match="share a name"):
         rows_table([Row("n", "Number", 1, None)] * 2)
+
+
+def test_a_count_has_the_exact_interval():
+    # All of n succeed with probability p ** n, which is 2.5% at the lower end.
+    end = 0.025 ** (1 / 60)
+    assert proportion(60, 60, scale=100) == pytest.approx((100, 100 * end, 100))
+    assert proportion(0, 60) == pytest.approx((0, 0, 1 - end))
+
+
+@pytest.mark.parametrize(
+    ("values", "heading", "cells"),
+    [
+        (
+            {"agents": proportion(60, 60, 100), "interval": EXACT},
+            "interval",
+            "100 (94 to 100) | exact binomial",
+        ),
+        ({"agents": estimate([50, 50, 50])}, "interval", "50 | none: all replicates agree"),
+        ({"agents": estimate([0.3, 0.1 + 0.2])}, "interval", "0.3 ✗ | none: all replicates agree"),
+        ({"agents": Estimate(233.1, 233.04, 233.16)}, "agents (95% interval)", "233.1 (233 to 233.2)"),
+        ({"equations": 0.5}, "equations", "0.5 ✗"),
+    ],
+)
+def test_a_value_is_shown_as_what_it_is(values, heading, cells):
+    claims = rows_table([Row("n", "Number", "many", above(1), **values)])
+    header, _, line = as_markdown(claims).splitlines()
+    assert f"| {heading} |" in header
+    assert f"| many | {cells} | no |" in line
+    assert claims["agents_low"].notna().item() == (" to " in cells)
+
+
+def test_a_released_folder_shows_no_interval_without_width():
+    result = ipmtwin.load(Path(__file__).parent / "format-1" / "reproduce")
+    assert "| 4 of 5 | 100 | no |" in result.texts()["claims.md"]
+    assert "published rises; agents -5.76." in repr(result)
 
 
 @pytest.mark.parametrize("name", PAPERS)

@@ -7,11 +7,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binomtest
 
 from ...estimates import Estimate as Estimate
 from ...estimates import estimate as estimate
 
-COLUMNS = {"published_grid": "published grid", "converged_grid": "converged grid", "agents": "agents"}
+# Where our values come from: the column of claims.csv, and its heading.
+COLUMNS = {
+    "published_grid": "published grid",
+    "converged_grid": "converged grid",
+    "agents": "agents",
+    "equations": "equations",
+}
+# What the agents' interval is.
+STUDENT, EXACT, NO_INTERVAL = "Student's t over replicates", "exact binomial", "none: all replicates agree"
+
+
+def proportion(count: int, total: int, scale: float = 1.0) -> Estimate:
+    """With Clopper and Pearson's exact interval, which has a width even when the count is 0 or the total."""
+    found = binomtest(int(count), total)
+    return Estimate(*(scale * value for value in (found.statistic, *found.proportion_ci())))
+
+
+def has_width(low: float, high: float) -> bool:
+    """False for ends that are missing, or that differ by rounding error alone."""
+    return low < high and not math.isclose(low, high, abs_tol=1e-12)
 
 
 @dataclass(frozen=True)
@@ -57,6 +77,7 @@ class Row:
     name:      a key for scripts, unique in the paper.  claim: what is measured, with its unit.
     published: the paper's number, or its words if it gives none.
     rule:      None for a row that is only shown.  fitted: whether any parameter was fitted to this row.
+    interval:  how the interval of `agents` was made.  equations: a value worked out without any run.
     section:   a heading that neighbouring rows share, such as "Baseline (Fig. 1)".
     """
 
@@ -68,6 +89,8 @@ class Row:
     published_grid: float | None = None
     converged_grid: float | None = None
     agents: Estimate | None = None
+    interval: str = STUDENT
+    equations: float | None = None
     fitted: bool = False
     section: str = ""
     note: str = ""
@@ -77,9 +100,11 @@ class Row:
             raise ValueError(f"Row {self.name!r} has a value that is not finite.")
 
     def _intervals(self) -> dict[str, tuple[float, float]]:
-        grids = {"published_grid": self.published_grid, "converged_grid": self.converged_grid}
-        found = {column: (value, value) for column, value in grids.items() if value is not None}
-        return found | ({"agents": (self.agents.low, self.agents.high)} if self.agents else {})
+        return {
+            column: (value.low, value.high) if isinstance(value, Estimate) else (value, value)
+            for column in COLUMNS
+            if (value := getattr(self, column)) is not None
+        }
 
     @property
     def verdicts(self) -> dict[str, str]:
@@ -110,9 +135,18 @@ def rows_table(rows: Sequence[Row]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(numbers, float))
 
 
+def _agents(row: Row) -> tuple[float | None, float | None, float | None, str]:
+    """The value, the ends of its interval and its kind. Replicates that agree give no interval."""
+    if row.agents is None:
+        return None, None, None, ""
+    if not has_width(row.agents.low, row.agents.high):
+        return row.agents.value, None, None, NO_INTERVAL
+    return *row.agents, row.interval
+
+
 def _record(row: Row) -> dict[str, Any]:
     in_words = isinstance(row.published, str)
-    agents, low, high = row.agents or (None, None, None)
+    agents, low, high, interval = _agents(row)
     return {
         "name": row.name,
         "section": row.section,
@@ -127,8 +161,12 @@ def _record(row: Row) -> dict[str, Any]:
         "fitted": row.fitted,
         "rule": row.rule.words if row.rule else "",
         "holds": row.holds,
-        **{f"holds_{column}": row.verdicts.get(column, "") for column in COLUMNS},
+        **{f"holds_{column}": row.verdicts.get(column, "") for column in COLUMNS if column != "equations"},
         "note": row.note,
+        # Columns that format 1 began without come last, and a loaded table may lack them.
+        "interval": interval,
+        "equations": row.equations,
+        "holds_equations": row.verdicts.get("equations", ""),
     }
 
 

@@ -15,9 +15,9 @@ from ...ecology.species import Trait
 from ...ecology.world import Trajectory, World
 from ...runs.workers import Workers
 from ..trials import simulate_with_shared
-from .claims import COLUMNS, estimate
+from .claims import estimate
 
-PUBLISHED, CONVERGED, AGENTS = VERSIONS = tuple(COLUMNS)
+PUBLISHED, CONVERGED, AGENTS = VERSIONS = ("published_grid", "converged_grid", "agents")
 FINER = "finer_grid"  # only to measure how far the converged grid is from the limit
 # Gauss panels with edges on the thresholds. Long-run means need fewer cells than every month of a transient.
 CONVERGED_GRIDS = {"elk": "90x56", "elk-wolf": "elk=90x56,wolf=40x56"}

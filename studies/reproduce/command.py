@@ -15,7 +15,7 @@ from .text import as_markdown, legend, our_values, published, sections
 
 MOST_LISTED = 10
 _FIT_TABLES = {
-    "fit_parameters": "What the fit gave. Every row of this report uses these values.",
+    "fit_parameters": "What the fit gave. The rows of the refitted model use these values.",
     "fit_targets": "What it was fitted to. A miss is in tolerances.",
 }
 

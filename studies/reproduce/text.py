@@ -6,26 +6,34 @@ from typing import Any
 import pandas as pd
 
 from ...report.words import number
-from ..papers.claims import COLUMNS
+from ..papers.claims import COLUMNS, STUDENT, has_width
 
 MARKS = {"no": " ✗", "unclear": " ?"}
 _MEANINGS = {
     "no": "a value that fails the row's rule",
     "unclear": "an interval that lies partly inside the rule",
 }
+_FIGURES, _MOST_FIGURES = 3, 10
 
 
-def _figure(value: float) -> str:
-    """Three significant figures, but none so fine that rounding error shows as a finding."""
-    return number(round(value, 4) + 0.0, 3)
+def _figure(value: float, extra: int = 0) -> str:
+    """Three significant figures and `extra` more, but none so fine that rounding error shows as a finding."""
+    return number(round(value, _FIGURES + 1 + extra) + 0.0, _FIGURES + extra)
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """With as many figures as it takes to tell the ends apart."""
+    if not has_width(low, high):
+        return _figure(value)
+    extra = next((n for n in range(_MOST_FIGURES) if _figure(low, n) != _figure(high, n)), _MOST_FIGURES)
+    return f"{_figure(value, extra)} ({_figure(low, extra)} to {_figure(high, extra)})"
 
 
 def _ours(row: Any, column: str) -> str:
-    value = getattr(row, column)
+    value, low, high = (getattr(row, column + end, math.nan) for end in ("", "_low", "_high"))
     if math.isnan(value):
         return ""
-    interval = f" ({_figure(row.agents_low)} to {_figure(row.agents_high)})" if column == "agents" else ""
-    return _figure(value) + interval + MARKS.get(getattr(row, f"holds_{column}"), "")
+    return _with_interval(value, low, high) + MARKS.get(getattr(row, f"holds_{column}"), "")
 
 
 def published(row: Any) -> str:
@@ -34,7 +42,7 @@ def published(row: Any) -> str:
 
 def our_values(row: Any) -> str:
     """One row's values in a line, without marks."""
-    values = {words: getattr(row, column) for column, words in COLUMNS.items()}
+    values = {words: getattr(row, column, math.nan) for column, words in COLUMNS.items()}
     return ", ".join(f"{words} {_figure(value)}" for words, value in values.items() if not math.isnan(value))
 
 
@@ -46,6 +54,7 @@ def readable(claims: pd.DataFrame) -> pd.DataFrame:
             "claim": row.claim,
             "published": published(row),
             **{headings[column]: _ours(row, column) for column in COLUMNS},
+            "interval": "" if getattr(row, "interval", STUDENT) == STUDENT else row.interval,
             "fitted to": "yes" if row.fitted else "no",
             "rule": row.rule,
             "holds": row.holds,

@@ -33,6 +33,7 @@ _NOTES = {
     "dispersion": "The variance of parents' ages. A steady survival of 0.75 alone gives 12.",
     "lifetime_success_AA": "Perhaps a misprint: the paper's own rates give 2 × 0.08 / (1 − 0.47) = 0.30.",
 }
+_OVER_THE_IPM = "The agents' divisor is the IPM's."
 
 
 def _bare(measure: str) -> str:
@@ -98,7 +99,7 @@ class Outcome:
 
 
 def variance_rows(outcome: Outcome) -> list[Row]:
-    section = "Means matter far more than variances (Fig. 2)"
+    section = "Do means matter far more than variances? (Fig. 2)"
     rows = [
         outcome.row(
             f"variance_{measure}",
@@ -109,6 +110,7 @@ def variance_rows(outcome: Outcome) -> list[Row]:
                 measure, *(outcome.strongest(kind, measure) for kind in ("sd doubled", "mean +1 sd"))
             ),
             section=section,
+            note=_OVER_THE_IPM,
         )
         for measure in MEASURES
     ]
@@ -148,7 +150,7 @@ def sensitivity_rows(outcome: Outcome) -> list[Row]:
                 above(1),
                 outcome.ratio(measure, (kind, function), rival),
                 section=section,
-                note=f"The other is {FUNCTIONS[rival[1]][0].lower()}.",
+                note=f"The other is {FUNCTIONS[rival[1]][0].lower()}. {_OVER_THE_IPM}",
             )
         )
     for function, (published, rule) in {

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ....presets.wolf_coat import FUNCTIONS
 from ....report.result import Chart
 from ....report.style import ENGINE_COLOURS, GREY, INK, PALETTE, panels, panels_for, shared_legend
+from ....wording import percent
 from .measures import MEASURES
 from .published import PREDICTED
 
@@ -78,9 +79,7 @@ def _alleles(tables: Mapping[str, pd.DataFrame]) -> Figure:
     drift = tables["drift"]
     for _, run in tables["invasion"].groupby("start"):
         invasion.plot(run["year"], run["black_allele"], color=IPM, label="IPM")
-    invasion.set(
-        title="Either allele returns from rarity", ylabel="Frequency of the black allele", ylim=(0, 1)
-    )
+    invasion.set(title="Starts with either allele rare", ylabel="Frequency of the black allele", ylim=(0, 1))
     for _, run in tables["drift_paths"].groupby("replicate"):
         paths.plot(run["year"], run["black_allele"], color=AGENTS, lw=0.6, alpha=0.45)
     paths.plot(drift["year"], drift["ipm"], color=IPM)
@@ -97,6 +96,15 @@ def _alleles(tables: Mapping[str, pd.DataFrame]) -> Figure:
         panel.set_xlabel("Year")
     shared_legend(figure)
     return figure
+
+
+def _fate_of_the_allele(drift: pd.DataFrame) -> str:
+    first, last = drift.iloc[0], drift.iloc[-1]
+    return (
+        f"In {last['year']:.0f} years the black allele's frequency goes from {first['ipm']:.2f} to "
+        f"{last['ipm']:.2f} in the IPM. Of the agents' populations of natural size, {percent(last['lost'])} "
+        "lose it."
+    )
 
 
 def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
@@ -123,9 +131,5 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
             "The run behind Table 1. Generation length is that of the year's cohort.",
             partial(_baseline, tables["baseline"]),
         ),
-        Chart(
-            "drift",
-            "Selection holds the black allele in the IPM. Among a hundred wolves it drifts, and can be lost.",
-            partial(_alleles, tables),
-        ),
+        Chart("drift", _fate_of_the_allele(tables["drift"]), partial(_alleles, tables)),
     ]

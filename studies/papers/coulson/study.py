@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ....ecology.scenario import Scenario
 from ....ipm.choosing.settle import settle_grid
 from ....readers.scenario_files import load_scenario
 from ....runs.workers import Workers
-from ..claims import Estimate, Reproduction, Row, estimate, near
+from ....wording import percent
+from ..claims import EXACT, Estimate, Reproduction, Row, estimate, near, proportion
 from .claims import Outcome, decline_rows, sensitivity_rows, table_rows, variance_rows
 from .drift import Theory, black_allele, drift, effective_size, hill_theory, neutral, with_black_share
 from .experiment import changes, run_experiment
@@ -63,10 +63,10 @@ def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Re
         own_rows, own_tables = part(scenario, workers, effort)
         rows += own_rows
         tables |= own_tables
-    lost = tables["drift"].iloc[-1]
+    lost, neutral_lost = (percent(tables["drift"][name].iloc[-1]) for name in ("lost", "neutral_lost"))
     notes.append(
-        f"Beyond the paper: of {effort.populations} populations of natural size, {lost['lost']:.0%} lost the "
-        f"black allele in {effort.drift_years} years; without selection, {lost['neutral_lost']:.0%} did."
+        f"Beyond the paper: of {effort.populations} populations of natural size, {lost} lost the black "
+        f"allele in {effort.drift_years} years; without selection, {neutral_lost} did."
     )
     shortened = [f"The experiment of Fig. 2 ran for {effort.experiment_years} years, not {YEARS}."]
     return Reproduction(
@@ -106,8 +106,8 @@ def _invasion(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
                 near(balance, 0.05),
                 converged_grid=ipm[-1],
                 agents=estimate(agents[:, -1]),
-                section="Heterozygote advantage keeps both alleles",
-                note=f"Table 1B implies {balance:g}. Its rates were fitted; the return from rarity was not.",
+                section="Does heterozygote advantage keep both alleles?",
+                note=f"Table 1B implies {balance:g}. Its rates were fitted; a rare allele's fate was not.",
             )
         )
         paths.append(pd.DataFrame({"start": share, "year": np.arange(ipm.size), "black_allele": ipm}))
@@ -158,9 +158,8 @@ def _drift(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
     }
 
 
-def _chance_lost(frequencies: np.ndarray) -> Estimate:
-    found = stats.binomtest(int((frequencies[:, -1] == 0).sum()), len(frequencies))
-    return Estimate(found.statistic, *found.proportion_ci())
+def _loss(frequencies: np.ndarray) -> dict[str, Any]:
+    return {"agents": proportion((frequencies[:, -1] == 0).sum(), len(frequencies)), "interval": EXACT}
 
 
 def _drift_rows(selected: np.ndarray, unselected: np.ndarray, theory: Theory, last: pd.Series) -> list[Row]:
@@ -172,18 +171,19 @@ def _drift_rows(selected: np.ndarray, unselected: np.ndarray, theory: Theory, la
             "loss",
             f"Chance of losing the black allele in {last['year']:.0f} years",
             converged_grid=float(last["ipm"] == 0),
-            agents=_chance_lost(selected),
+            **_loss(selected),
         ),
         row(
             "neutral_loss",
             "The same without selection or year effects",
-            agents=_chance_lost(unselected),
+            **_loss(unselected),
             note=f"A Wright-Fisher population of Hill's size gives {last['theory_lost']:.2f}.",
         ),
         row(
             "effective_size",
             "Effective population size without selection or year effects",
             agents=Estimate(1 / inverse.value, 1 / inverse.high, 1 / inverse.low),
+            interval=f"Student's t of the inverse, over {BATCHES} batches",
             note=f"Hill's formula for overlapping generations gives {theory.size:.1f}, from the kernel.",
         ),
     ]

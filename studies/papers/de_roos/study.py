@@ -32,11 +32,10 @@ AUTOCORRELATIONS = [  # variant, lag in years, published
 ]
 FOALS_PER_100 = {"baseline": 41, "condition-dependent": 33, "condition-dependent, β = 0.75": 41}
 NOTES = (
-    "Every parameter has the paper's value; nothing was fitted. Horses are counted just after foaling, and "
-    "deaths from one foaling to the next.",
-    "The herd is about a tenth smaller than the paper's, and its three-year cycle is less regular. Both gaps "
-    "close if Table 2's two energy conversions are exchanged (39.3 MJ to store a kg, 54.6 MJ from burning "
-    "it). That reading makes energy from nothing, so it is shown for comparison and is not the preset.",
+    "Nothing was fitted: every parameter that the paper gives has its printed value. Horses are counted just "
+    "after foaling, and deaths from one foaling to the next.",
+    "Table 2's two energy conversions were also run the other way round (39.3 MJ to store a kg, 54.6 MJ from "
+    "burning it). That reading makes energy from nothing, so it is only shown for comparison.",
 )
 
 # By variant and statistic, an array with a row for each replicate.
@@ -158,16 +157,12 @@ def _ages(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
     peak = demands["age_years"][demands["growth_mj"].idxmax()]
     youngest = (PARAMETERS["snow.start_day"].value - 30) / YEAR
     fast = demands.loc[demands["age_years"] >= youngest, "fasting_days"].min()
-    exact = partial(row, note="Worked out from the equations.")
+    exact = partial(Row, section="Worked out from the equations, without a run (Fig. 5)")
     yield exact(
-        "growth_peak",
-        "Age at which growth costs most (years)",
-        "1 to 2",
-        between(1, 2),
-        agents=Estimate(*[peak] * 3),
+        "growth_peak", "Age at which growth costs most (years)", "1 to 2", between(1, 2), equations=peak
     )
     claim = "Days that any well-fed horse can fast in late winter"
-    yield exact("fasting", claim, "at least 30", above(30), agents=Estimate(*[fast] * 3))
+    yield exact("fasting", claim, "at least 30", above(30), equations=fast)
 
 
 def _exchanged(runs: Measured) -> Iterator[Row]:
@@ -185,6 +180,30 @@ def _exchanged(runs: Measured) -> Iterator[Row]:
         ("daily_autocorrelation", "The same, of daily numbers", 0.73, found["daily_autocorrelation"]),
     ):
         yield row(f"exchanged_{name}", claim, published, agents=estimate(values))
+
+
+def gap_note(what: str, published: float, printed: Estimate, exchanged: Estimate) -> str:
+    """Whether exchanging the conversions brings a statistic to the paper's value."""
+    if printed.low <= published <= printed.high:
+        outcome = "As printed, there is no clear gap to close."
+    elif abs(exchanged.value - published) >= abs(printed.value - published):
+        outcome = "The exchange does not narrow the gap."
+    elif exchanged.low <= published <= exchanged.high:
+        outcome = "The exchange closes the gap, to within its 95% interval."
+    else:
+        outcome = "The exchange narrows the gap, but does not close it."
+    form = ",.0f" if published > 1 else ".2f"
+    return (
+        f"{what} is {published:{form}} in the paper, {printed.value:{form}} with Table 2 as printed, and "
+        f"{exchanged.value:{form}} with the conversions exchanged. {outcome}"
+    )
+
+
+def _gap_notes(runs: Measured) -> Iterator[str]:
+    both = runs["baseline"], runs["conversions exchanged"]
+    yield gap_note("The mean herd", 1003, *(estimate(one["population_mean"]) for one in both))
+    cycles = (estimate(one["autocorrelation"][:, 2]) for one in both)
+    yield gap_note("The autocorrelation at 3 years", 0.73, *cycles)
 
 
 def _spread(values: np.ndarray, **labels: Sequence[Any]) -> pd.DataFrame:
@@ -248,5 +267,5 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
         [*_table_3(runs, full), *_collapses(runs), *_ages(runs, demands), *_exchanged(runs)],
         _tables(runs, drawn) | {"demands": demands},
         shortened=() if full else shortened,
-        notes=NOTES,
+        notes=(*NOTES, *_gap_notes(runs)),
     )

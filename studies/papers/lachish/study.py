@@ -81,8 +81,8 @@ def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
     ]
     gap, grid_note = runs.grid_note(BASELINE)
     shortened = (
-        f"The variants ran for {lengths.variant_years} years, not {FULL.years}, except those that should "
-        f"collapse. Each is compared with the same years of the baseline.",
+        f"The variants ran for {lengths.variant_years} years, not {FULL.years}, except those that the "
+        "paper reports to collapse. Each is compared with the same years of the baseline.",
         f"Agents ran {lengths.replicates} replicates, not {FULL.replicates}.",
     )
     return Reproduction(
@@ -96,8 +96,11 @@ def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
         () if full else shortened,
         (
             grid_note,
+            "A variant's elk are its mean over all the years after the burn-in, which is what Fig. 3 draws. "
+            "The last ten years have rows of their own, judged only where the paper reports a collapse "
+            "outright.",
             "Every run has the same weather, drawn from the seed. The authors' own draw is not known, so the "
-            "extremes differ by chance. The agents' intervals are for this one weather.",
+            "extremes may differ by chance. The agents' intervals are for this one weather.",
         ),
         {"lengths": lengths._asdict(), "grid_error": gap},
     )

@@ -59,12 +59,12 @@ class _Rows:
         *,
         fitted: bool = False,
         against: tuple[str, ...] = (),
+        note: str = "",
     ) -> Row:
         values = self.runs.measure(measure, self.system, *against)
         rule = rule or within(float(published))
-        return Row(
-            row_name(self.system, name), claim, published, rule, fitted=fitted, section=self.section, **values
-        )
+        name = row_name(self.system, name)
+        return Row(name, claim, published, rule, fitted=fitted, section=self.section, note=note, **values)
 
     def numbers(self, species: str, plural: str, mean: int, least: int, most: int) -> list[Row]:
         extreme = partial(self, fitted=self.system != REFIT)  # the refit aimed at the means alone
@@ -94,26 +94,25 @@ def equilibrium_rows(runs: Runs, system: str) -> list[Row]:
     row, scenario = _Rows(runs, system, f"With wolves, {system}"), runs.cases[system].scenario
     p, refitted = parameter_view(scenario.values), system == REFIT
     effect = partial(row, against=(NO_WOLVES,))
+    survival = partial(row, fitted=refitted, note="Not counted: the survival rule, for each run's mean wolf.")
     return [
         *row.numbers("elk", "elk", 7_911, 5_805, 10_280),
         *row.numbers("wolf", "wolves", 67, 56, 100),
         row("wolf_mass", "Wolf mass in March (kg)", 44, partial(_march_mass, "wolf"), fitted=True),
         row("pups", "Pups a year", 45, lambda s: 12 * s["wolf_births"].mean()),
-        row(
+        survival(
             "survival_at_30",
             "Adult survival among 30 wolves",
             0.85,
             lambda s: adult_survival_at_30(_by_step(s), p),
             near(0.85, 0.05),
-            fitted=refitted,
         ),
-        row(
+        survival(
             "survival_at_90",
             "Adult survival among 90 wolves",
             "under 0.6",
             lambda s: adult_survival_at_90(_by_step(s), p),
             below(0.6),
-            fitted=refitted,
         ),
         row(
             "intake",

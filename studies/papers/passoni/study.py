@@ -32,11 +32,12 @@ from .responses import NAMED, march_change, perturbation_rows, sensitivity_rows
 PERCENTS = (-5.0, -2.5, 2.5, 5.0)
 OWN_GRID = {PRESET: PUBLISHED, REFIT: CONVERGED}  # that each was fitted on
 NOTES = (
-    "The steady weather is assumed, and was chosen so that the published grid gives the paper's elk "
-    "without wolves. No perturbation or sensitivity result was used in any fit.",
+    "The steady weather is assumed, and was chosen on the published grid with the paper's elk without "
+    "wolves as its target. No perturbation or sensitivity result was used in any fit.",
     "Perturbations are made in March and followed in May, because the numbers that the paper quotes for "
     "them (10,228 elk) are those just after the births. The paper measures a rebound from the low point; "
-    "here, its figures and ours are both changes from the level without the cut.",
+    "here, its figures and ours are both changes from the level without the cut. The agents are read in "
+    "the year of the converged grid's furthest change.",
 )
 
 

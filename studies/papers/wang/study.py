@@ -17,11 +17,12 @@ from ...census.fit import fit_census
 from ...census.hierarchy import convergence_words, fit_hierarchy, missing_sampler
 from ...census.regression import regress_strength, slope_of
 from ...census.series import by_population, yearly_counts
-from ..claims import Estimate, Reproduction, Row, above, below, estimate
+from ..claims import EXACT, Estimate, Reproduction, Row, above, below, proportion
 from ..elk_runs import APRIL
 
 LEVELS = (0.0, 0.25, 0.5, 0.75, 1.0)
 FULL_HERDS = 20
+NEAR_MINUS_ONE = 0.25  # a b this close to -1 leaves next to no trace of last year's count
 
 
 def _winters(level: float) -> dict[str, float]:
@@ -111,7 +112,7 @@ def _measure(
     )
     averaged = Estimate(line.slope, *line.slope_interval)
     exact = slope_of(herds["covariate"], herds["exact_b"].abs())
-    row = partial(Row, section=f"More variable {name}s: slopes on the {words}")
+    row = partial(Row, section=f"More variable {name}s: slopes on the {words}", interval="least squares")
     fit_words = f"r² = {line.r_squared:.2f} (paper: 0.70); AICc weight {line.weight:.2f} (paper: 0.79)."
     rows = [
         row(
@@ -161,8 +162,20 @@ def _hierarchy(
         "published": "falls",
         "rule": below(0),
         "agents": Estimate(fit.slope, *fit.slope_interval),
+        "interval": "posterior",
         "note": " ".join([f"{convergence_words(fit.parameters)}.", *fit.warnings]),
     }
+
+
+def regulation_note(herds: pd.DataFrame) -> str:
+    median = herds["exact_b"].median()
+    note = (
+        f"Their median b is {median:.2f} (paper: 0 to -0.31). The best model cannot separate process error "
+        f"from observation error in {(~herds['separates_errors']).sum()} of the {len(herds)} herds."
+    )
+    if abs(median + 1) < NEAR_MINUS_ONE:
+        note += " So near -1, counts hardly depend on last year's, and the two errors look alike."
+    return note
 
 
 def reproduction(workers: Workers, design: Design) -> Reproduction:
@@ -183,16 +196,15 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
         "Herds whose best model has density dependence (%)",
         "4 of 5",
         above(50),
-        agents=estimate(100 * (herds["best"] != "random_walk")),
+        agents=proportion((herds["best"] != "random_walk").sum(), len(herds), scale=100),
+        interval=EXACT,
         section="All herds",
     )
     notes = [
         *answers,
         f"{len(herds)} independent herds of agents were counted at the start of April for {design.years} "
         f"years, after {design.burn_in} left out. Mean weather is the same at all levels of a gradient.",
-        f"Their median b is {herds['exact_b'].median():.2f} (paper: 0 to -0.31). Near -1, counts do not "
-        "depend on last year's, and process error looks like observation error: the best model cannot "
-        f"separate the two in {(~herds['separates_errors']).sum()} of the {len(herds)} herds.",
+        regulation_note(herds),
         "The elk model has no space, so the paper's result on spatial variation is not tested.",
         *filter(None, [missing_sampler()]),
     ]

@@ -6,10 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ipmtwin.studies.viability.risk import RiskCurve, exact_interval
-from ipmtwin.studies.viability.runs import Tally
-from ipmtwin.studies.viability.search import Search
-from ipmtwin.studies.viability.split import PER_SEQUENCE, split_variance
+from ipmtwin.studies.viability.replicates import PER_SEQUENCE, Tally, split_variance
+from ipmtwin.studies.viability.risk import RiskCurve, Search, exact_interval
 
 
 @given(st.lists(st.tuples(st.integers(0, 10), st.booleans()), min_size=2, max_size=30))
@@ -66,9 +64,9 @@ def test_the_split_is_unbiased_and_its_intervals_cover():
     assert (np.mean(covered, axis=0) > 0.95 - 4 * (0.95 * 0.05 / trials) ** 0.5).all()
 
 
-def search(chance, seed, start=10, crowding=False):
-    luck = np.random.default_rng(seed).random(200)
-    found = Search(lambda founders, replicates: luck[replicates] < chance(founders), 0.95, 200)
+def search(probability, seed, start=10, crowding=False):
+    uniforms = np.random.default_rng(seed).random(200)
+    found = Search(lambda founders, replicates: uniforms[replicates] < probability(founders), 0.95, 200)
     return found.run(start, 20_000, crowding=crowding), found.tried
 
 

@@ -11,8 +11,7 @@ import ipmtwin
 from ipmtwin import Become, Bernoulli, Model, NegativeBinomial, Normal, Poisson, Shared, Stock, Total
 from ipmtwin.ipm.choosing.settle import grid_for_the_long_run, settle_grid
 from ipmtwin.runs.progress import Bar
-from ipmtwin.studies.viability.for_ever import long_run_question
-from ipmtwin.studies.viability.theory import founders_needed, predict
+from ipmtwin.studies.viability.theory import founders_needed, long_run_question, predict
 
 
 def theory(model, species="bird", grid="40", **options):
@@ -34,8 +33,8 @@ def assert_variance_matches(table, slack=0.0):
     assert (gap <= 4 * table["variance_se"] + slack * table["theory_variance"] + 1e-9).all(), table
 
 
-S, B, C = 0.7, 0.6, 0.9  # survival, breeding, and the chance that a breeder has its one young
-LEFT = {  # the chances of leaving 0, 1 and 2 individuals
+S, B, C = 0.7, 0.6, 0.9  # survival, breeding, and the probability that a breeder has its one young
+LEFT = {  # the probabilities of leaving 0, 1 and 2 individuals
     "independent": [(1 - S) * (1 - B * C), S * (1 - B * C) + (1 - S) * B * C, S * B * C],
     "survivors": [1 - S, S * (1 - B * C), S * B * C],
     "fatal": [B * (1 - C) + (1 - B) * (1 - S), B * C + (1 - B) * S, 0],
@@ -104,8 +103,8 @@ def test_two_states_have_the_variance_of_their_matrix_model():
     )
     matrix, numbers, covariance = np.array([[0, 2.0], [0.3, 0.8]]), np.array([0, 6.0]), np.zeros((2, 2))
     for _ in range(8):
-        luck = np.diag([2.0 * numbers[1], 0.21 * numbers[0] + 0.16 * numbers[1]])
-        numbers, covariance = matrix @ numbers, matrix @ covariance @ matrix.T + luck
+        noise = np.diag([2.0 * numbers[1], 0.21 * numbers[0] + 0.16 * numbers[1]])
+        numbers, covariance = matrix @ numbers, matrix @ covariance @ matrix.T + noise
     assert theory(model)["variance"][-1] == pytest.approx(covariance.sum())
 
 
@@ -153,7 +152,7 @@ def test_linear_noise_follows_the_slope_of_the_map():
 
 
 def test_linear_noise_knows_that_the_dead_feed_a_stock():
-    """Those that die feed the survivors' young a year later, which cancels part of the luck."""
+    """Those that die feed the survivors' young a year later, which cancels part of the noise."""
     species = plain_species(
         breeding=None, litter=lambda x, p, env: Poisson(env.food / 50), initial_number=100
     )
@@ -166,9 +165,9 @@ def test_linear_noise_knows_that_the_dead_feed_a_stock():
     n, food, covariance = 100.0, 20.0, np.zeros((2, 2))
     for year in range(1, 5):
         jacobian = np.array([[0.6 + food / 50, n / 50], [0.8, 0]])
-        luck = n * np.array([[0.24 + food / 50, -2 * 0.24], [-2 * 0.24, 4 * 0.24]])
+        noise = n * np.array([[0.24 + food / 50, -2 * 0.24], [-2 * 0.24, 4 * 0.24]])
         factor = np.diag([1, 0.5 if year == 2 else 1])
-        covariance = factor @ (jacobian @ covariance @ jacobian.T + luck) @ factor
+        covariance = factor @ (jacobian @ covariance @ jacobian.T + noise) @ factor
         n, food = factor @ [n * (0.6 + food / 50), 0.8 * n]
     events = [{"action": "multiply", "stock": "food", "factor": 0.5, "year": 2}]
     assert theory(model, events=events)["variance"][-1] == pytest.approx(covariance[0, 0], rel=1e-6)
@@ -198,10 +197,10 @@ def simulated(scenario, **options):
 
 
 def assert_extinction_matches(table, replicates):
-    chance = table["theory_none_alive"]
-    low, high = stats.binom.interval(0.9999, replicates, chance)
+    probability = table["theory_none_alive"]
+    low, high = stats.binom.interval(0.9999, replicates, probability)
     assert (table["none_alive"] * replicates).round().between(low, high).all(), table
-    assert 0.1 < chance.iloc[-1] < 0.9  # where the check has power
+    assert 0.1 < probability.iloc[-1] < 0.9  # where the check has power
 
 
 @pytest.mark.slow

@@ -18,13 +18,10 @@ from ...ipm.long_run.readings import Reading
 from ...ipm.long_run.resolvent import NotApplicable, no_long_run
 from ...runs.workers import Workers
 from . import theory
-from .for_ever import long_run_question
-from .founders import count_founders, first_step_at_risk, present_species, with_founders
-from .question import Question
-from .risk import RiskCurve, exact_interval
-from .runs import Tally, first_at_or_below, run_replicates
-from .search import Search, Tried
-from .split import PER_SEQUENCE, slopes, split_variance
+from .question import Question, count_founders, first_step_at_risk, present_species, with_founders
+from .replicates import PER_SEQUENCE, Tally, first_at_or_below, run_replicates, slopes, split_variance
+from .risk import RiskCurve, Search, Tried, exact_interval
+from .theory import long_run_question
 
 QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
 EXAMPLES = 10
@@ -137,7 +134,7 @@ class Assessment:
         ends = np.where(lost, lost_at, last_step)
         curve = RiskCurve(ends, lost, self.scenario.steps)
 
-        def in_years(estimate: Estimate) -> dict[str, float | None]:
+        def in_years(estimate: Estimate[float | None]) -> dict[str, float | None]:
             return {
                 key: None if steps is None else steps / per_year for key, steps in estimate._asdict().items()
             }

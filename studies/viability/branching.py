@@ -1,4 +1,12 @@
-"""Without feedback, lines of descent are independent: the population is a branching process."""
+"""Demographic stochasticity from the kernel, by recursions that run backwards in time.
+
+Without feedback, lineages are independent: the population is a branching process, and its extinction
+probability and variance are exact. With feedback, the variance is the linear-noise approximation, which is
+exact as the population grows large.
+
+An individual's `value` is the derivative of a later count by the number in its cell; in the long run it is
+the reproductive value. Arrays have a row for each cell, and a column for each later step that is asked about.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -6,29 +14,70 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...ecology.events import Introduce, Remove
+from ...ecology.events import Introduce, Multiply, Remove
 from ...ipm.kernel import KernelParts
 from ...ipm.long_run.growth import growth
 from ...ipm.long_run.resolvent import NotApplicable
 from ...ipm.operators import YearKernel
-from .individual import legacy, line_lasts
-from .path import Path
+from .path import Path, State
 
 MOST_ITERATIONS, MOST_WORK = 50_000, 6e9  # the second in multiplications
-_NEAR_ENOUGH = 1e-4  # of the chance that a line lasts
+_NEAR_ENOUGH = 1e-4  # of the probability that a lineage survives
 
 
-class LongRun(NamedTuple):
+def _fates(parts: KernelParts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The probabilities of staying alive, of breeding, and of both, as columns."""
+    survival, breeding = parts.survival[:, None], parts.breeding[:, None]
+    stays, breeds = parts.species.fates(survival, breeding)
+    both = survival * breeding * (parts.species.births != "fatal")
+    return np.asarray(stays), np.asarray(breeds), both
+
+
+def contribution(
+    parts: KernelParts, value: np.ndarray, value_of_death: np.ndarray | float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the summed value of an individual and its young a step later, by its cell.
+
+    `value_of_death` is for models in which the dead feed something else.
+    """
+    stays, breeds, both = _fates(parts)
+    grown, young = parts.growth.T @ value, parts.offspring.T @ value
+    grown_variance = parts.growth.T @ value**2 - grown**2
+    young_variance = parts.offspring.T @ value**2 - young**2
+    litter = parts.litter_mean[:, None] * young
+    litter_variance = parts.litter_mean[:, None] * young_variance + parts.litter_variance[:, None] * young**2
+    gain = grown - value_of_death
+    variance = (
+        stays * (grown_variance + (1 - stays) * gain**2)
+        + breeds * (litter_variance + (1 - breeds) * litter**2)
+        + 2 * (both - stays * breeds) * gain * litter
+    )
+    return value_of_death + stays * gain + breeds * litter, np.maximum(variance, 0.0)
+
+
+def lineage_survival(parts: KernelParts, survives_next: np.ndarray) -> np.ndarray:
+    """The probability that an individual's lineage survives, from the same probability one step later."""
+    stays, breeds, both = _fates(parts)
+    through_itself = np.clip(parts.growth.T @ survives_next, 0, 1)
+    one_young_fails = 1 - np.clip(parts.offspring.T @ survives_next, 0, 1)
+    by_state = zip(parts.litters, np.split(one_young_fails, len(parts.litters)), strict=True)
+    through_young = 1 - np.concatenate(
+        [np.transpose(litter.generating(fails.T)) for litter, fails in by_state]
+    )
+    return stays * through_itself + breeds * through_young - both * through_itself * through_young
+
+
+class Asymptotics(NamedTuple):
     """Yearly measures of a kernel that never changes.
 
     demographic_variance: Var(V') / V, where V is the population's total reproductive value, at the stable
                           distribution and with a mean reproductive value of 1.
-    line_lasts:           by cell, the chance that an individual's line never dies out, if it was found.
+    lineage_survival:     by cell, the probability that a lineage never dies out, if it was found.
     """
 
     growth_rate: float
     demographic_variance: float | None
-    line_lasts: np.ndarray | None
+    lineage_survival: np.ndarray | None
 
 
 def has_quota(path: Path, species: str) -> bool:
@@ -37,30 +86,32 @@ def has_quota(path: Path, species: str) -> bool:
     return any(event.species == species and event.number for event in removals)
 
 
-def all_lines_fail(number: float, one_lasts: np.ndarray | float) -> np.ndarray:
+def all_lineages_end(number: float, one_survives: np.ndarray | float) -> np.ndarray:
     whole, fraction = divmod(round(number, 9), 1)
-    lasts = np.clip(one_lasts, 0, 1)
-    return (1 - lasts) ** whole * (1 - fraction * lasts)
+    survives = np.clip(one_survives, 0, 1)
+    return (1 - survives) ** whole * (1 - fraction * survives)
 
 
-def chance_of_none(path: Path, species: str, steps: np.ndarray) -> np.ndarray:
+def extinction_probability(path: Path, species: str, steps: np.ndarray) -> np.ndarray:
     """The probability that no individual is alive at each of these steps, which ascend."""
-    lasts = np.zeros((path.states[0].numbers[species].size, len(steps)))
+    survives = np.zeros((path.states[0].numbers[species].size, len(steps)))
     none = np.ones(len(steps))
     for step in range(int(steps[-1]), -1, -1):
-        lasts[:, steps == step] = 1.0
+        survives[:, steps == step] = 1.0
         for event, _ in reversed(path.events(step)):
             if isinstance(event, Introduce) and event.species == species:
-                none *= all_lines_fail(event.number * path.scenario.run_scale, path.released(event) @ lasts)
+                none *= all_lineages_end(
+                    event.number * path.scenario.run_scale, path.released(event) @ survives
+                )
             elif isinstance(event, Remove) and event.species == species:
-                lasts *= 1 - path.eligible(event)[:, None] * (event.share or 0.0)
+                survives *= 1 - path.eligible(event)[:, None] * (event.share or 0.0)
         if step:
-            lasts = line_lasts(path.kernel(step - 1, species), lasts)
+            survives = lineage_survival(path.kernel(step - 1, species), survives)
     return none
 
 
-def long_run(path: Path, species: str) -> LongRun | str:
-    """For a model whose years are alike. If there is no answer, the reason."""
+def asymptotics(path: Path, species: str) -> Asymptotics | str:
+    """For a model whose years are alike. If they cannot be found, the reason."""
     year = [path.kernel(step, species) for step in range(path.scenario.model.steps_per_year)]
     founders = sum(
         state.numbers[species] / (state.numbers[species].sum() or 1.0) for state in path.states[:: len(year)]
@@ -73,26 +124,109 @@ def long_run(path: Path, species: str) -> LongRun | str:
     numbers = [found.stable]
     for parts in year[:-1]:
         numbers.append(parts.kernel.forward(numbers[-1]))
-    worth, total = found.known_value[:, None], 0.0
+    value, total = found.known_value[:, None], 0.0
     for parts, present in zip(reversed(year), reversed(numbers), strict=True):
-        worth, variance = legacy(parts, worth)
+        value, variance = contribution(parts, value)
         total += float(present @ variance[:, 0])
-    lasts = np.zeros(whole.size) if found.rate < 1 - 1e-9 else _lasts_for_ever(year, found.reached)
-    return LongRun(found.rate, None if found.value is None else total, lasts)
+    survives = np.zeros(whole.size) if found.rate < 1 - 1e-9 else _ultimate_survival(year, found.reached)
+    return Asymptotics(found.rate, None if found.value is None else total, survives)
 
 
-def _lasts_for_ever(year: Sequence[KernelParts], reached: np.ndarray) -> np.ndarray | None:
+def _ultimate_survival(year: Sequence[KernelParts], reached: np.ndarray) -> np.ndarray | None:
     """The largest fixed point, approached from above. Near a growth rate of 1 that can take too long."""
-    lasts, changes = np.ones((reached.size, 1)), []
+    survives, changes = np.ones((reached.size, 1)), []
     affordable = int(MOST_WORK / sum(parts.kernel.entries for parts in year))
     for _ in range(max(min(MOST_ITERATIONS // len(year), affordable), 2)):
-        before = lasts
+        before = survives
         for parts in reversed(year):
-            lasts = line_lasts(parts, lasts)
-        changes.append(np.abs(before - lasts)[reached].max())
-        if changes[-1] <= 1e-10 * lasts[reached].max():
-            return lasts[:, 0]
+            survives = lineage_survival(parts, survives)
+        changes.append(np.abs(before - survives)[reached].max())
+        if changes[-1] <= 1e-10 * survives[reached].max():
+            return survives[:, 0]
     # The changes shrink by a steady factor, so those still to come can be summed.
     span = len(changes) // 2
     factor = (changes[-1] / changes[-1 - span]) ** (1 / span)
-    return lasts[:, 0] if changes[-1] < (1 - factor) * _NEAR_ENOUGH * lasts[reached].max() else None
+    return survives[:, 0] if changes[-1] < (1 - factor) * _NEAR_ENOUGH * survives[reached].max() else None
+
+
+def abundance_variance(path: Path, species: str, steps: np.ndarray) -> np.ndarray:
+    """The variance of the species' count at each of these steps, which ascend, in whole animals."""
+    backward = _BackwardPass(path, species, len(steps))
+    for step in range(int(steps[-1]), -1, -1):
+        backward.value[species][:, steps == step] = 1.0
+        for event, met in reversed(path.events(step)):
+            backward.through_event(event, met)
+        if step:
+            backward.through_step(step - 1, slice(int(np.searchsorted(steps, step)), None))
+    return backward.variance
+
+
+def _rounding_variance(number: float) -> float:
+    """A fraction of an animal is rounded up or down at random."""
+    fraction = round(number, 9) % 1
+    return fraction * (1 - fraction)
+
+
+class _BackwardPass:
+    def __init__(self, path: Path, species: str, columns: int) -> None:
+        self.path, self.scale = path, path.scenario.run_scale
+        self.feedback = path.scenario.model.has_feedback
+        first = path.states[0]
+        names = first.numbers if self.feedback else [species]
+        self.value = {name: np.zeros((first.numbers[name].size, columns)) for name in names}
+        self.stock_value = {name: np.zeros(columns) for name in first.stocks if self.feedback}
+        self.variance = np.zeros(columns)
+
+    def _value_of(self, change: State, ahead: slice) -> np.ndarray:
+        parts = [change.numbers[name] @ value[:, ahead] for name, value in self.value.items()]
+        parts += [change.stocks[name] * value[ahead] for name, value in self.stock_value.items()]
+        return np.sum(parts, axis=0)
+
+    def through_step(self, step: int, ahead: slice) -> None:
+        """`ahead` picks the columns whose step is later than this one."""
+        through: dict[tuple[str, str], np.ndarray] = {}
+        for total, added, change in self.path.totals(step) if self.feedback else ():
+            key = total.species, total.of
+            through[key] = through.get(key, 0.0) + np.outer(added, self._value_of(change, ahead))
+        stocks = {name: self._value_of(self.path.by_stock(step, name), ahead) for name in self.stock_value}
+        for name, value in self.value.items():
+            mean, variance = contribution(
+                self.path.kernel(step, name), value[:, ahead], through.get((name, "dead"), 0.0)
+            )
+            self.variance[ahead] += self.scale * self.path.states[step].numbers[name] @ variance
+            value[:, ahead] = mean + through.get((name, "living"), 0.0)
+        for name, value in stocks.items():
+            self.stock_value[name][ahead] = value
+
+    def through_event(self, event: Introduce | Remove | Multiply, met: State) -> None:
+        if isinstance(event, Multiply):
+            if event.stock in self.stock_value:
+                self.stock_value[event.stock] *= event.factor
+        elif event.species in self.value:
+            value = self.value[event.species]
+            if isinstance(event, Remove):
+                self._through_removal(event, value, self.scale * met.numbers[event.species])
+            else:
+                number = event.number * self.scale
+                mean, variance = _moments(self.path.released(event), value)
+                self.variance += number * variance + _rounding_variance(number) * mean**2
+
+    def _through_removal(self, event: Remove, value: np.ndarray, numbers: np.ndarray) -> None:
+        eligible = self.path.eligible(event)
+        present, wanted = numbers @ eligible, (event.number or 0.0) * self.scale
+        if event.number is None or wanted >= present:
+            probability = eligible * (1.0 if event.share is None else event.share) * (event.number != 0)
+            self.variance += (numbers * probability * (1 - probability)) @ value**2
+            value *= (1 - probability)[:, None]
+            return
+        # With a quota, one more eligible animal spares an average other.
+        mean, _ = _moments(numbers * eligible / present, value)
+        probability = eligible * wanted / present
+        self.variance += (numbers * probability * (1 - probability)) @ (value - mean) ** 2
+        self.variance += _rounding_variance(wanted) * mean**2
+        value -= probability[:, None] * (value - mean)
+
+
+def _moments(probabilities: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    mean = probabilities @ value
+    return mean, probabilities @ (value - mean) ** 2

@@ -24,8 +24,8 @@ class Viability(Result):
     def charts(self) -> list[Chart]:
         from . import plots
 
-        weather = " Each replicate has its own weather." * self.summary["random_weather"]
-        one_weather = " All in one sequence of weather." * self.summary["random_weather"]
+        weather = " Each replicate has its own weather." if self.summary["random_weather"] else ""
+        one_weather = " All in one sequence of weather." if self.summary["random_weather"] else ""
         offered = [
             (
                 "search",
@@ -33,15 +33,10 @@ class Viability(Result):
                 plots.search,
                 "Each number of founders tried, with its 95% interval.",
             ),
-            ("risk", "risk", plots.risk, f"The chance of a loss by each time, with 95% intervals.{weather}"),
+            ("risk", "risk", plots.risk, f"The risk of a loss by each time, with 95% intervals.{weather}"),
             ("abundance", "trajectories", plots.fans, f"Extinct replicates count as zero.{weather}"),
             ("theory", "theory", plots.theory, f"The agents, beside what the kernel predicts.{one_weather}"),
-            (
-                "split",
-                "variance-split",
-                plots.split,
-                "Individuals' luck is demographic; weather is environmental.",
-            ),
+            ("split", "variance-split", plots.split, "Demographic stochasticity, and that of the weather."),
         ]
         return [
             Chart(name, caption, partial(draw, self))
@@ -51,7 +46,7 @@ class Viability(Result):
 
     def shown_tables(self) -> dict[str, str]:
         captions = {
-            "search": "The chance of persisting, by number of founders, with its 95% interval.",
+            "search": "The probability of persisting, by number of founders, with its 95% interval.",
             "split": "The final number's coefficient of variation, in two parts, with 95% intervals.",
         }
         return {name: caption for name, caption in captions.items() if name in self.tables}
@@ -76,8 +71,8 @@ def viability(
 
     species:     the one to follow. By default one that is released, or else the rarest.
     threshold:   quasi-extinction is a fall to this many or fewer. By default a tenth of the founders.
-    persistence: such as 0.95, to search for the fewest founders with that chance of lasting to the end
-                 (of staying above `threshold`, if you give one).
+    persistence: such as 0.95, to search for the fewest founders with that probability of lasting to the
+                 end (of staying above `threshold`, if you give one).
     sequences:   of weather, for the variance split, with three replicates in each (40). 0 skips the split.
     scales:      the population sizes of the split, as multiples of the model's own.
     engine:      "agents", or "mesa", which is the default when there are `agent_classes`.

@@ -1,4 +1,4 @@
-"""The IPM's trajectory, kept so that any step of it can be played again and differentiated."""
+"""The IPM's trajectory, kept so that any step of it can be repeated and differentiated."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, cast
@@ -14,7 +14,7 @@ from ...ipm.density import Density
 from ...ipm.kernel import KernelParts, kernel_parts
 from ...runs.engines import make_world
 
-NUDGE = 0.01  # wide enough to feel a threshold cross some cells; central differences err by its square
+PERTURBATION = 0.01  # wide enough to feel a threshold cross some cells; central differences err by its square
 
 
 class State(NamedTuple):
@@ -72,7 +72,7 @@ class Path:
         return met
 
     def released(self, event: Introduce) -> np.ndarray:
-        """The chance of each cell for one of the animals released."""
+        """The probability of each cell for one of the animals released."""
         density = self.densities[event.species]
         density.numbers = np.zeros_like(density.numbers)
         density.introduce(1.0, released_as(density.species, event))
@@ -108,18 +108,18 @@ class Path:
             if total.of == "living":  # terms of both signs can cancel
                 size = np.abs(added) @ self.states[step].numbers[total.species]
             if size > 0:
-                yield total, added, self._derivative(step, total.name, NUDGE * size)
+                yield total, added, self._derivative(step, total.name, PERTURBATION * size)
 
     def by_stock(self, step: int, stock: str) -> State:
         """The next state's derivative by a stock."""
-        return self._derivative(step, stock, NUDGE * abs(self.states[step].stocks[stock]) or 1e-6)
+        return self._derivative(step, stock, PERTURBATION * abs(self.states[step].stocks[stock]) or 1e-6)
 
-    def _derivative(self, step: int, name: str, nudge: float) -> State:
+    def _derivative(self, step: int, name: str, perturbation: float) -> State:
         ends = []
-        for change in (nudge, -nudge):
+        for change in (perturbation, -perturbation):
             try:
                 ends.append((change, self._after(step, {name: change})))
-            except RuleError:  # a frequency of 1 cannot be nudged upwards
+            except RuleError:  # a frequency of 1 cannot be perturbed upwards
                 ends.append((0.0, self._after(step, {})))
         (high, above), (low, below) = ends
         width = high - low or 1.0
@@ -128,8 +128,10 @@ class Path:
             {name: (value - below.stocks[name]) / width for name, value in above.stocks.items()},
         )
 
-    def _after(self, step: int, nudges: Mapping[str, float]) -> State:
+    def _after(self, step: int, perturbations: Mapping[str, float]) -> State:
         numbers, stocks = self.states[step]
-        self._restore(step, State(numbers, {name: at + nudges.get(name, 0.0) for name, at in stocks.items()}))
-        self.world.move(nudges)
+        self._restore(
+            step, State(numbers, {name: at + perturbations.get(name, 0.0) for name, at in stocks.items()})
+        )
+        self.world.move(perturbations)
         return self._state()

@@ -33,7 +33,7 @@ def _through_time(axes: Axes, label: str) -> None:
         plain_numbers(axes)
 
 
-def _as_chance(axes: Axes) -> None:
+def _as_probability(axes: Axes) -> None:
     top = min(axes.get_ylim()[1], 1.02)
     axes.set_ylim(-0.02 * top, top)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -64,7 +64,7 @@ def risk(result: Result) -> Figure:
         style = {"color": INK, "ms": 3, "label": "Extinction: branching process"}
         axes.plot(predicted["year"], predicted["theory_none_alive"], "o", **style)
     _through_time(axes, f"{capitalised(species)}: risk so far")
-    _as_chance(axes)
+    _as_probability(axes)
     shared_legend(figure)
     return figure
 
@@ -122,8 +122,8 @@ def theory(result: Result) -> Figure:
         all_axes[2].plot(years, table["none_alive"], color=AGENTS)
         all_axes[2].plot(years, table["theory_none_alive"], "--", color=IPM)
         all_axes[2].set_title("Extinction, with its 95% interval")
-        _through_time(all_axes[2], "Chance that none is alive")
-        _as_chance(all_axes[2])
+        _through_time(all_axes[2], "Probability that none is alive")
+        _as_probability(all_axes[2])
     _through_time(axes, result.label(result.summary["species"]))
     shared_legend(figure)
     return figure
@@ -173,7 +173,9 @@ def search(result: Result) -> Figure:
         _log_axis(axes, "x")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel=f"{capitalised(summary['species'])} founders (number)", ylabel="Chance of persisting")
+    axes.set(
+        xlabel=f"{capitalised(summary['species'])} founders (number)", ylabel="Probability of persisting"
+    )
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
     shared_legend(figure)
     return figure

@@ -42,7 +42,13 @@ def sentences(result: Result) -> list[str]:
             lines.append(
                 f"  {capitalised(name)}: risk of extinction {_share(other['extinction']['probability'])}."
             )
-    return [*lines, *_theory(result), *_for_ever(summary.get("theory", {})), *_split(result), _how(summary)]
+    return [
+        *lines,
+        *_theory(result),
+        *_ultimate_extinction(summary.get("theory", {})),
+        *_split(result),
+        _how(summary),
+    ]
 
 
 def _times(loss: Mapping[str, Any], name: str) -> Iterator[str]:
@@ -62,9 +68,9 @@ def _search(result: Result) -> Iterator[str]:
     if (found := summary.get("minimum_viable_population")) is None:
         return
     aim = f"staying above {summary['threshold']:,}" if summary["persist_above_threshold"] else "persisting"
-    chance = percent(summary["persistence"])
-    article = "an" if chance.startswith("8") else "a"
-    aim = f"{article} {chance} chance of {aim} for {_span(summary, species)}"
+    probability = percent(summary["persistence"])
+    article = "an" if probability.startswith("8") else "a"
+    aim = f"{article} {probability} probability of {aim} for {_span(summary, species)}"
     if found["value"] is None:
         best = result.search.loc[result.search["probability"].idxmax()]
         yield (
@@ -72,11 +78,11 @@ def _search(result: Result) -> Iterator[str]:
             f"The best was {percent(best['probability'])}, with {number(best['founders'])}."
         )
         return
-    doubt = (
+    interval = (
         f"between {found['low']:,} and {found['high']:,}" if found["high"] else f"at least {found['low']:,}"
     )
-    doubt = "" if found["low"] == found["high"] else f" ({doubt}; more --replicates would narrow that)"
-    yield f"It takes {counted(found['value'], f'{species} founder')} for {aim}{doubt}."
+    interval = "" if found["low"] == found["high"] else f" ({interval}; more --replicates would narrow that)"
+    yield f"It takes {counted(found['value'], f'{species} founder')} for {aim}{interval}."
     if predicted := summary.get("theory", {}).get("minimum_viable_population"):
         yield f"  Branching-process theory gives {predicted:,}."
 
@@ -108,7 +114,7 @@ def _theory(result: Result) -> Iterator[str]:
     yield f"  It gives a risk of extinction of {percent(end['theory_none_alive'])} by then."
 
 
-def _for_ever(theory: Mapping[str, Any]) -> Iterator[str]:
+def _ultimate_extinction(theory: Mapping[str, Any]) -> Iterator[str]:
     if (ever := theory.get("ultimate_extinction")) == 1:
         yield "In the long run extinction is certain."
     elif ever is not None:
@@ -136,12 +142,14 @@ def _split(result: Result) -> Iterator[str]:
         return
     summary = result.summary
     if summary["random_weather"]:
-        yield "Coefficient of variation of the final number, from individual luck and from weather:"
+        parts = ["demographic", "environmental"]
+        yield "Coefficient of variation of the final number, from demographic stochasticity and from weather:"
     else:
-        yield "Coefficient of variation of the final number (no weather varies, so all is individual luck):"
+        parts = ["demographic"]
+        yield "Coefficient of variation of the final number (no weather varies, so all of it is demographic):"
     for _, row in result.split.iterrows():
-        parts = [_cv(row, part) for part in ("demographic", "environmental")[: 1 + summary["random_weather"]]]
-        yield f"  From {number(row['founders'])} (scale {row['scale']:g}): {', '.join(parts)}."
+        cvs = ", ".join(_cv(row, part) for part in parts)
+        yield f"  From {number(row['founders'])} (scale {row['scale']:g}): {cvs}."
     for part, expected in (("demographic", "−0.5"), ("environmental", "0")):
         if slope := summary.get(f"{part}_slope"):
             yield (

@@ -5,23 +5,26 @@ from typing import Any
 
 import numpy as np
 
+from ...ecology.errors import RuleError
+from ...ecology.events import Introduce, Multiply, Remove, Set
 from ...ecology.scenario import Scenario
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.grid import cell_count, read_grids
 from ...ipm.kernel import step_year
-from ...ipm.long_run.readings import Reading
+from ...ipm.long_run.readings import LongRun, Reading
+from ...ipm.long_run.resolvent import no_long_run
 from ...ipm.projection import ipm_world
 from ...runs.engines import simulate
-from .branching import chance_of_none, has_quota
-from .for_ever import for_ever
-from .founders import with_founders
-from .linear_noise import abundance_variance
+from .branching import abundance_variance, all_lineages_end, asymptotics, extinction_probability, has_quota
 from .path import Path
+from .question import with_founders
 
 MOST_STEPS_SHOWN = 120
 MOST_CELLS = 3200
 MOST_WORK = 1e9  # steps × cells²: some tens of seconds
 MOST_SPARSE_WORK = 1e10  # steps × steps shown × the kernel's entries: about as long
+_TINY = 1e-300
+_MOST_ERROR = 0.05  # of λ − 1, to which a lineage's probability of surviving is proportional
 
 
 def predict(
@@ -36,7 +39,9 @@ def predict(
     found: dict[str, Any] = {"ipm": run[species] * scenario.run_scale}
     if why_not := run.stopped or _too_large(scenario, species):
         return (
-            found | {"why_not": why_not} | (for_ever(None, scenario, species, *long_run) if long_run else {})
+            found
+            | {"why_not": why_not}
+            | (ultimate_extinction(None, scenario, species, *long_run) if long_run else {})
         )
     path, steps = Path(scenario), _steps_shown(scenario)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -48,8 +53,8 @@ def predict(
     independent = not scenario.model.has_feedback and not has_quota(path, species)
     found |= {"kind": "branching" if independent else "linear-noise", "steps": steps, "variance": variance}
     if independent:
-        found["none_alive"] = chance_of_none(path, species, steps)
-        found |= for_ever(path, scenario, species, *long_run) if long_run else {}
+        found["none_alive"] = extinction_probability(path, species, steps)
+        found |= ultimate_extinction(path, scenario, species, *long_run) if long_run else {}
     return found
 
 
@@ -83,7 +88,7 @@ def founders_needed(scenario: Scenario, species: str, persistence: float) -> int
     """A branching process's minimum viable population. Each founder multiplies the risk by one factor."""
     last = np.array([scenario.steps])
     with_none, with_one = (
-        float(chance_of_none(Path(with_founders(scenario, species, number)), species, last)[0])
+        float(extinction_probability(Path(with_founders(scenario, species, number)), species, last)[0])
         for number in (0, 1)
     )
     if with_none <= 1 - persistence or with_one == 0:
@@ -91,3 +96,77 @@ def founders_needed(scenario: Scenario, species: str, persistence: float) -> int
     if with_one >= with_none:
         return None
     return math.ceil(math.log((1 - persistence) / with_none) / math.log(with_one / with_none))
+
+
+def long_run_question(scenario: Scenario) -> LongRun:
+    """Under the parameters that hold from the start."""
+    return LongRun.of(scenario.with_values(scenario.values_at(0)))
+
+
+def ultimate_extinction(
+    path: Path | None, scenario: Scenario, species: str, choice: LongRunGrid, reading: Reading
+) -> dict[str, Any]:
+    """λ, and the probability of ever dying out, or else `why_no_long_run`. For a model without feedback.
+
+    This is about every year to come, not only the run's.
+    """
+    events = [event for event in scenario.events if event.year < scenario.years]
+    if any(
+        isinstance(event, Multiply) or (isinstance(event, Set) and (event.year or event.month or event.years))
+        for event in events
+    ):
+        return {"why_no_long_run": "events change the rates during the run."}
+    environment = choice.question.environment
+    key = (species, "lambda" if environment.kind == "constant" else "stochastic_lambda")
+    if key in choice.withheld:
+        return {"why_no_long_run": f"λ has no one value: {choice.withheld[key]}"}
+    if not environment.alike:
+        return _when_years_differ(species, choice, reading)
+    if path is None:
+        return {"why_no_long_run": "the grid is too large for the theory."}
+    found = asymptotics(path, species)
+    if isinstance(found, str):
+        return {"why_no_long_run": found}
+    error = choice.error_on(reading, key)
+    measures: dict[str, Any] = {"lambda": found.growth_rate, "lambda_error": error}
+    measures["demographic_variance"] = found.demographic_variance
+    start, margin = path.states[0].numbers[species], abs(found.growth_rate - 1)
+    if error > max(margin * (_MOST_ERROR if found.growth_rate > 1 else 1.0), 1e-9):
+        return measures | {
+            "why_no_long_run": f"on this grid λ may be {error:.2g} off, which is too much so near 1."
+        }
+    if (
+        any(isinstance(event, Introduce | Remove) and event.species == species for event in events)
+        or not start.any()
+    ):
+        return measures | {"why_no_long_run": "events add or remove individuals."}
+    if found.lineage_survival is None:
+        return measures | {
+            "why_no_long_run": "the solver did not converge on it, as can happen when λ is very near 1."
+        }
+    number = scenario.values[f"{species}.initial_number"] * scenario.run_scale
+    survives = start @ found.lineage_survival / start.sum()
+    least = _TINY if survives < 1 - 1e-9 else 0.0  # so that a risk too small to represent is not called none
+    return measures | {"ultimate_extinction": max(float(all_lineages_end(number, survives)), least)}
+
+
+def _when_years_differ(species: str, choice: LongRunGrid, reading: Reading) -> dict[str, Any]:
+    """Extinction is certain if the stochastic growth rate is below 1."""
+    try:
+        environment, rate = choice.question.environment, choice.stochastic_rates(reading)[species]
+    except RuleError as failure:
+        return {"why_no_long_run": no_long_run(failure)}
+    error = rate.margin + choice.error_on(reading, (species, "stochastic_lambda"))
+    if environment.caveat or not (environment.weather or rate.period or not rate.value):
+        return {"why_no_long_run": "the rates change with the years, and do not repeat."}
+    found = {
+        "stochastic_lambda": rate.value,
+        "stochastic_lambda_error": error if math.isfinite(error) else np.nan,
+    }
+    if rate.value + error < 1:
+        return found | {"ultimate_extinction": 1.0}
+    if rate.value - error > 1:
+        return found | {
+            "why_no_long_run": "it is below 100%, but depends on the order of good and bad years."
+        }
+    return found | {"why_no_long_run": "the stochastic growth rate cannot be told from 1."}

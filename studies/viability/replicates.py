@@ -1,23 +1,105 @@
-"""The variance of abundance in two parts, from replicates nested in sequences of weather.
+"""Run replicates of the agents, and sum up their counts as they arrive."""
 
-Demographic variance is the mean variance within a sequence. Environmental variance is the variance of the
-sequences' true means: that of their sample means, less the share that demographic variance explains.
-"""
-
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from ...ecology.scenario import Scenario
+from ...ecology.world import Trajectory
 from ...estimates import Estimate, t_quantile
+from ...runs.engines import simulate
+from ...runs.workers import Workers
 
+MOST_KEPT, MOST_VALUES_KEPT = 1000, 5_000_000
 PER_SEQUENCE = 3
+
+
+def _run(scenario: Scenario, engine: str, per_sequence: int | None, first: int, replicate: int) -> Trajectory:
+    if per_sequence and scenario.model.weather and scenario.weather_table is None:
+        scenario = scenario.replace(weather_sequence=(replicate - first) // per_sequence)
+    run, names = simulate(scenario, engine, replicate), scenario.model.species_names
+    weather = zlib.crc32(b"".join(column.tobytes() for column in scenario.weather.values()))
+    return Trajectory(
+        names, np.column_stack([run[name] for name in names]), run.stopped, {"weather": weather}
+    )
+
+
+def run_replicates(
+    workers: Workers,
+    label: str,
+    scenario: Scenario,
+    engine: str,
+    replicates: range,
+    per_sequence: int | None = 1,
+    first: int = 0,
+) -> Iterator[Trajectory]:
+    """Counts in whole animals. From replicate `first` on, each `per_sequence` share a sequence of weather.
+
+    With None, all have the scenario's own weather.
+    """
+    for run in workers.map(label, partial(_run, scenario, engine, per_sequence, first), replicates):
+        yield Trajectory(run.columns, np.rint(run.values * scenario.run_scale), run.stopped, run.observed)
+
+
+def first_at_or_below(counts: np.ndarray, threshold: float, start: int) -> int | None:
+    hits = np.flatnonzero(counts[start:] <= threshold)
+    return start + int(hits[0]) if hits.size else None
+
+
+class Tally:
+    """Moments of every replicate at each step, and the first replicates whole, for quantiles and plots."""
+
+    def __init__(self, steps: int) -> None:
+        self._sums = np.zeros((5, steps + 1))  # of powers 0 to 4, about the first replicate
+        self._origin = np.zeros(steps + 1)
+        self._room = max(40, min(MOST_KEPT, MOST_VALUES_KEPT // (steps + 1)))
+        self.zeros = np.zeros(steps + 1, int)
+        self.kept: list[np.ndarray] = []
+
+    def add(self, counts: np.ndarray) -> None:
+        """A run that stopped early has fewer counts."""
+        reached = slice(len(counts))
+        if not self.kept:
+            self._origin[reached] = counts
+        self._sums[:, reached] += np.vander(counts - self._origin[reached], 5, increasing=True).T
+        self.zeros[reached] += counts == 0
+        if len(self.kept) < self._room:
+            self.kept.append(counts.copy())
+
+    @property
+    def length(self) -> int:
+        """The steps that every replicate reached. Later ones would leave out the largest populations."""
+        return int(np.count_nonzero(self._sums[0] == self._sums[0, 0]))
+
+    @property
+    def replicates(self) -> int:
+        return int(self._sums[0, 0])
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean, the variance, and the variance's standard error."""
+        n = self.replicates
+        _, first, second, third, fourth = self._sums[:, : self.length] / n
+        variance = np.maximum(second - first**2, 0.0) * n / (n - 1)
+        central_fourth = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
+        error = np.sqrt(np.maximum(central_fourth - variance**2 * (n - 3) / (n - 1), 0.0) / n)
+        return self._origin[: self.length] + first, variance, error
+
+    def quantiles(self, levels: Sequence[float]) -> np.ndarray:
+        return np.quantile([counts[: self.length] for counts in self.kept], levels, axis=0)
 
 
 @dataclass
 class Split:
-    """`mean` and the two variances have a value for each step; `last` has the final counts, by sequence."""
+    """The variance of abundance in two parts, from replicates nested in sequences of weather.
+
+    Demographic variance is the mean variance within a sequence. Environmental variance is the variance of the
+    sequences' true means: that of their sample means, less the share that demographic variance explains.
+    `mean` and the two variances have a value for each step; `last` has the final counts, by sequence.
+    """
 
     mean: np.ndarray
     demographic: np.ndarray
@@ -41,7 +123,7 @@ class Split:
         # Without the one sequence that has survivors, there is no variation.
         return np.array([within, between]) / np.where(means > 1e-9, means, np.inf) ** 2
 
-    def cvs(self) -> tuple[Estimate, Estimate]:
+    def cvs(self) -> tuple[Estimate[float | None], Estimate[float | None]]:
         """The demographic and the environmental coefficient of variation at the end."""
         within, between = self.squared_cvs()
         demographic = _positive_interval(within)
@@ -72,7 +154,7 @@ def _jackknife(estimates: np.ndarray) -> np.ndarray:
     return estimates[0] + margin * np.array([0, -1, 1])
 
 
-def _estimate(values: Iterable[float]) -> Estimate:
+def _estimate(values: Iterable[float]) -> Estimate[float | None]:
     return Estimate(*(float(value) if np.isfinite(value) else None for value in values))
 
 
@@ -107,15 +189,15 @@ def split_variance(runs: Iterable[np.ndarray], random_weather: bool) -> Split:
     return Split(mean, within / groups, between, np.array(last), True)
 
 
-def slopes(scales: Sequence[float], splits: Sequence[Split]) -> tuple[Estimate | None, Estimate | None]:
+def slopes(scales: Sequence[float], splits: Sequence[Split]) -> list[Estimate[float | None] | None]:
     """Of log CV on log scale, for each part; None if it is not positive at every scale.
 
     Scales share their sequences of weather, so a sequence is left out of all at once.
     """
-    found: list[Estimate | None] = []
+    found = []
     for squares in np.array([split.squared_cvs() for split in splits]).swapaxes(0, 1):
         usable = len(scales) > 1 and (np.isfinite(squares) & (squares > 0)).all()
         found.append(
             _estimate(_jackknife(np.polyfit(np.log(scales), np.log(squares) / 2, 1)[0])) if usable else None
         )
-    return found[0], found[1]
+    return found

@@ -1,4 +1,4 @@
-"""The Mesa classes of the elk and wolf models. The equations are in `ecology.elk_wolf.rules`."""
+"""The Mesa classes of the elk and wolf models. The equations are in `presets.elk_wolf.rules`."""
 
 from .animal import Animal
 

@@ -24,6 +24,7 @@ from .animal import Animal
 from .arrays import BYTES_PER_MESA_AGENT, ArrayPopulation, check_room
 from .elk_and_wolves import Elk, Wolf
 
+_BUILT_IN = {kind.__name__: kind for kind in (Animal, Elk, Wolf)}
 _MOST_AGENTS = min(MAX_AGENTS, machine_memory() // (2 * BYTES_PER_MESA_AGENT))
 
 
@@ -102,7 +103,7 @@ def run_mesa(scenario: Scenario, replicate: int, callback: Callback | None = Non
 
 
 def agent_classes(scenario: Scenario) -> dict[str, type[Animal]]:
-    """Each species' class: the user's, a built-in one, or a plain Animal given the species' quantities."""
+    """Each species' class: the scenario's, or else the species' own, with a method for each quantity."""
     model = scenario.ipm_model
     own = {}
     for given in scenario.agent_classes:
@@ -116,8 +117,7 @@ def agent_classes(scenario: Scenario) -> dict[str, type[Animal]]:
         own[name] = given
     classes = {}
     for species in model.species:
-        built_in = {"elk": Elk, "wolf": Wolf}.get(species.name) if "appetite" in species.quantities else None
-        base = own.get(species.name, built_in or Animal)
+        base = own.get(species.name) or _named_class(species)
         missing: dict[str, Any] = {
             name: _method(name) for name in species.quantities if not hasattr(base, name)
         }
@@ -126,6 +126,17 @@ def agent_classes(scenario: Scenario) -> dict[str, type[Animal]]:
         title = species.name.title() if base is Animal else base.__name__
         classes[species.name] = type(title, (base,), missing) if missing else base
     return classes
+
+
+def _named_class(species: Species) -> type[Animal]:
+    named = species.agent_class
+    found = _BUILT_IN.get(named) if isinstance(named, str) else named
+    if not (isinstance(found, type) and issubclass(found, Animal)):
+        raise InputError(
+            f"{species.name}: agent_class is {named!r}; it must be a subclass of Animal, "
+            f"or one of the names {', '.join(_BUILT_IN)}."
+        )
+    return found
 
 
 def _method(name: str) -> Callable[[Animal], Any]:

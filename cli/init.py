@@ -58,7 +58,6 @@ def command(
     ] = None,
 ) -> None:
     """Write a commented scenario file, or a working model to edit."""
-    from ..ecology.model import Model
     from ..presets import PRESETS
     from ..readers.scenario_files import load_scenario
 
@@ -76,5 +75,5 @@ def command(
         raise InputError(f"--model takes a preset or a .py file. To start from {model}, copy it.")
     scenario = load_scenario(model or "elk-wolf")
     _write_new(file, _scenario_text(scenario))
-    job = "compare" if isinstance(scenario.model, Model) else "run"
+    job = "compare" if "ipm" in scenario.model.engines else "run"
     say(f"Wrote {file}. Edit it, then run: ipmtwin {job} {shown}" + f" --model {model}" * bool(scenario.code))

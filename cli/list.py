@@ -40,7 +40,7 @@ def _list_parameters(scenario: "Scenario") -> None:
     model = scenario.model
     say(f"{model.name}: {model.description}" if model.description else model.name, bold=True)
     say(f"{counted(model.steps_per_year, 'step')} a year, for {counted(scenario.years, 'year')}.")
-    for species in getattr(model, "species", ()):
+    for species in model.species:
         traits = [f"{one.name} {one.low:g} to {one.high:g} {one.unit}".strip() for one in species.traits]
         states = f"; states {', '.join(map(str, species.states))}" if species.states else ""
         say(f"{species.name}: {', '.join(traits)}{states}.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..ecology.distributions import Foreign, Gamma
+from ..ecology.model import ENGINES
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory, World
 from ..ipm.choosing.settle import audited_grid
@@ -25,7 +26,6 @@ PICTURED_RUNS = 8  # the first replicates also record the distributions that the
 MOST_PICTURES = 12
 _SDS_BINNED = 4  # the outer bins take those beyond
 _LEVEL_OFFSET = 1_000_000_000  # rungs share no replicate's number, and so no luck
-_LABELS = {"agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
 
 
 class RunOutgrew(Exception):
@@ -179,7 +179,7 @@ class Experiment:
         classes = self.scenario.agent_classes if engine == "mesa" else ()
         scenario = self.scenario.replace(scale=ensemble.scale, agent_classes=classes)
         return self.workers.map(
-            f"{_LABELS[engine]} at scale {ensemble.scale:g}",
+            f"{ENGINES[engine]} at scale {ensemble.scale:g}",
             partial(_replicate, scenario, engine, self.ipm.bin_edges),
             range(offset + numbers.start, offset + numbers.stop),
         )

@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from ..ecology.model import ENGINES
 from ..report.result import Result
 from ..report.style import (
     BLUE,
     ENGINE_COLOURS,
-    ENGINE_NAMES,
     GREEN,
     GREY,
     INK,
@@ -57,7 +57,7 @@ def _tolerance_band(result: Result, axes: Axes, across: bool = False) -> None:
 def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
     summary, ipm = result.summary, result.ipm
     engine, years = summary["engine"], _years(result, ipm["step"])
-    colour, name = ENGINE_COLOURS[engine], f"{ENGINE_NAMES[engine]} at scale {summary['scale']:g}"
+    colour, name = ENGINE_COLOURS[engine], f"{ENGINES[engine]} at scale {summary['scale']:g}"
     thin = 1.0 if len(years) < 600 else 0.45
     band = result.bands[result.bands["quantity"] == column]
     if engine == "agents" and len(band) and summary["real_size"]["scale"] < summary["scale"]:
@@ -163,7 +163,7 @@ def distributions(result: Result, species: str) -> Figure:
     model, steps = summary["model"], table["step"].unique()
     labels, per_year = model["traits"][species], model["steps_per_year"]
     figure, flat = panels(1, len(labels), height=1.4 + 0.33 * len(steps), sharey=True)
-    colour, name = ENGINE_COLOURS[summary["engine"]], ENGINE_NAMES[summary["engine"]]
+    colour, name = ENGINE_COLOURS[summary["engine"]], ENGINES[summary["engine"]]
     for axes, (trait, label) in zip(flat, labels.items(), strict=True):
         bins = table[table["trait"] == trait]
         density = bins[["agents", "ipm"]].div(bins["high"] - bins["low"], axis=0)
@@ -200,9 +200,7 @@ def convergence(result: Result) -> Figure:
     fit = f"Fit: slope {slope:z.2f}".replace("-", "−")
     axes.plot(ends, level * (ends / centre) ** slope, color=colour, lw=1.1, label=fit)
     bars = [errors - ladder["low"], ladder["high"] - errors]
-    axes.errorbar(
-        scales, errors, bars, fmt="o", color=colour, label=f"{ENGINE_NAMES[engine]}, with 95% interval"
-    )
+    axes.errorbar(scales, errors, bars, fmt="o", color=colour, label=f"{ENGINES[engine]}, with 95% interval")
     axes.set(xscale="log", yscale="log", xlabel="Scale (times the real population)")
     axes.set_ylabel("One run's error in numbers (RMS)")
     axes.set_xticks(scales, [f"{scale:,.4g}" if scale < 1e3 else f"{scale:,.0f}" for scale in scales])

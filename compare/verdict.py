@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.arrays import BYTES_PER_AGENT, BYTES_PER_MESA_AGENT
 from ..ecology.errors import InputError
 from ..ecology.limits import check_memory
 from ..ecology.scenario import Scenario
+from ..runs.engines import bytes_per_agent
 from ..runs.workers import Workers
 from . import ladder
 from .causes import Cause, Part, effect_of_classes, find_cause, split_gap
@@ -109,8 +109,7 @@ def compare_engines(
 def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comparison:
     scenario, engine = experiment.scenario, ensemble_engine(experiment.scenario)
     if scenario.scale:
-        each = BYTES_PER_MESA_AGENT if engine == "mesa" else BYTES_PER_AGENT
-        needed = experiment.work.peak * scenario.scale * each * experiment.workers.count
+        needed = experiment.work.peak * scenario.scale * bytes_per_agent(engine) * experiment.workers.count
         check_memory(needed, "Use a smaller scale, or fewer years or jobs.")
     mesa_check = check_mesa(experiment.ipm, experiment.workers)
     judgement = judge(experiment, tolerance)

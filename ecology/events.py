@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_serializer, model_validator
 
 from .errors import InputError, unknown_name
-from .model import AgentOnlyModel, Model
+from .model import AnyModel
 
 Count = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class _Event(BaseModel):
-    """It happens `year` years and `month` steps after the start, before that step is played."""
+    """It happens `year` years and `month` steps after the start, before that step is taken."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
     year: int = Field(ge=0)
@@ -87,7 +87,7 @@ class Set(_Event):
 Event = Annotated[Introduce | Remove | Multiply | Set, Field(discriminator="action")]
 
 
-def check_event(event: Event, model: Model | AgentOnlyModel) -> None:
+def check_event(event: Event, model: AnyModel) -> None:
     if event.month >= model.steps_per_year:
         raise InputError(
             f"month is {event.month}; in this model it runs from 0 to {model.steps_per_year - 1}."
@@ -106,13 +106,13 @@ def check_event(event: Event, model: Model | AgentOnlyModel) -> None:
             raise unknown_name("stock", event.stock, names)
     elif event.species not in model.species_names:
         raise unknown_name("species", event.species, model.species_names)
-    elif isinstance(model, Model):
-        _check_animals(event, model)
     elif event.traits or event.state is not None:
+        _check_animals(event, model)
+
+
+def _check_animals(event: Introduce | Remove, model: AnyModel) -> None:
+    if not model.species:
         raise InputError(f"{model.name} cannot pick animals by trait or state.")
-
-
-def _check_animals(event: Introduce | Remove, model: Model) -> None:
     species = model.species[model.species_names.index(event.species)]
     if event.state is not None and event.state not in species.states:
         raise unknown_name("state", str(event.state), map(str, species.states))

@@ -1,10 +1,10 @@
 """A model: species, the state they share, and weather."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 from .errors import InputError, unknown_name
 from .parameters import Parameter
@@ -12,6 +12,7 @@ from .species import Rule, SharedRule, Species, check_name, check_rule
 
 WeatherRule = Callable[[Any, Any], Mapping[str, Any]]  # rule(rng, p): one year's values
 CLOCK = ("step", "year", "month")
+ENGINES = {"ipm": "IPM", "agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Model:
     published_grid: str | None = None
     check: Callable[[Any], str | None] | None = None
     description: str = ""
+    engines: ClassVar[Collection[str]] = tuple(ENGINES)  # the first is the default
 
     def __post_init__(self) -> None:
         species = (self.species,) if isinstance(self.species, Species) else tuple(self.species)
@@ -157,29 +159,57 @@ def _as_parameter(name: str, value: Any) -> Parameter:
 
 
 class Herd(Protocol):
-    """What an agent-only model runs: it plays whole years, and reports numbers that are not yet scaled."""
+    """What an agent-only model's engines make. Its numbers are not divided by the scale."""
 
-    def census(self) -> dict[str, float]: ...
-    def step_year(self, weather: Mapping[str, float]) -> dict[str, float]: ...
+    def state(self) -> dict[str, float]:
+        """The columns of the series that describe this moment."""
+
+    def census(self) -> dict[str, float]:
+        """The series' first row."""
+
+    def step_year(self, weather: Mapping[str, float], recorder: Any = None) -> dict[str, float]:
+        """Simulate a year, and return its row. A `recorder` is the model's own, for finer detail."""
+
     def set_parameters(self, parameters: Mapping[str, float]) -> None: ...
     def introduce(self, number: int) -> None: ...
-    def remove(self, *, share: float | None = None, number: int | None = None) -> None: ...
+    def remove(self, share: float | None, number: int | None) -> object: ...
+    def multiply(self, stock: str, factor: float) -> None: ...
+
+
+class HerdStock(NamedTuple):
+    """A stock that a `Herd` keeps for itself."""
+
+    name: str
+    unit: str
+
+
+HerdEngine = Callable[[Mapping[str, float], float, int, Sequence[type]], Herd]
 
 
 @dataclass(frozen=True, eq=False)
 class AgentOnlyModel:
-    """A model of one species that has no IPM, and brings its own engines. Its series is yearly."""
+    """A model of one species that has no IPM. Its series is yearly.
+
+    engines: by name, `engine(parameters, scale, seed, agent_classes)`. The first is the default.
+    """
 
     name: str
     species_names: tuple[str]
     all_parameters: Mapping[str, Parameter]
+    engines: Mapping[str, HerdEngine]
     why_no_ipm: str
+    stocks: tuple[HerdStock, ...] = ()
     weather: WeatherRule | None = None
     weather_limits: Mapping[str, Parameter] = field(default_factory=dict)
     years: int = 100
     check: Callable[[Any], str | None] | None = None
     description: str = ""
+    # It reads like a `Model` that declares no rules.
+    species: ClassVar[tuple[Species, ...]] = ()
+    shared: ClassVar[tuple[Total | Shared | Stock, ...]] = ()
     steps_per_year = 1
     step_names = ()
-    stocks: ClassVar[tuple[Any, ...]] = ()
     has_feedback = True
+
+
+AnyModel = Model | AgentOnlyModel

@@ -12,7 +12,7 @@ from .errors import InputError, RuleError, unknown_name
 from .evaluation.explanations import explain_failure
 from .events import Event, Introduce, Set, check_event
 from .limits import MAX_YEARS, check_agents
-from .model import AgentOnlyModel, Model
+from .model import AgentOnlyModel, AnyModel, Model
 from .parameters import Namespace, parameter_view
 from .weather import Weather, draw_weather
 
@@ -28,7 +28,7 @@ class Doubt(str):
 class Scenario:
     """Checked when it is made. `source` is the preset's name or the model's file, if it has one."""
 
-    model: Model | AgentOnlyModel
+    model: AnyModel
     years: int
     source: str = ""
     set: Mapping[str, float] = field(default_factory=dict)

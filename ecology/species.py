@@ -111,6 +111,7 @@ class Species:
     states:     names of the discrete states. A rule sees one state at a time, as `x.state`.
     quantities: named rules that other rules call as `x.name()`, and a Mesa subclass can override.
     reported:   quantities of the traits alone whose means go in the series.
+    agent_class: its subclass of `Animal` in Mesa. A built-in one can be given by name, as "Elk".
     """
 
     name: str
@@ -129,6 +130,7 @@ class Species:
     parameters: Mapping[str, float | Parameter] = field(default_factory=dict)
     quantities: Mapping[str, Rule] = field(default_factory=dict)
     reported: Sequence[str] = ()
+    agent_class: type | str = "Animal"
 
     def __post_init__(self) -> None:
         check_name("species", self.name)

@@ -6,14 +6,14 @@ import numpy as np
 
 from .errors import RuleError
 from .evaluation.explanations import explain_failure
-from .model import CLOCK, AgentOnlyModel, Model
+from .model import CLOCK, AnyModel
 from .parameters import Namespace
 
 Weather = Mapping[str, np.ndarray]
 
 
 def draw_weather(
-    model: Model | AgentOnlyModel, years: int, rng: np.random.Generator, p_in: Callable[[int], Namespace]
+    model: AnyModel, years: int, rng: np.random.Generator, p_in: Callable[[int], Namespace]
 ) -> Weather:
     """Years are drawn one by one, so a longer run begins with the weather of a shorter one."""
     if model.weather is None:
@@ -31,7 +31,7 @@ def draw_weather(
                 f"The weather rule failed: {explain_failure(error)}. It takes (rng, p) and returns a dict "
                 f"with one number, or {model.steps_per_year}, for each name."
             ) from error
-    taken = {*CLOCK, *(entry.name for entry in getattr(model, "shared", ()))}
+    taken = {*CLOCK, *(entry.name for entry in model.shared)}
     for name, column in table.items():
         if name in taken:
             raise RuleError(f"The weather rule returns {name!r}, a name that is already in use.")

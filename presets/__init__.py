@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AnyModel
 
 PRESETS = {
     "elk": (".elk_wolf.models", "elk"),
@@ -15,6 +15,6 @@ PRESETS = {
 }
 
 
-def preset(name: str) -> Model | AgentOnlyModel:
+def preset(name: str) -> AnyModel:
     module, attribute = PRESETS[name]
     return getattr(import_module(module, __package__), attribute)

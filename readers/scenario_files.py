@@ -16,7 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import Event, Introduce, Multiply, Remove, Set
-from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AnyModel, Model
 from ..ecology.scenario import FORMAT_VERSION, Scenario
 from ..presets import PRESETS, preset
 from .text import read_text
@@ -24,7 +24,7 @@ from .weather import read_weather
 
 FilePath = str | os.PathLike[str]
 _NO_BREAK_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # or text in quotes, which is kept
-Source = FilePath | Model | AgentOnlyModel | Scenario
+Source = FilePath | AnyModel | Scenario
 
 
 class Options(TypedDict, total=False):
@@ -142,8 +142,8 @@ def load_scenario(scenario: Source = "elk-wolf", **options: Unpack[Options]) -> 
     return _apply(scenario if isinstance(scenario, Scenario) else _bare(scenario), settings, classes)
 
 
-def _bare(source: FilePath | Model | AgentOnlyModel) -> Scenario:
-    if isinstance(source, Model | AgentOnlyModel):
+def _bare(source: FilePath | AnyModel) -> Scenario:
+    if isinstance(source, AnyModel):
         return Scenario(source, source.years)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a preset's name, a file or a Model, not a {type(source).__name__}.")

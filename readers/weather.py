@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..ecology.errors import InputError
-from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AnyModel
 from ..ecology.parameters import parameter_view
 from ..ecology.weather import Weather, draw_weather
 from .rows import Reading, TableSource
@@ -45,7 +45,7 @@ def read_steps(path: TableSource, columns: Sequence[str]) -> StepTable:
     return StepTable(values, rows, tuple(table.notes))
 
 
-def read_weather(path: Path, model: Model | AgentOnlyModel) -> tuple[Weather, tuple[str, ...]]:
+def read_weather(path: Path, model: AnyModel) -> tuple[Weather, tuple[str, ...]]:
     """The file's columns for this model, and notes on how the file was read."""
     p = parameter_view({name: parameter.value for name, parameter in model.all_parameters.items()})
     names = list(draw_weather(model, 1, np.random.default_rng(0), lambda year: p))

@@ -18,7 +18,6 @@ from matplotlib.ticker import FuncFormatter, LogFormatter
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 INK, GREY = "#1c2430", "#7a8494"
 ENGINE_COLOURS = {"ipm": VERMILION, "agents": BLUE, "mesa": GREEN, "lattice": PURPLE}
-ENGINE_NAMES = {"ipm": "IPM", "agents": "Agents", "mesa": "Mesa agents", "lattice": "Lattice agents"}
 # For things that are not engines. The engines' colours come last. Counts and published values are INK.
 PALETTE = (INK, ORANGE, SKY, PURPLE, GREEN, GREY, BLUE, VERMILION)
 DENSITY_COLOURS = "Oranges"  # an IPM's density, under agents' points

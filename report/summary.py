@@ -61,7 +61,7 @@ def scenario_summary(scenario: Scenario) -> dict[str, Any]:
     settings["model"] = Path(settings["model"]).name
     traits = {
         species.name: {trait.name: with_unit(trait.name, trait.unit) for trait in species.traits}
-        for species in getattr(model, "species", ())
+        for species in model.species
     }
     about = {
         "name": model.name,
@@ -90,7 +90,7 @@ def weather_table(scenario: Scenario) -> dict[str, pd.DataFrame]:
 def shared_warnings(scenario: Scenario, series: pd.DataFrame) -> Iterator[str]:
     """The model's own warning for each Shared value that passed its `warn_above`."""
     model = scenario.model
-    for entry in getattr(model, "shared", ()):
+    for entry in model.shared:
         if not isinstance(entry, Shared) or entry.warn_above == math.inf:
             continue
         passed = series[(series[entry.name] > entry.warn_above) & (series["step"] > 0)]

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..ecology.model import ENGINES
 from .result import Result
-from .style import ENGINE_COLOURS, ENGINE_NAMES, INK, panels_for, plain_numbers, shared_legend
+from .style import ENGINE_COLOURS, INK, panels_for, plain_numbers, shared_legend
 
 _MARKERS = "os^Dv<>"
 
@@ -25,7 +26,7 @@ def draw_series(
 ) -> None:
     """One replicate is a line. Several are their mean, in a band that holds the middle 95% of them."""
     by_step = series.groupby("step")[column]
-    mean, name = by_step.mean(), label or ENGINE_NAMES[engine]
+    mean, name = by_step.mean(), label or ENGINES[engine]
     years, colour = mean.index.to_numpy() / steps_per_year, colour or ENGINE_COLOURS[engine]
     if len(mean) < len(series):
         low, high = by_step.quantile(0.025), by_step.quantile(0.975)

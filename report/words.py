@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AnyModel
 from ..ecology.world import FLOWS
 
 
@@ -53,15 +52,14 @@ def with_unit(name: str, unit: str = "") -> str:
     return f"{capitalised(name.removesuffix('_' + unit))} ({unit})" if unit else capitalised(name)
 
 
-def column_labels(model: Model | AgentOnlyModel) -> dict[str, str]:
+def column_labels(model: AnyModel) -> dict[str, str]:
     """An axis label, with its unit, for each column of the model's series."""
     step = {1: "year", 12: "month"}.get(model.steps_per_year, "step")
     labels = {stock.name: with_unit(stock.name, stock.unit) for stock in model.stocks}
     for name in model.species_names:
         labels[name] = with_unit(name, "number")
         labels |= {f"{name}_{flow}": with_unit(f"{name} {flow}", f"per {step}") for flow in FLOWS}
-    one: Any
-    for one in getattr(model, "species", ()):
+    for one in model.species:
         for trait in one.traits:
             for measure, words in (("mean", "mean"), ("sd", "SD of")):
                 label = with_unit(f"{one.name} {words} {trait.name}", trait.unit)

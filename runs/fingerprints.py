@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AnyModel
 from ..ecology.scenario import Scenario
 
 PACKAGE = __name__.partition(".")[0]
@@ -52,7 +52,7 @@ class Fingerprints:
             value = value.item()
         if value is None or isinstance(value, int | float | complex | str | bytes | range | PurePath):
             return _digest(repr(value).encode())
-        remembered = isinstance(value, Model | AgentOnlyModel | Scenario)
+        remembered = isinstance(value, AnyModel | Scenario)
         if remembered and value in self._known:
             return self._known[value]
         if id(value) in self._open:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..ecology.errors import InputError, unknown_name
-from ..ecology.model import AgentOnlyModel, Stock
+from ..ecology.model import Stock
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.world import Callback, Trajectory, World
@@ -24,19 +24,19 @@ class NoAnswer(Exception):
 
 
 class SharedValues:
-    """A watcher that keeps totals and shared values. Like the flows, they are of the step just played."""
+    """A callback that keeps totals and shared values. Like the flows, they are of the step just taken."""
 
     def __init__(self, also: Callback | None = None) -> None:
         self.also = also
         self.contexts: list[Namespace] = []
 
     def __call__(self, world: World, observed: dict[Any, Any]) -> None:
-        self.contexts.append(world.env)  # it is filled in when the step is played
+        self.contexts.append(world.env)  # it is filled in when the step is taken
         if self.also:
             self.also(world, observed)
 
     def add_to(self, run: Trajectory, scenario: Scenario) -> Trajectory:
-        shared = scenario.ipm_model.shared
+        shared = scenario.model.shared
         names = [one.name for one in shared if not isinstance(one, Stock) and one.name not in run.columns]
         values = np.zeros((len(run.values), len(names)))
         for step, env in enumerate(self.contexts[: len(values) - 1], start=1):
@@ -48,8 +48,6 @@ def simulate_with_shared(
     scenario: Scenario, engine: str, replicate: int = 0, callback: Callback | None = None
 ) -> Trajectory:
     """`simulate`, with a column for every total and shared value."""
-    if isinstance(scenario.model, AgentOnlyModel):
-        return simulate(scenario, engine, replicate)
     shared = SharedValues(callback)
     return shared.add_to(simulate(scenario, engine, replicate, shared), scenario)
 
@@ -92,8 +90,8 @@ class Trial:
 def prepare_trial(
     scenario: Scenario, engine: str | None, statistics: Sequence[Statistic], burn_in: int
 ) -> Trial:
-    """Settle the engine and the grid, and play one year to learn whether the statistics' columns exist."""
-    engine = engine or ("agents" if isinstance(scenario.model, AgentOnlyModel) else "ipm")
+    """Settle the engine and the grid, and run one year to learn whether the statistics' columns exist."""
+    engine = engine or next(iter(scenario.model.engines))
     if engine in ("ipm", "lattice"):
         scenario = audited_grid(scenario)
     check_job(scenario, engine)

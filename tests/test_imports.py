@@ -111,3 +111,13 @@ def test_each_rule_finds_a_planted_fault(faults, sources):
 def test_an_import_for_typing_makes_no_circle():
     sources = {"ipm/a.py": "from .b import x", "ipm/b.py": "if TYPE_CHECKING:\n    from .a import y"}
     assert circles(import_graph(sources)) == []
+
+
+def test_presets_with_an_ipm_use_only_public_names(checkout):
+    files = [path for path in (checkout / "presets").glob("**/[!_]*.py") if path.parent.name != "konik"]
+    assert len(files) > 5
+    for path in files:
+        package = ".".join(["ipmtwin", *path.relative_to(checkout).parts[:-1]])
+        for name in imported_names(ast.parse(path.read_bytes()), package):
+            if name.startswith("ipmtwin.") and folder(name) != "presets":
+                assert name.rpartition(".")[2] in ipmtwin.__all__, f"{path.name} imports {name}"

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...ecology.distributions import Uniform
-from ...ecology.model import Model, Shared, Stock, Total
-from ...ecology.species import Rule, Species, Trait
+from ... import Model, Shared, Species, Stock, Total, Trait, Uniform
 from . import parameters, rules
 
 MONTHS = ("May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr")
@@ -16,7 +14,7 @@ FIRST_SNOW_MONTH = 7
 LEAST_KG = 0.1
 
 
-def _snow_chances(p: Any) -> list[float]:
+def _snow_probabilities(p: Any) -> list[float]:
     return [getattr(p.weather, f"snow_chance_{months}") for months in (1, 2, 3, 4)]
 
 
@@ -24,7 +22,7 @@ def one_year_of_weather(rng: np.random.Generator, p: Any) -> dict[str, np.ndarra
     """The same draws are made whatever the parameters, so variants of a seed share their good years."""
     month = np.arange(12)
     regrowth = rng.uniform(p.weather.regrowth_low, p.weather.regrowth_high, 12)
-    snow_months = 1 + np.searchsorted(np.cumsum(_snow_chances(p))[:-1], rng.random(), side="right")
+    snow_months = 1 + np.searchsorted(np.cumsum(_snow_probabilities(p))[:-1], rng.random(), side="right")
     return {
         "regrowth_a": np.where(month < p.weather.growing_months, regrowth, 1.0),
         "snow": (month >= FIRST_SNOW_MONTH) & (month < FIRST_SNOW_MONTH + snow_months),
@@ -42,12 +40,12 @@ def check(p: Any) -> str | None:
                 )
     if p.weather.regrowth_low > p.weather.regrowth_high:
         return "weather.regrowth_low must not be above weather.regrowth_high."
-    if not math.isclose(total := sum(_snow_chances(p)), 1.0):
+    if not math.isclose(total := sum(_snow_probabilities(p)), 1.0):
         return f"weather.snow_chance_1 to snow_chance_4 add up to {total:g}; they must add up to 1."
     return None
 
 
-def _species(name: str, most_kg: tuple[float, float], appetite: Rule, intake: Rule, **own: Any) -> Species:
+def _species(name: str, most_kg: tuple[float, float], appetite: Any, intake: Any, **own: Any) -> Species:
     return Species(
         name,
         [
@@ -79,6 +77,7 @@ ELK = _species(
     parameters=parameters.ELK,
     initial_number=parameters.ELK_NUMBER,
     start=(Uniform(10, 180), Uniform(3, 81)),
+    agent_class="Elk",
 )
 WOLF = _species(
     "wolf",
@@ -88,6 +87,7 @@ WOLF = _species(
     parameters=parameters.WOLF,
     initial_number=parameters.WOLF_NUMBER,
     start=(Uniform(LEAST_KG, 37), Uniform(LEAST_KG, 21)),
+    agent_class="Wolf",
 )
 
 _GRAZING = (

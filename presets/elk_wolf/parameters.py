@@ -1,9 +1,11 @@
 """Parameters of the elk and wolf models, and where each comes from."""
 
 import math
+from typing import Literal
 
-from ...ecology.parameters import Origin, Parameter
+from ... import Parameter
 
+Origin = Literal["published", "assumed", "fitted"]
 P: Origin = "published"
 A: Origin = "assumed"
 F: Origin = "fitted"
@@ -66,7 +68,7 @@ VEGETATION = {
 
 
 def _weather(
-    origin: Origin, regrowth: tuple[float, float], snow_chances: tuple[float, ...]
+    origin: Origin, regrowth: tuple[float, float], snow_probabilities: tuple[float, ...]
 ) -> dict[str, Parameter]:
     return {
         "weather.growing_months": Parameter(6, "months", P, 0, 12, "Growing season, from May", whole=True),
@@ -76,7 +78,7 @@ def _weather(
         f"weather.snow_chance_{months}": Parameter(
             chance, "", origin, *_SHARE, f"Chance that snow lies for {months} month(s), from December"
         )
-        for months, chance in enumerate(snow_chances, start=1)
+        for months, chance in enumerate(snow_probabilities, start=1)
     }
 
 

@@ -5,9 +5,8 @@ Equation numbers are those of Lachish et al. (2020), or with a P, of Passoni et 
 
 from typing import Any
 
-from ...ecology.distributions import Normal
-from ...ecology.litters import Bernoulli
-from ...ecology.maths import Number, exp, logistic, sqrt, where
+from ... import Bernoulli, Normal, logistic
+from .maths import Number, exp, sqrt, where
 
 DAYS_IN_MONTH = 30.0
 

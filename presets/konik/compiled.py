@@ -92,7 +92,7 @@ def _compile(source: str) -> Callable[..., float]:
     """Numba's cache notices changes to this file and to closures only, so the loop closes over the rules."""
 
     @cached_njit(error_model="numpy")
-    def take_step(
+    def step_days(
         horses: Any,
         days: Any,
         first: int,
@@ -120,14 +120,14 @@ def _compile(source: str) -> Callable[..., float]:
             today.horse, today.vegetation = living, vegetation
         return vegetation
 
-    return take_step
+    return step_days
 
 
-_play = _compile(hashlib.sha256(inspect.getsource(rules).encode()).hexdigest())
+_step_days = _compile(hashlib.sha256(inspect.getsource(rules).encode()).hexdigest())
 
 
 class CompiledHerd(Herd):
-    """`scale` multiplies the area and the starting number; `seed` drives demographic chance."""
+    """`scale` multiplies the area and the starting number; `seed` drives demographic stochasticity."""
 
     def __init__(
         self, parameters: Mapping[str, float] | None = None, scale: float = 1.0, seed: int = 0
@@ -147,7 +147,7 @@ class CompiledHerd(Herd):
     def horses(self) -> np.ndarray:
         return self._horses[[name for name, _ in HORSE_FIELDS]].astype(HORSE_FIELDS)
 
-    def _play_until(self, day: int) -> None:
+    def _step_until(self, day: int) -> None:
         foaling, conception = rules.foaling_day(self.p), int(self.p.horse.conception_day)
         while self.day < day:
             if self.day == foaling:
@@ -155,7 +155,7 @@ class CompiledHerd(Herd):
             if self.day == conception:
                 self._conceive()
             stop = min(stop for stop in (foaling, conception, day) if stop > self.day)
-            self.vegetation = _play(
+            self.vegetation = _step_days(
                 self._horses,
                 self.days,
                 self.day,
@@ -173,8 +173,8 @@ class CompiledHerd(Herd):
         horses, p = self._horses, self.p
         mares = np.flatnonzero(rules.can_conceive(horses["female"], horses["age"], p) & ~horses["pregnant"])
         conditions = (horses["reserve"] / horses["mass"])[mares].tolist()
-        chances = [rules.pregnancy_chance(condition, p) for condition in conditions]
-        horses["pregnant"][mares] = self.rng.random(len(mares)) < chances
+        probabilities = [rules.pregnancy_chance(condition, p) for condition in conditions]
+        horses["pregnant"][mares] = self.rng.random(len(mares)) < probabilities
 
     def _give_birth(self) -> None:
         horses = self._horses

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...ecology.errors import InputError, unknown_name
-from ...ecology.parameters import Parameter, parameter_view
+from ... import InputError, Parameter
+from ...ecology.errors import unknown_name
+from ...ecology.parameters import parameter_view
 from . import rules
 from .parameters import YEAR, resolve
 
@@ -37,7 +38,7 @@ def draw_weather(rng: np.random.Generator, p: Any) -> dict[str, float]:
 
 
 class Herd:
-    """A herd that is played a year at a time, from 1 April. Subclasses keep the horses."""
+    """A herd that is stepped a year at a time, from 1 April. Subclasses keep the horses."""
 
     rng: np.random.Generator
 
@@ -45,8 +46,8 @@ class Herd:
         """A table of the living horses (`HORSE_FIELDS`), in order of arrival."""
         raise NotImplementedError
 
-    def _play_until(self, day: int) -> None:
-        """Play whole days, and write each into `days`."""
+    def _step_until(self, day: int) -> None:
+        """Simulate whole days, and write each into `days`."""
         raise NotImplementedError
 
     def _release(self, age: int, reserve: float, female: np.ndarray, frailty: np.ndarray) -> None:
@@ -85,7 +86,7 @@ class Herd:
         self._release(age, rules.target_reserve(rules.structure_at(age, p), p), female, frailty)
 
     def remove(self, share: float | None = None, number: int | None = None) -> int:
-        """Take out horses at random, each with chance `share` or `number` in all. Returns how many went."""
+        """Take out horses at random, `number` or each with probability `share`. Returns how many went."""
         present = len(self.horses())
         if share is not None and number is None:
             Parameter(0, low=0, high=1).check("The share of horses to remove", share)
@@ -97,8 +98,12 @@ class Herd:
         self._take(positions)
         return len(positions)
 
+    def multiply(self, stock: str, factor: float) -> None:
+        """Vegetation is the only stock."""
+        self.vegetation *= factor
+
     def step_year(self, weather: Mapping[str, float], recorder: "Recorder | None" = None) -> dict[str, float]:
-        """Play to the end of 31 March, and return the year's row. Weather without `snow_days` has none."""
+        """Step to the end of 31 March, and return the year's row. Weather without `snow_days` has none."""
         for name in weather:
             if name != "snow_days":
                 raise unknown_name("weather variable", name, ["snow_days"])
@@ -111,14 +116,14 @@ class Herd:
         if recorder and self.day:
             raise InputError(f"A recorder needs a whole year, but the herd is already at day {self.day}.")
         foaling = rules.foaling_day(self.p) + 1
-        looks = recorder.days_to_look(self) if recorder else set()
+        censuses = recorder.census_days(self) if recorder else set()
         foaled = opening
-        for day in sorted(stop for stop in {foaling, YEAR, *looks} if stop > self.day):
-            self._play_until(day)
+        for day in sorted(stop for stop in {foaling, YEAR, *censuses} if stop > self.day):
+            self._step_until(day)
             if day == foaling:
                 foaled = self.horses()
-            if recorder and day in looks:
-                recorder.look(self)
+            if recorder and day in censuses:
+                recorder.take_census(self)
         if recorder:
             recorder.close_year(self, opening, foaled)
         row = self._row(self.days, foaled)

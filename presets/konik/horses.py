@@ -1,4 +1,4 @@
-"""Konik horses as Mesa agents. The equations are in `ecology.konik.rules`."""
+"""Konik horses as Mesa agents. The equations are in `rules.py`."""
 
 from collections.abc import Mapping
 from operator import attrgetter
@@ -114,9 +114,9 @@ class Horse(mesa.Agent):
 
 
 class KonikModel(Herd, mesa.Model):
-    """The herd and its pasture. `step` plays a day, and `step_year` steps to the end of the year.
+    """The herd and its pasture. `step` is a day, and `step_year` steps to the end of the year.
 
-    `scale` multiplies the area and the starting number; `seed` drives demographic chance.
+    `scale` multiplies the area and the starting number; `seed` drives demographic stochasticity.
     `datacollector` gains a row a day. To change the biology, give a subclass of `Horse` as `horse_class`.
     """
 
@@ -176,7 +176,7 @@ class KonikModel(Herd, mesa.Model):
         describe = attrgetter(*("unique_id" if name == "id" else name for name, _ in HORSE_FIELDS))
         return np.array([describe(horse) for horse in self.agents], HORSE_FIELDS)
 
-    def _play_until(self, day: int) -> None:
+    def _step_until(self, day: int) -> None:
         while self.day < day:
             self.step()
 

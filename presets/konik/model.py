@@ -1,28 +1,34 @@
 """The `konik` preset: the horses of De Roos et al. (2009)."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
-from ...ecology.model import AgentOnlyModel
-from ...ecology.parameters import Parameter
-from .herd import draw_weather
+from ... import InputError, Parameter
+from ...ecology.model import AgentOnlyModel, HerdStock
+from .herd import Herd, draw_weather
 from .parameters import PARAMETERS, YEAR, conflict
 
 
-class _Pasture(NamedTuple):
-    """What reports and events need to know of a stock. The herd itself keeps the vegetation."""
+def _compiled(parameters: Mapping[str, float], scale: float, seed: int, classes: Sequence[type]) -> Herd:
+    from .compiled import CompiledHerd
 
-    name: str = "vegetation_kg"
-    unit: str = "kg"
-
-
-class _Konik(AgentOnlyModel):
-    stocks = (_Pasture(),)
+    return CompiledHerd(parameters, scale, seed)
 
 
-model = _Konik(
+def _mesa(parameters: Mapping[str, float], scale: float, seed: int, classes: Sequence[type]) -> Herd:
+    from .horses import Horse, KonikModel
+
+    for kind in classes:
+        if not (isinstance(kind, type) and issubclass(kind, Horse)):
+            raise InputError(f"konik's agent class must be a subclass of Horse, not {kind!r}.")
+    return KonikModel(parameters, scale, seed, horse_class=(Horse, *classes)[-1])
+
+
+model = AgentOnlyModel(
     "konik",
     ("horse",),
     PARAMETERS,
+    engines={"agents": _compiled, "mesa": _mesa},
+    stocks=(HerdStock("vegetation_kg", "kg"),),
     why_no_ipm=(
         "konik has no IPM. An IPM follows a density over one or two traits, but a horse's future also "
         "depends on its age, its sex, its pregnancy and another individual: a foal drinks its own mother's "

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ...ecology.errors import InputError, unknown_name
-from ...ecology.parameters import Parameter, parameter_view
+from ... import InputError, Parameter
+from ...ecology.errors import unknown_name
+from ...ecology.parameters import parameter_view
 
 YEAR = 365  # days; day 0 is 1 April
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...ecology.parameters import Parameter
+from ... import Parameter
 from .herd import DAY, HORSE_FIELDS, Herd
 from .parameters import YEAR
 
@@ -27,10 +27,10 @@ class Recorder:
         self._unfinished: tuple[int, np.ndarray, np.ndarray] | None = None
         self._horses: dict[tuple[int, int], np.ndarray] = {}
 
-    def days_to_look(self, herd: Herd) -> set[int]:
+    def census_days(self, herd: Herd) -> set[int]:
         return self._days if herd.year + 1 >= self._horses_from else set()
 
-    def look(self, herd: Herd) -> None:
+    def take_census(self, herd: Herd) -> None:
         self._horses[herd.year + 1, herd.day] = herd.horses()
 
     def close_year(self, herd: Herd, opening: np.ndarray, foaled: np.ndarray) -> None:
@@ -62,7 +62,7 @@ class Recorder:
         return pd.DataFrame(self._ages, columns=["year", "age_class", "horses", "deaths"], dtype=int)
 
     def horses(self) -> pd.DataFrame:
-        """A row for each horse and look: year, day, time, id, age in days, masses in kg, and its state."""
+        """A row for each horse and census: year, day, time, id, age in days, masses in kg, and its state."""
         table = pd.DataFrame(np.concatenate([np.zeros(0, HORSE_FIELDS), *self._horses.values()]))
         dates = np.array(list(self._horses), int).reshape(-1, 2)
         years, days = dates.repeat([len(horses) for horses in self._horses.values()], axis=0).T

@@ -8,17 +8,9 @@ from matplotlib.colors import PowerNorm
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ...ecology.model import ENGINES
 from ...ecology.species import Species
-from ...report.style import (
-    DENSITY_COLOURS,
-    ENGINE_COLOURS,
-    ENGINE_NAMES,
-    GREY,
-    INK,
-    PALETTE,
-    Plot,
-    plain_numbers,
-)
+from ...report.style import DENSITY_COLOURS, ENGINE_COLOURS, GREY, INK, PALETTE, Plot, plain_numbers
 from ...report.words import capitalised, with_unit
 from .side_by_side import Frame
 
@@ -72,7 +64,7 @@ def abundance_plot(frame: Frame) -> Plot:
     years = np.arange(frame.step + 1) / _STEPS_PER_YEAR
     for axes, (name, by_engine) in zip(panels, frame.numbers.items(), strict=True):
         for engine, numbers in by_engine.items():
-            colour, label = ENGINE_COLOURS[engine], ENGINE_NAMES[engine]
+            colour, label = ENGINE_COLOURS[engine], ENGINES[engine]
             width = 1.2 if engine == "ipm" else 2.2
             axes.plot(years, numbers, "o-", ms=4, markevery=[-1], c=colour, lw=width, label=label)
         axes.set(ylim=(0, 1.1 * max(map(np.max, by_engine.values())) or 1), ylabel=with_unit(name, "number"))

@@ -111,21 +111,14 @@ class CalibrateResult(Result):
         return figure
 
     def _plot_series(self) -> "Figure":
-        from ...report.style import (
-            ENGINE_COLOURS,
-            ENGINE_NAMES,
-            GREY,
-            INK,
-            panels_for,
-            plain_numbers,
-            shared_legend,
-        )
+        from ...ecology.model import ENGINES
+        from ...report.style import ENGINE_COLOURS, GREY, INK, panels_for, plain_numbers, shared_legend
 
         model, engine = self.summary["model"], self.summary["engine"]
         figure, axes = panels_for(len(model["species"]), 1)
         for ax, species in zip(axes, model["species"], strict=True):
             years = self.series["step"] / model["steps_per_year"]
-            ax.plot(years, self.series[species], color=ENGINE_COLOURS[engine], label=ENGINE_NAMES[engine])
+            ax.plot(years, self.series[species], color=ENGINE_COLOURS[engine], label=ENGINES[engine])
             if len(self._statistics()) and self.summary["burn_in"]:
                 ax.axvspan(0, self.summary["burn_in"], color=GREY, alpha=0.12, lw=0, label="Burn-in")
             if "counts" in self.tables and len(own := self.counts[self.counts["species"] == species]):

@@ -7,9 +7,8 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from ...ecology.errors import InputError, RuleError, unknown_name
+from ...ecology.errors import InputError, RuleError
 from ...ecology.limits import check_memory
-from ...ecology.model import Model
 from ...ecology.scenario import Scenario
 from ...ecology.world import FLOWS, Trajectory
 from ...ipm.choosing.settle import audited_grid
@@ -18,12 +17,11 @@ from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
 from ...report.summary import shared_warnings
 from ...report.words import counted, number
-from ...runs.engines import check_job, series_table, simulate
+from ...runs.engines import check_job, choose_engine, series_table, simulate
 from ...runs.job import open_job
 from ...runs.pools import DaskPool
 from ...runs.workers import Workers
 
-ENGINES = ("ipm", "agents", "mesa")
 _ENGINE_WORDS = {"ipm": "the IPM", "agents": "agents", "mesa": "Mesa agents"}
 _BYTES_PER_ROW = 800  # some twenty columns, held as trajectories, as a table and while saving
 
@@ -98,19 +96,9 @@ def _stops(runs: Mapping[int, Trajectory]) -> list[str]:
     return [f"{which if len(runs) > 1 else ''}{reason} What was computed is kept."]
 
 
-def _choose_engine(scenario: Scenario, engine: str | None) -> str:
-    if engine is None:
-        engine = (
-            "mesa" if scenario.agent_classes else "ipm" if isinstance(scenario.model, Model) else "agents"
-        )
-    if (engine := str(engine).lower()) not in ENGINES:
-        raise unknown_name("engine", engine, ENGINES)
-    return engine
-
-
 def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
     if engine == "ipm" and (scenario.run_scale != 1 or (scenario.replicates or 1) > 1):
-        yield "The IPM has no luck, so scale and replicates change nothing; they are for --engine agents."
+        yield "The IPM is deterministic: scale and replicates change nothing. They are for --engine agents."
     if engine != "ipm" and scenario.grid != "auto":
         yield "Agents use no grid; it is for --engine ipm."
     if engine == "ipm" and scenario.agent_classes:
@@ -153,7 +141,7 @@ def run(
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
     given = load_scenario(scenario, **options)
-    engine = _choose_engine(given, engine)
+    engine = choose_engine(given, engine, without=["lattice"])
     if not isinstance(first_replicate, Integral) or first_replicate < 0:
         raise InputError(f"first_replicate is {first_replicate!r}; it must be a whole number, at least 0.")
     overlay, notes = read_overlay(counts, given)

@@ -8,18 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ...ecology.model import ENGINES
 from ...report.result import Result
-from ...report.style import (
-    ENGINE_COLOURS,
-    ENGINE_NAMES,
-    INK,
-    ORANGE,
-    SKY,
-    panels,
-    panels_for,
-    plain_numbers,
-    shared_legend,
-)
+from ...report.style import ENGINE_COLOURS, INK, ORANGE, SKY, panels, panels_for, plain_numbers, shared_legend
 from ...report.words import capitalised, number
 from .designs import GRID, MORRIS, ONE_AT_A_TIME
 
@@ -127,7 +118,7 @@ def responses(result: Result) -> Figure:
                 ".",
                 color=colour,
                 alpha=0.45,
-                label=f"{ENGINE_NAMES[engine]}, a run",
+                label=f"{ENGINES[engine]}, a run",
             )
             means = own.groupby(name)[statistic].mean()
             if method in (ONE_AT_A_TIME, GRID):

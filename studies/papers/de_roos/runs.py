@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ....ecology.parameters import parameter_view
-from ....presets.konik.engines import run_herd
 from ....presets.konik.parameters import PARAMETERS, YEAR
 from ....presets.konik.recorder import Recorder
 from ....readers.scenario_files import load_scenario
+from ....runs.herds import run_herd
 from . import statistics
 
 SNOW_CHANCES = {"baseline": 0.0, "snow 20%": 0.2, "snow 50%": 0.5, "snow 80%": 0.8}

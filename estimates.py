@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-ALPHA = 0.05  # intervals are for 95%
+CONFIDENCE = 0.95
 Value = TypeVar("Value", covariant=True)
 
 
@@ -18,14 +18,14 @@ class Estimate(NamedTuple, Generic[Value]):
     high: Value
 
 
-def t_quantile(replicates: ArrayLike, alpha: ArrayLike = ALPHA) -> np.ndarray:
+def t_quantile(replicates: ArrayLike, alpha: ArrayLike = 1 - CONFIDENCE) -> np.ndarray:
     """The multiple of a standard error that gives a two-sided interval with this error rate."""
     return -stdtrit(np.maximum(replicates, 2) - 1, np.divide(alpha, 2))
 
 
-def margin_of_mean(values: np.ndarray) -> np.ndarray:
+def margin_of_mean(values: np.ndarray, alpha: float = 1 - CONFIDENCE) -> np.ndarray:
     """Half the width of Student's interval for the mean, from a row for each replicate."""
-    return t_quantile(len(values)) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return t_quantile(len(values), alpha) * values.std(axis=0, ddof=1) / np.sqrt(len(values))
 
 
 def estimate(replicates: ArrayLike) -> Estimate[float]:

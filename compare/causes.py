@@ -10,6 +10,7 @@ import numpy as np
 
 from ..estimates import Estimate, margin_of_mean
 from .ensembles import Ensemble, Experiment
+from .equivalence import ALPHA
 
 Cause = Literal["discretisation", "finite size", "rules"]
 DIAGNOSIS_BUDGET = 0.25  # as a share of the top level's
@@ -18,7 +19,7 @@ Part = Estimate[np.ndarray]  # of the gap in abundance, for each check of number
 
 def mean_part(values: np.ndarray) -> Part:
     """From a row for each run."""
-    mean, width = values.mean(axis=0), margin_of_mean(values)
+    mean, width = values.mean(axis=0), margin_of_mean(values, ALPHA)
     return Estimate(mean, mean - width, mean + width)
 
 

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 
 from ..ecology.world import Trajectory
-from ..estimates import ALPHA, t_quantile
+from ..estimates import t_quantile
 from .checks import Checklist
 
+ALPHA = 0.05  # the most often that the verdict may be wrong
 FEWEST_TO_AGREE = 8  # replicates
 MOST_ADVISED = 100_000
 BOTTLENECK = 100  # animals in a run, below which the mean may rest on survivors too rare to have been seen

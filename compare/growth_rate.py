@@ -23,6 +23,7 @@ from ..ipm.long_run.varying_growth import batch_means, burn_in, mean_and_margin,
 from ..ipm.mesh import Mesh
 from ..ipm.projection import restarted
 from ..runs.workers import Workers
+from .equivalence import ALPHA
 
 LAMBDA_TOLERANCE = 0.001
 _TASKS, _RUNS = 2, 8  # runs in each task
@@ -208,8 +209,8 @@ def _averaged(logs: np.ndarray) -> tuple[float, float, float]:
     means, change = by_run(0.1, 1.0), by_run(0.55, 1.0) - by_run(0.1, 0.55)
     return (
         float(means.mean()),
-        float(margin_of_mean(means)),
-        max(abs(change.mean()) - margin_of_mean(change), 0.0),
+        float(margin_of_mean(means, ALPHA)),
+        max(abs(change.mean()) - margin_of_mean(change, ALPHA), 0.0),
     )
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from ..ecology.limits import MAX_AGENTS
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory
-from ..estimates import ALPHA, t_quantile
-from .equivalence import Tally
+from ..estimates import t_quantile
+from .equivalence import ALPHA, Tally
 
 SECONDS_PER_ANIMAL_STEP = {"agents": 4e-8, "mesa": 7e-6}
 SECONDS_PER_SLOW_DRAW = 1e-6  # from a gamma or one of SciPy's distributions, whose quantiles are searched for
@@ -142,5 +142,5 @@ def convergence_slope(levels: Sequence[Tally]) -> tuple[float, float] | None:
     centred = np.log([level.scale for level in levels])
     centred -= centred.mean()
     weights = centred / (centred @ centred)
-    multiple = t_quantile(min(level.replicates for level in levels))
+    multiple = t_quantile(min(level.replicates for level in levels), ALPHA)
     return float(weights @ np.log(errors)), float(multiple * np.linalg.norm(weights * uncertainty))

@@ -9,7 +9,7 @@ from ..estimates import t_quantile
 from ..runs.engines import series_table
 from .checks import stationary_from
 from .ensembles import Ensemble, pictured_steps
-from .equivalence import FEWEST_TO_AGREE
+from .equivalence import ALPHA, FEWEST_TO_AGREE
 from .growth_rate import Witness
 from .ladder import convergence_slope, rms_error
 from .verdict import Comparison, leading_row
@@ -114,7 +114,7 @@ def _largest_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
 
 def _level(comparison: Comparison, level: Ensemble) -> dict[str, Any]:
     error, log_error = rms_error(level.tally.errors)
-    factor = float(np.exp(t_quantile(len(level.runs)) * log_error))
+    factor = float(np.exp(t_quantile(len(level.runs), ALPHA) * log_error))
     row = {"scale": level.scale, "replicates": len(level.runs), "error": error}
     extinct = {
         f"{name}_extinct": level.extinct(name) for name in comparison.experiment.scenario.model.species_names

@@ -84,7 +84,7 @@ def cohort_table(years: np.ndarray, ipm: CohortSums, agents: CohortSums) -> pd.D
         with np.errstate(all="ignore"):
             pooled = top.sum(axis=0) / bottom.sum(axis=0)
             spread = np.sqrt(((top - pooled * bottom) ** 2).sum(axis=0) / (replicates - 1) / replicates)
-            margin = t_quantile(replicates) * spread / bottom.mean(axis=0)
+            margin = t_quantile(replicates, alpha=0.05) * spread / bottom.mean(axis=0)
             counted = agents.born if measure == "life_expectancy" else np.minimum(agents.born, agents.young)
             margin[(counted.sum(axis=0) < _LEAST_COUNT) | (replicates < 2) | (margin < 1e-9)] = np.nan
             columns = {"cohort": years, "measure": measure, "ipm": np.divide(*ipm.ratios()[measure])}

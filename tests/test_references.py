@@ -1,6 +1,6 @@
 """The engines against trajectories computed outside the project.
 
-The published-grid elk figures are output of the R code of Lachish et al. (doi:10.5281/zenodo.2685071).
+reference/README.md gives the origin of each file.
 """
 
 from pathlib import Path
@@ -12,8 +12,7 @@ from scipy import stats
 
 import ipmtwin
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
-pytestmark = pytest.mark.skipif(not REFERENCE.is_dir(), reason="the reference trajectories are not here")
+REFERENCE = Path(__file__).resolve().parent / "reference"
 WEATHER = {"elk": REFERENCE / "weather-10y.csv", "elk-wolf": None}
 
 
@@ -29,7 +28,8 @@ def test_the_published_grid_matches_in_every_column_and_month(model, years, weat
         columns={"breeders": "elk_breeders"}
     )
     ours = series(model, engine="ipm", grid="published", years=years, weather=weather)
-    np.testing.assert_allclose(ours[expected.columns], expected, rtol=1e-8)
+    assert expected["step"].iloc[-1] == 12 * years
+    np.testing.assert_allclose(ours.loc[expected["step"], expected.columns], expected, rtol=1e-8)
 
 
 @pytest.mark.parametrize("model", WEATHER)

@@ -11,6 +11,28 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--forbid-skips", action="store_true", help="Fail each test or file that would skip.")
+
+
+def fail_if_skipped(report, config):
+    expected_failure = hasattr(report, "wasxfail")  # pytest files these under "skipped" too
+    if config.getoption("--forbid-skips") and report.skipped and not expected_failure:
+        _file, _line, reason = report.longrepr
+        report.outcome, report.longrepr = "failed", f"{reason} (--forbid-skips makes that a failure)"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    return fail_if_skipped((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report(collector):
+    return fail_if_skipped((yield), collector.config)
+
+
 class Done(NamedTuple):
     status: int
     out: str
@@ -34,3 +56,16 @@ def cli(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def checkout():
     return Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def outside_data(checkout):
+    """The path of data that we may not distribute: outside_data("census/wolf_data.csv"), or a skip."""
+
+    def find(name):
+        path = checkout.parent / "shared" / name
+        if not path.exists():
+            pytest.skip(f"needs {name}, which is not distributed")
+        return path
+
+    return find

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,7 +17,6 @@ from ipmtwin.studies.census.likelihood import concentrated
 from ipmtwin.studies.census.regression import regress_strength
 from ipmtwin.studies.census.simulate import simulate_counts
 
-REDSTART = Path(__file__).parents[2] / "shared" / "census" / "AmericanRedstart2.csv"
 NOISE = {"process_variance": 0.04, "observation_variance": 0.02}
 YEARS = np.arange(40)
 
@@ -56,9 +54,8 @@ def estimates(model):
     return model.a, model.b, model.c, model.process_variance, model.observation_variance
 
 
-@pytest.mark.skipif(not REDSTART.exists(), reason="the real count files are not distributed")
-def test_redstart_reaches_the_global_maximum():
-    table = read_counts(REDSTART).table
+def test_redstart_reaches_the_global_maximum(outside_data):
+    table = read_counts(outside_data("census/AmericanRedstart2.csv")).table
     fit = fit_census(table["year"], table["count"])
     ar1 = fit.models["ar1"]
     assert estimates(ar1) == pytest.approx((0.3929, 0.7934 - 1, 0, 0.09725, 0.2315), rel=5e-4)

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from ipmtwin.studies.census import command as module
 from ipmtwin.studies.census.fit import fit_census
 from ipmtwin.studies.census.simulate import simulate_counts
 
-REAL = Path(__file__).parents[2] / "shared" / "census"
 NOISE = {"process_variance": 0.04, "observation_variance": 0.004}
 
 
@@ -52,7 +50,6 @@ def test_an_untidy_file_gives_the_fit_of_its_numbers(cli, tmp_path):
     assert ipmtwin.load(folder).lines()[0] == done.out.splitlines()[0]
 
 
-@pytest.mark.skipif(not REAL.exists(), reason="the real count files are not distributed")
 @pytest.mark.parametrize(
     ("name", "count", "years"),
     [
@@ -62,8 +59,8 @@ def test_an_untidy_file_gives_the_fit_of_its_numbers(cli, tmp_path):
         ("wolf_data.csv", "wolves", 23),
     ],
 )
-def test_real_files_are_fitted(name, count, years):
-    found = ipmtwin.census(REAL / name, count=count).populations.iloc[0]
+def test_real_files_are_fitted(outside_data, name, count, years):
+    found = ipmtwin.census(outside_data(f"census/{name}"), count=count).populations.iloc[0]
     assert found["counted_years"] + found["missing_years"] == years
 
 

@@ -1,5 +1,4 @@
 import datetime
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,7 +13,6 @@ from ipmtwin.readers.covariates import read_covariates
 from ipmtwin.readers.text import read_text
 from ipmtwin.readers.weather import read_steps
 
-CENSUS = Path(__file__).parents[2] / "shared" / "census"
 CLEAN = [(1994, 988), (1995, 1562), (1996, 1204)]
 quick = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 
@@ -288,7 +286,6 @@ def test_any_file_is_read_or_refused_by_name(write, content):
             assert path.name in str(error)
 
 
-@pytest.mark.skipif(not CENSUS.exists(), reason="the real count files are not distributed")
 @pytest.mark.parametrize(
     ("name", "count", "first", "last"),
     [
@@ -298,6 +295,6 @@ def test_any_file_is_read_or_refused_by_name(write, content):
         ("wolf_data.csv", "wolves", (1995, 21), (2017, 97)),
     ],
 )
-def test_real_files(name, count, first, last):
-    found = pairs(read_counts(CENSUS / name, count=count))
+def test_real_files(outside_data, name, count, first, last):
+    found = pairs(read_counts(outside_data(f"census/{name}"), count=count))
     assert (found[0], found[-1], len(found)) == (first, last, last[0] - first[0] + 1)

@@ -58,8 +58,8 @@ def _has_slow_draws(scenario: Scenario, populations: list[Density]) -> bool:
         isinstance(distribution, Gamma | Foreign)
         for density in populations
         for group in density.occupied()
-        for _, _, branches in density.step_from(*group).flows
-        for branch in branches
+        for flow in density.step_from(*group).flows
+        for branch in flow.branches
         for distribution in branch.traits
     )
 

@@ -229,7 +229,7 @@ def _worth(choice: LongRunGrid, density: Density) -> _Worth:
         value = analysis.growth.known_value + _LEAST_WORTH
     values = [value]
     if choice.question.scenario.model.steps_per_year > 1:
-        steps = step_kernels(restarted(choice.question.played, choice.reading.populations), [name])[name]
+        steps = step_kernels(restarted(choice.question.simulated, choice.reading.populations), [name])[name]
         for kernel in reversed(steps[1:]):
             earlier = kernel.transposed().forward(values[-1])
             values.append(earlier + (_LEAST_WORTH if constant else 1e-3) * (np.median(earlier) or 1.0))

@@ -41,7 +41,7 @@ class _Batch:
 
 
 class Cohorts:
-    """Passengers in a world, which `follow_for` plays."""
+    """They meet a world's rates, but do not act on it. `follow_for` steps both."""
 
     def __init__(self, world: World, species: str, years: Iterable[int]) -> None:
         self.world, self.density = world, density_of(world, species)
@@ -49,14 +49,14 @@ class Cohorts:
         self._sums = {year: dict.fromkeys(CohortSums._fields, 0.0) for year in years}
 
     def follow(self) -> None:
-        """Move the cohorts through the step about to be played. Call `world.share()` first."""
+        """Move the cohorts through the next step. Call `world.share()` first."""
         step, per_year = self.world.step, self.world.model.steps_per_year
         for batch in self.batches:
-            batch.numbers, births = _next(self.density, batch.numbers, "growth")
+            batch.numbers, births = _next(self.density, batch.numbers, young=False)
             self._sums[batch.year]["young"] += births
             self._sums[batch.year]["ages_at_births"] += births * (step + 1 - batch.first_step) / per_year
         if (year := step // per_year) in self._sums:
-            young, births = _next(self.density, self.density.numbers, "offspring")
+            young, births = _next(self.density, self.density.numbers, young=True)
             self.batches.append(_Batch(year, step + 1, births, young))
             self._sums[year]["born"] += young.sum()
         self.batches = [batch for batch in self.batches if batch.numbers.sum() > _GONE * batch.born]
@@ -77,14 +77,13 @@ def follow_for(steps: int, world: World, cohorts: Collection[Cohorts]) -> None:
         world.take_step()
 
 
-def _next(density: Density, numbers: np.ndarray, rule: str) -> tuple[np.ndarray, float]:
-    """The survivors ("growth") or the young ("offspring") of these numbers, and their births."""
+def _next(density: Density, numbers: np.ndarray, *, young: bool) -> tuple[np.ndarray, float]:
+    """The survivors, or else the young, of these numbers, and their births."""
     after, births = np.zeros_like(numbers), 0.0
     for state, row in zip(density.species.state_list, numbers, strict=True):
         if row.any():
             step = density.step_from(state, row)
             births += step.births
-            for name, moving, branches in step.flows:
-                if name == rule:
-                    density.place(moving, branches, after)
+            for flow in step.young if young else [step.survivors]:
+                density.place(flow.numbers, flow.branches, after)
     return after, births

@@ -1,7 +1,6 @@
 """One species as a density on a mesh."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +12,12 @@ from ..ecology.parameters import Namespace
 from ..ecology.species import Become, State
 from ..ecology.world import Census, World
 from .mesh import Mesh
+from .step import Step, staying_alive
 from .transitions import Transitions
 
 _LARGEST_NUMBER = 1e290
 
 Vectors = Mapping[str, np.ndarray]  # by species, flat over states and cells
-
-
-class Step(NamedTuple):
-    """What one state's numbers do in a step. A flow is a rule's name, the numbers it moves, and where to."""
-
-    births: float
-    deaths: float
-    breeders: float
-    flows: list[tuple[str, np.ndarray, list[Become]]]
 
 
 class Density:
@@ -52,34 +43,15 @@ class Density:
     def total(self, total: Total) -> float:
         result = 0.0
         for state, numbers in self.occupied():
+            context = (state, self.mesh.traits, self.p, self.env)
             if total.of == "dead":
-                numbers = numbers * (1 - self._staying_alive(state))
-            result += numbers @ self.rates.summand(total, state, self.mesh.traits, self.p, self.env)
+                numbers = numbers * (1 - staying_alive(self.rates, *context))
+            result += numbers @ self.rates.summand(total, *context)
         return result
-
-    def _staying_alive(self, state: State) -> np.ndarray:
-        context = (state, self.mesh.traits, self.p, self.env)
-        survival = self.rates.probability("survival", *context)
-        if self.species.births == "fatal" and self.species.in_season(self.p, self.env):
-            return self.species.fates(survival, self.rates.probability("breeding", *context))[0]
-        return survival
 
     def step_from(self, state: State, numbers: np.ndarray, at: np.ndarray | None = None) -> Step:
         """`at` gives the cells other trait values than their nodes'."""
-        at = self.mesh.traits if at is None else at
-        rates = self.rates.vital(state, at, self.p, self.env)
-        alive, births, breeders, flows = rates.survival, 0.0, 0.0, []
-        if rates.litter is not None:
-            alive, breeding = self.species.fates(alive, rates.breeding)
-            young = numbers * breeding * rates.litter.mean
-            births, breeders = young.sum(), numbers @ breeding
-            if (parents := np.flatnonzero(young)).size:
-                traits = at.take(parents, axis=1)
-                flows.append(
-                    ("offspring", young[parents], self.rates.offspring(state, traits, self.p, self.env))
-                )
-        flows.append(("growth", numbers * alive, rates.growth))
-        return Step(births, numbers @ (1 - alive), breeders, flows)
+        return Step(self.rates, state, self.mesh.traits if at is None else at, self.p, self.env, numbers)
 
     def advance(self) -> tuple[float, float, float]:
         births = deaths = breeders = 0.0
@@ -87,8 +59,8 @@ class Density:
         for state, numbers in self.occupied():
             step = self.step_from(state, numbers)
             births, deaths, breeders = births + step.births, deaths + step.deaths, breeders + step.breeders
-            for _, moving, branches in step.flows:
-                self.place(moving, branches, after)
+            for flow in step.flows:
+                self.place(flow.numbers, flow.branches, after)
         if not after.sum() < _LARGEST_NUMBER:
             raise Outgrown(f"the IPM's numbers would pass {_LARGEST_NUMBER:g}. Use fewer years.")
         self.numbers = after

@@ -1,7 +1,6 @@
 """A step's kernel and a year's, for analysis. The projection itself never builds them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -10,50 +9,53 @@ from scipy import sparse
 
 from ..ecology.distributions import per_animal
 from ..ecology.limits import check_memory
-from ..ecology.litters import Bernoulli, Litter
-from ..ecology.species import Become, Species
+from ..ecology.litters import Bernoulli
+from ..ecology.maths import Number
+from ..ecology.species import Become
 from ..ecology.world import World
 from .cell_probabilities import distinct_rows
 from .density import Density, density_of
 from .operators import ByTrait, Factors, Kernel, Move, YearKernel, with_columns_scaled
+from .step import Flow, Step
 
 MOST_ENTRIES = 2e7  # of a two-trait kernel as a matrix
 _BYTES_PER_ENTRY = 60  # while it is built and factorised
 
 
-@dataclass(eq=False)
 class KernelParts:
-    """Vectors and [to, from] kernels, indexed by state × cells + cell.
+    """One step of an individual in each cell: vectors, and [to, from] kernels, by state × cells + cell.
 
-    `survival` and `breeding` are the rules' own; `species.fates` joins them. A column of `offspring` is zero
-    where nobody is born.
+    survival, breeding:              the rules' own probabilities.
+    stays, breeds, stays_and_breeds: as in `Step`, which joins those two.
+    growth, offspring:               where a survivor and a young go. A column of `offspring` is zero where
+                                     nobody is born.
     """
 
-    species: Species
-    survival: np.ndarray
-    breeding: np.ndarray
-    litters: Sequence[Litter]  # one for each state
-    growth: Kernel
-    offspring: Kernel
+    def __init__(self, steps: Sequence[Step], growth: Kernel, offspring: Kernel) -> None:
+        self.steps, self.growth, self.offspring = steps, growth, offspring
+        self.litters = [step.vital.litter or Bernoulli(0.0) for step in steps]  # one for each state
+        self.survival = self._by_cell(step.vital.survival for step in steps)
+        self.breeding = self._by_cell(
+            0.0 if step.vital.breeding is None else step.vital.breeding for step in steps
+        )
+        self.stays = self._by_cell(step.stays for step in steps)
+        self.breeds = self._by_cell(step.breeds for step in steps)
+        self.stays_and_breeds = self._by_cell(step.stays_and_breeds for step in steps)
+        self.litter_mean = self._by_cell(litter.mean for litter in self.litters)
 
-    def _by_cell(self, per_state: Sequence[np.ndarray]) -> np.ndarray:
-        cells = self.survival.size // len(self.litters)
-        return np.concatenate([np.broadcast_to(values, cells) for values in per_state]).astype(float)
-
-    @cached_property
-    def litter_mean(self) -> np.ndarray:
-        return self._by_cell([litter.mean for litter in self.litters])
+    def _by_cell(self, per_state: Iterable[Number]) -> np.ndarray:
+        return np.concatenate([per_animal(values, self.steps[0].numbers.size) for values in per_state])
 
     @cached_property
     def litter_variance(self) -> np.ndarray:
-        return self._by_cell([litter.variance() for litter in self.litters])
+        return self._by_cell(litter.variance() for litter in self.litters)
 
     @cached_property
     def kernel(self) -> YearKernel:
-        stays, breeds = self.species.fates(self.survival, self.breeding)
+        """P and F."""
+        born = self._by_cell(step.born for step in self.steps)
         return YearKernel(
-            with_columns_scaled(self.growth, stays),
-            with_columns_scaled(self.offspring, breeds * self.litter_mean),
+            with_columns_scaled(self.growth, self.stays), with_columns_scaled(self.offspring, born)
         )
 
     @cached_property
@@ -66,7 +68,9 @@ class KernelParts:
         return self.kernel.fertility @ np.eye(self.survival.size)
 
 
-class _Flow(NamedTuple):
+class _Route(NamedTuple):
+    """One branch of a flow, between the states numbered `origin` and `target`."""
+
     origin: int
     sources: np.ndarray
     target: int
@@ -78,33 +82,26 @@ class _Flow(NamedTuple):
 
 
 def kernel_parts(density: Density) -> KernelParts:
-    """The kernel for the step about to be played. Call `world.share()` first."""
-    species, traits, context = density.species, density.mesh.traits, (density.p, density.env)
-    states, cells = density.numbers.shape
-    survival, breeding = np.zeros((2, states, cells))
-    litters, everyone = [], np.arange(cells)
-    number_of = {state: index for index, state in enumerate(species.state_list)}
-    grown: list[_Flow] = []
-    born: list[_Flow] = []
-    for index, state in enumerate(species.state_list):
-        rates = density.rates.vital(state, traits, *context)
-        survival[index] = rates.survival
-        grown += [_Flow(index, everyone, number_of[branch.state], branch) for branch in rates.growth]
-        litters.append(rates.litter or Bernoulli(0.0))
-        if rates.breeding is not None:
-            breeding[index] = rates.breeding
-        parents = np.flatnonzero(species.fates(survival[index], breeding[index])[1] * litters[-1].mean)
-        if parents.size:
-            branches = density.rates.offspring(state, traits.take(parents, axis=1), *context)
-            born += [_Flow(index, parents, number_of[branch.state], branch) for branch in branches]
-    return KernelParts(
-        species, survival.ravel(), breeding.ravel(), litters, *_assembled(density, grown, born)
-    )
+    """The kernel for the next step. Call `world.share()` first."""
+    states, one_each = density.species.state_list, np.ones(density.numbers.shape[1])
+    steps = [density.step_from(state, one_each) for state in states]
+    number_of = {state: index for index, state in enumerate(states)}
+
+    def routes(origin: int, flow: Flow) -> list[_Route]:
+        return [_Route(origin, flow.sources, number_of[branch.state], branch) for branch in flow.branches]
+
+    grown: list[_Route] = []
+    born: list[_Route] = []
+    for origin, step in enumerate(steps):
+        grown += routes(origin, step.survivors)
+        for flow in step.young:
+            born += routes(origin, flow)
+    return KernelParts(steps, *_assembled(density, grown, born))
 
 
-def _assembled(density: Density, grown: list[_Flow], born: list[_Flow]) -> tuple[Kernel, Kernel]:
+def _assembled(density: Density, grown: list[_Route], born: list[_Route]) -> tuple[Kernel, Kernel]:
     if len(density.mesh.second) == 1:
-        growth, offspring = (_moves(density, flows) for flows in (grown, born))
+        growth, offspring = (_moves(density, routes) for routes in (grown, born))
         entries = sum(_entries(move, shared=False) for move in growth)
         entries += sum(_entries(move, shared=True) for move in offspring)
         if entries > MOST_ENTRIES:
@@ -112,7 +109,7 @@ def _assembled(density: Density, grown: list[_Flow], born: list[_Flow]) -> tuple
     return _growth_matrix(density, grown), _offspring_factors(density, born)
 
 
-def _moves(density: Density, flows: list[_Flow]) -> list[Move]:
+def _moves(density: Density, routes: list[_Route]) -> list[Move]:
     return [
         Move(
             one.origin,
@@ -121,7 +118,7 @@ def _moves(density: Density, flows: list[_Flow]) -> list[Move]:
             one.target,
             density.transitions.tables(one.sources.size, one.branch.traits),
         )
-        for one in flows
+        for one in routes
     ]
 
 
@@ -141,41 +138,41 @@ def _into_state(probabilities: sparse.csc_array, state: int, size: int) -> spars
     )
 
 
-def _growth_matrix(density: Density, flows: list[_Flow]) -> sparse.csc_array:
+def _growth_matrix(density: Density, routes: list[_Route]) -> sparse.csc_array:
     columns: dict[int, sparse.csc_array] = {}
     entries = 0
-    for flow in flows:
-        probabilities, column_of = density.transitions.joint_table(flow.sources.size, flow.branch.traits)
+    for route in routes:
+        probabilities, column_of = density.transitions.joint_table(route.sources.size, route.branch.traits)
         entries += int(np.diff(probabilities.indptr)[column_of].sum())
         check_memory(_BYTES_PER_ENTRY * entries, "Give a coarser --grid.")
         block = probabilities[:, column_of]
-        block.data *= np.repeat(flow.share, np.diff(block.indptr))
-        block = _into_state(block, flow.target, density.numbers.size)
-        columns[flow.origin] = columns[flow.origin] + block if flow.origin in columns else block
+        block.data *= np.repeat(route.share, np.diff(block.indptr))
+        block = _into_state(block, route.target, density.numbers.size)
+        columns[route.origin] = columns[route.origin] + block if route.origin in columns else block
     matrix = sparse.hstack(list(columns.values()), format="csc")
     matrix.eliminate_zeros()
     return matrix
 
 
-def _offspring_factors(density: Density, flows: list[_Flow]) -> Factors:
+def _offspring_factors(density: Density, routes: list[_Route]) -> Factors:
     """Young that are alike are one kind, whatever their parents' state."""
     size, cells, kinds = density.numbers.size, density.numbers.shape[1], 0
     into, first_kind = [sparse.csc_array((size, 0))], {}
     shares, rows, columns = [np.zeros(0)], [np.zeros(0, int)], [np.zeros(0, int)]
-    for flow in flows:
-        probabilities, column_of = density.transitions.joint_table(flow.sources.size, flow.branch.traits)
+    for route in routes:
+        probabilities, column_of = density.transitions.joint_table(route.sources.size, route.branch.traits)
         key = (
-            flow.target,
+            route.target,
             probabilities.indptr.tobytes(),
             probabilities.indices.tobytes(),
             probabilities.data.tobytes(),
         )
         if key not in first_kind:
             first_kind[key], kinds = kinds, kinds + probabilities.shape[1]
-            into.append(_into_state(probabilities, flow.target, size))
-        shares.append(flow.share)
+            into.append(_into_state(probabilities, route.target, size))
+        shares.append(route.share)
         rows.append(first_kind[key] + column_of)
-        columns.append(flow.origin * cells + flow.sources)
+        columns.append(route.origin * cells + route.sources)
     places = np.concatenate(rows), np.concatenate(columns)
     out_of = sparse.csr_array((np.concatenate(shares), places), shape=(kinds, size))
     out_of.eliminate_zeros()
@@ -183,7 +180,7 @@ def _offspring_factors(density: Density, flows: list[_Flow]) -> Factors:
 
 
 def step_kernels(world: World, names: Sequence[str]) -> dict[str, list[YearKernel]]:
-    """Play a year, and return these species' kernels in each of its steps."""
+    """Run a year, and return these species' kernels in each of its steps."""
     steps: dict[str, list[YearKernel]] = {name: [] for name in names}
     for _ in range(world.model.steps_per_year):
         world.share()
@@ -194,5 +191,5 @@ def step_kernels(world: World, names: Sequence[str]) -> dict[str, list[YearKerne
 
 
 def step_year(world: World, names: Sequence[str]) -> dict[str, YearKernel]:
-    """Play a year, and return these species' kernels over it."""
+    """Run a year, and return these species' kernels over it."""
     return {name: reduce(YearKernel.then, steps) for name, steps in step_kernels(world, names).items()}

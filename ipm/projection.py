@@ -47,7 +47,7 @@ def densities(scenario: Scenario, grids: Grids | None = None, found: Probes | No
     for species in model.species:
         grid = grids[species.name]
         work = scenario.steps * cell_count(species, grid)
-        # On an adaptive grid the time goes on the tables of chances, so compiling the rules gains nothing.
+        # On an adaptive grid the time goes on tables of probabilities, so compiled rules gain nothing.
         rates[species.name] = Rates(model, species, work=0 if grid.rule == "adaptive" else work)
     if found is None:
         found = probes(scenario, grids, rates) if any(g.follows_thresholds for g in grids.values()) else {}
@@ -55,7 +55,7 @@ def densities(scenario: Scenario, grids: Grids | None = None, found: Probes | No
 
 
 def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
-    """Under the rules "panels" and "adaptive", cell edges lie on the thresholds that the probe finds."""
+    """With "panels" or "adaptive" quadrature, cell edges lie on the thresholds that the probe finds."""
     ranges, probe = grid.ranges_for(species), probe if grid.follows_thresholds else None
     if probe and grid.rule == "adaptive":
         first, *second = (_adaptive(probe, trait, cells) for trait, cells in enumerate(grid.cells))

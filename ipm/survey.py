@@ -91,12 +91,12 @@ class Survey:
             # A cell wider than a step holds back those who would leave, though none leaves from its middle.
             at = density.mesh.traits_at_the_edges if density.mesh.grid.rule == "adaptive" else None
             flows = [flow for group in density.occupied() for flow in density.step_from(*group, at).flows]
-            if not (total := sum(numbers.sum() for _, numbers, _ in flows)):
+            if not (total := sum(flow.numbers.sum() for flow in flows)):
                 continue
             self._shares[name] += density.numbers.sum(axis=0) / density.numbers.sum()
             for index, survey in enumerate(self.traits[name]):
                 lost = np.zeros(2)
-                for rule, numbers, branches in flows:
+                for rule, numbers, branches, _ in flows:
                     for branch in branches:
                         shares = numbers * branch.probability / total
                         lost += survey.outside(shares, branch.traits[index])

@@ -35,31 +35,31 @@ class _FromNodes(Become):
 
 
 class _NodeRates(Rates):
-    """Chances that are not compiled take a table with a column per source; a node's animals share one."""
+    """Probabilities that are not compiled need a table with a column per source; a node's animals share."""
 
     transitions: Transitions
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
-        ask = partial(super().vital, state, p=p, env=env)
-        rates = ask(traits)
-        rates.growth = self._by_node(rates.growth, traits, lambda nodes: ask(nodes).growth)
+        evaluate = partial(super().vital, state, p=p, env=env)
+        rates = evaluate(traits)
+        rates.growth = self._by_node(rates.growth, traits, lambda nodes: evaluate(nodes).growth)
         return rates
 
     def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        ask = partial(super().offspring, state, p=p, env=env)
-        return self._by_node(ask(traits), traits, ask)
+        evaluate = partial(super().offspring, state, p=p, env=env)
+        return self._by_node(evaluate(traits), traits, evaluate)
 
     def _by_node(
-        self, branches: list[Become], traits: np.ndarray, ask: Callable[[np.ndarray], list[Become]]
+        self, branches: list[Become], traits: np.ndarray, evaluate: Callable[[np.ndarray], list[Become]]
     ) -> list[Become]:
-        sources, answers = np.arange(traits.shape[1]), branches
+        sources, at_nodes = np.arange(traits.shape[1]), branches
         if not all(self.transitions.is_compiled(branch.traits) for branch in branches):
             mesh = self.transitions.mesh
             cells, sources = np.unique(mesh.cells_at(traits), return_inverse=True)
-            answers = ask(mesh.traits.take(cells, axis=1))
+            at_nodes = evaluate(mesh.traits.take(cells, axis=1))
         by_node: list[Become] = []
-        for branch, answer in zip(branches, answers, strict=True):
-            one = _FromNodes(branch.state, *answer.traits, probability=branch.probability)
+        for branch, at_node in zip(branches, at_nodes, strict=True):
+            one = _FromNodes(branch.state, *at_node.traits, probability=branch.probability)
             one.sources = sources
             by_node.append(one)
         return by_node
@@ -82,7 +82,7 @@ class LatticePopulation(ArrayPopulation):
         cells, kept = self.transitions.hop(u, branch.traits, sources)
         if not self.transitions.loses:
             return Block(branch.state, self.mesh.traits.take(cells[chosen], axis=1), tags[chosen])
-        # Uncorrected chances can add up to less than 1, or on a coarse grid to more.
+        # Uncorrected probabilities can add up to less than 1, or on a coarse grid to more.
         copies = (
             np.floor(kept + random_streams.uniforms(tags, key, random_streams.CULL)).astype(np.int64) * chosen
         )

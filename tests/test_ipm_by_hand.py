@@ -199,7 +199,7 @@ def test_any_normal_conserves_numbers(rule, eviction, first_mean, first_sd, seco
     arrivals = transitions.scatter(np.array([7.0]), normals)
     assert arrivals.min() >= 0
     assert arrivals.sum() == pytest.approx(7, rel=1e-5 if rule == "panels" else 1e-9)
-    np.testing.assert_allclose(arrivals, transitions.joint_table(1, normals).chances @ [7.0], atol=1e-4)
+    np.testing.assert_allclose(arrivals, transitions.joint_table(1, normals).probabilities @ [7.0], atol=1e-4)
 
 
 @pytest.mark.parametrize("rule", RULES)

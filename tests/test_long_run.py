@@ -168,7 +168,9 @@ def test_a_users_grid_on_which_nobody_grows_is_audited(command):
 def test_adaptive_cells_keep_mass_and_mean_and_any_variance_that_they_can(mean, log_sd, cells, stretch):
     points, sd = np.linspace(0, 10, 200), 10**log_sd
     axis = adaptive_axis(cells, points, points**stretch, [])
-    chances = probability_table(Normal(mean, sd), 1, axis, Grid((cells,), "adaptive")).chances @ np.ones(1)
+    chances = probability_table(
+        Normal(mean, sd), 1, axis, Grid((cells,), "adaptive")
+    ).probabilities @ np.ones(1)
     above = np.searchsorted(axis.nodes, mean)
     least = (axis.nodes[above] - mean) * (mean - axis.nodes[above - 1])
     assert chances.min() >= 0

@@ -134,7 +134,7 @@ def choose_for_the_long_run(
 
     The search starts from `ranges`, or the traits' own.
     """
-    longest = max(question.played, scenario, key=lambda one: one.steps)
+    longest = max(question.simulated, scenario, key=lambda one: one.steps)
     start = GridLadder(longest, ranges or {}, {}, max(judged(scenario).steps, question.steps // 4))
     bar.begin("Choosing the grid", 3)
     ladder, notes = ranges_for_the_run(start, scenario)

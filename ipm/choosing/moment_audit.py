@@ -86,7 +86,7 @@ def _by_transition(density: Density) -> dict[tuple[Density, int, str], list[np.n
     mesh, by_row = density.mesh, density.numbers.sum(axis=0).reshape(density.mesh.shape[0], -1).sum(axis=1)
     axes = [mesh.first, *([mesh.second[by_row.argmax() % len(mesh.second)]] if mesh.second else [])]
     for state, numbers in density.occupied():
-        for rule, moving, branches in density.step_from(state, numbers).flows:
+        for rule, moving, branches, _ in density.step_from(state, numbers).flows:
             for branch in branches:
                 if not (weights := moving * branch.probability).any():
                     continue

@@ -160,13 +160,14 @@ class LongRun:
 
     @property
     def steps(self) -> int:
-        """How many a reading plays."""
+        """How many a reading takes."""
         return (
             self.scenario.model.steps_per_year if self.environment.kind == "constant" else self.scenario.steps
         )
 
     @property
-    def played(self) -> Scenario:
+    def simulated(self) -> Scenario:
+        """The years that have to be run: one, if all are alike."""
         return self.scenario.first_years(1) if self.environment.kind == "constant" else self.scenario
 
     def years_in_a_group(self, reading: Reading, most_kinds: int) -> int:
@@ -211,7 +212,7 @@ class LongRun:
 
     def _kernels(self, populations: Sequence[Density]) -> dict[str, YearKernel]:
         if self.environment.kind == "constant":
-            return step_year(restarted(self.played, populations), self.scenario.model.species_names)
+            return step_year(restarted(self.simulated, populations), self.scenario.model.species_names)
         per_group = 2
         if self.environment.independent:
             per_group = min(sample_size(self.scenario, _KERNELS_AVERAGED), 256)
@@ -233,7 +234,7 @@ class LongRun:
             weightings["r0"] = _over_life(found.kernel, found.founders), everyone
         years = 1 if self.environment.kind == "constant" else min(_YEARS_SURVEYED, self.scenario.years)
         for measure, (numbers, worth) in weightings.items():
-            world = restarted(self.played, reading.populations)
+            world = restarted(self.simulated, reading.populations)
             survey = Survey(world, noise=False)
             for _ in range(years):
                 a_year_on(world, {name: numbers}, survey.look)

@@ -87,7 +87,7 @@ class Basis:
 
         In constant years, its slope is exactly λ's.
         """
-        scenario, kind = self.at(name, change, self.question.played), self.question.environment
+        scenario, kind = self.at(name, change, self.question.simulated), self.question.environment
         if kind.independent:
             few = self.per_group >= _QUICK_YEARS_OF_FEW_KINDS
             sample = even_sample(

@@ -52,7 +52,7 @@ def _surveyed(study: MeshStudy) -> Survey:
     if study.long_run and study.converged:
         question = study.long_run.question
         for numbers in question.read(populations, edges=True).seen:
-            a_year_on(restarted(question.played, populations), numbers, survey.look)
+            a_year_on(restarted(question.simulated, populations), numbers, survey.look)
     return survey
 
 

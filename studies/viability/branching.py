@@ -26,11 +26,8 @@ _NEAR_ENOUGH = 1e-4  # of the probability that a lineage survives
 
 
 def _fates(parts: KernelParts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The probabilities of staying alive, of breeding, and of both, as columns."""
-    survival, breeding = parts.survival[:, None], parts.breeding[:, None]
-    stays, breeds = parts.species.fates(survival, breeding)
-    both = survival * breeding * (parts.species.births != "fatal")
-    return np.asarray(stays), np.asarray(breeds), both
+    """As columns."""
+    return parts.stays[:, None], parts.breeds[:, None], parts.stays_and_breeds[:, None]
 
 
 def contribution(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import isotonic_regression
 
-from ...estimates import ALPHA, Estimate
+from ...estimates import CONFIDENCE, Estimate
 
 Trial = Callable[[int, range], Iterable[bool]]  # whether each of these replicates persists, with n founders
 RESOLUTION = 1.1  # closer numbers of founders are not told apart
@@ -83,7 +83,7 @@ class Tried(NamedTuple):
 
 def fewest_replicates(persistence: float) -> int:
     """With fewer, the interval would reach below `persistence` even if all persisted."""
-    return math.ceil(math.log(ALPHA / 2) / math.log(persistence))
+    return math.ceil(math.log((1 - CONFIDENCE) / 2) / math.log(persistence))
 
 
 class Search:

@@ -4,18 +4,14 @@ from typing import Annotated
 
 import typer
 
+from ..studies.papers.registry import PAPERS, paper_name
 from .options import Cluster, Jobs, Out, Plots, Seed, destination, finish
 
 PANEL = "Papers and counts"
 
 
 def command(
-    paper: Annotated[
-        str,
-        typer.Argument(
-            metavar="PAPER", help="lachish-2020, passoni-2023, coulson-2011, de-roos-2009 or wang-2006."
-        ),
-    ],
+    paper: Annotated[str, typer.Argument(metavar="PAPER", help=f"One of {', '.join(PAPERS)}.")],
     full: Annotated[bool, typer.Option("--full", help="Run the paper's own lengths.")] = False,
     refit: Annotated[
         bool, typer.Option("--refit", help="First repeat the fit of the parameters that we had to fit.")
@@ -27,7 +23,6 @@ def command(
     plots: Plots = None,
 ) -> None:
     """Compute a paper's figures and numbers, and say which of its claims hold."""
-    from ..studies.papers.registry import paper_name
     from ..studies.reproduce.command import reproduce
 
     out = destination(out, "reproduce", paper_name(paper))

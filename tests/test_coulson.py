@@ -56,12 +56,12 @@ def test_the_caption_on_drift_follows_the_run(ipm, lost, words):
 
 @pytest.mark.slow
 def test_a_brief_reproduction_with_a_refit(cli, monkeypatch, tmp_path):
-    brief = coulson.Effort(
+    brief = coulson.Design(
         years=70, experiment_years=70, drift_years=30, scale=10, replicates=2, populations=20
     )
-    monkeypatch.setattr(coulson, "USUAL", brief)
+    monkeypatch.setattr(coulson, "SHORT", brief)
     monkeypatch.setattr(coulson, "INVASION_YEARS", 10)
-    # The fit has its own tests; here its answer only has to reach the rows.
+    # The fit has its own tests; here its result only has to reach the rows.
     monkeypatch.setattr(coulson, "fit", lambda scenario, workers: {"survival.AA": 0.0})
     done = cli("reproduce coulson-2011 --refit --jobs 1 --out coat")
     assert done.status == 0, done.err

@@ -1,7 +1,5 @@
 """`reproduce de-roos-2009` and `wang-2006`, from the runs to the page, on small designs."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,26 +9,21 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import ipmtwin
 from ipmtwin.estimates import Estimate
-from ipmtwin.studies.papers.de_roos import paper as de_roos_report
-from ipmtwin.studies.papers.de_roos import runs as de_roos_runs
 from ipmtwin.studies.papers.de_roos import study as de_roos
-from ipmtwin.studies.papers.wang import paper as wang_report
+from ipmtwin.studies.papers.de_roos.claims import gap_note
 from ipmtwin.studies.papers.wang import study as wang
 
 SMALL = wang.Design(herds=1, scale=0.02, seed=1, years=20, burn_in=3)
 
 
-def shrink(monkeypatch, report, science, design):
-    def study(workers, *, full, seed):
-        return science.reproduction(workers, design)
-
-    monkeypatch.setattr(report, "paper", replace(report.paper, study=study))
+def shrink(monkeypatch, paper, design):
+    monkeypatch.setattr(paper, "study", lambda workers, **_: paper.reproduction(workers, design))
 
 
 @pytest.mark.slow
 def test_de_roos_has_table_3_and_every_figure(cli, monkeypatch, tmp_path):
-    design = de_roos_runs.Design(80, 40, 1, baseline_runs=2, variant_runs=2, scale=0.25)
-    shrink(monkeypatch, de_roos_report, de_roos, design)
+    design = de_roos.Design(80, 40, 1, baseline_runs=2, variant_runs=2, scale=0.25)
+    shrink(monkeypatch, de_roos, design)
     done = cli("reproduce de-roos-2009 --jobs 1 --out found")
     assert done.status == 0, done.err
     result = ipmtwin.load(tmp_path / "found")
@@ -59,9 +52,7 @@ def test_de_roos_has_table_3_and_every_figure(cli, monkeypatch, tmp_path):
     ],
 )
 def test_what_is_said_of_the_exchange_follows_the_runs(printed, exchanged, outcome):
-    note = de_roos.gap_note(
-        "It", 1003, *(Estimate(mean, mean - 5, mean + 5) for mean in (printed, exchanged))
-    )
+    note = gap_note("It", 1003, *(Estimate(mean, mean - 5, mean + 5) for mean in (printed, exchanged)))
     assert outcome in note
     assert f"{printed:,} with Table 2 as printed, and {exchanged:,} with" in note
 
@@ -75,8 +66,10 @@ def test_wang_blames_tight_regulation_only_where_it_is_found(b, explained):
 
 @pytest.mark.parametrize("level", wang.LEVELS)
 def test_a_gradient_changes_the_variance_of_the_weather_and_not_its_mean(level):
-    chances, months = list(wang.GRADIENTS["winter"].values(level).values()), np.arange(1, 5)
-    assert (sum(chances), chances @ months, chances @ (months - 3) ** 2) == pytest.approx((1, 3, 2 * level))
+    probabilities, months = list(wang.GRADIENTS["winter"].values(level).values()), np.arange(1, 5)
+    assert (sum(probabilities), probabilities @ months, probabilities @ (months - 3) ** 2) == pytest.approx(
+        (1, 3, 2 * level)
+    )
     low, high = wang.GRADIENTS["summer"].values(level).values()
     assert ((low + high) / 2, high - low) == pytest.approx(((0.1 + 0.6) / 2, 0.7 * level))
 
@@ -88,7 +81,7 @@ def test_exact_counts_give_the_autoregression():
 
 @pytest.mark.slow
 def test_wang_measures_its_herds_as_census_does(cli, monkeypatch, tmp_path):
-    shrink(monkeypatch, wang_report, wang, SMALL)
+    shrink(monkeypatch, wang, SMALL)
     done = cli("reproduce wang-2006 --jobs 1 --out found")
     assert done.status == 0, done.err
     assert "The paper's own counts are not included." in done.out

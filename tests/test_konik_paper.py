@@ -8,7 +8,7 @@ from ipmtwin.presets.konik.compiled import CompiledHerd
 from ipmtwin.presets.konik.herd import draw_weather
 from ipmtwin.presets.konik.recorder import Recorder
 from ipmtwin.studies.papers.de_roos import statistics
-from ipmtwin.studies.papers.de_roos.runs import VARIANTS
+from ipmtwin.studies.papers.de_roos.study import VARIANTS
 
 pytestmark = pytest.mark.slow
 TRANSIENT = 100

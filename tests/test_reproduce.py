@@ -1,5 +1,7 @@
 import math
+from inspect import signature
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -18,8 +20,7 @@ from ipmtwin.studies.papers.claims import (
     rows_table,
     within,
 )
-from ipmtwin.studies.papers.registry import PAPERS, Paper, find_paper, paper_name
-from ipmtwin.studies.reproduce import command as module
+from ipmtwin.studies.papers.registry import PAPERS, Paper, paper_name
 from ipmtwin.studies.reproduce.text import as_markdown
 
 
@@ -48,11 +49,11 @@ def test_whether_a_row_holds(published_grid, converged_grid, agents, holds):
 
 
 @pytest.mark.parametrize(
-    ("rule", "value", "holds"),
+    ("criterion", "value", "holds"),
     [(above(0), 0, "no"), (below(0), 0, "no"), (within(-50), -54, "yes"), (near(2, 1), 3.1, "no")],
 )
-def test_rules_at_their_edges(rule, value, holds):
-    assert Row("n", "Number", "words", rule, converged_grid=value).holds == holds
+def test_criteria_at_their_edges(criterion, value, holds):
+    assert Row("n", "Number", "words", criterion, converged_grid=value).holds == holds
 
 
 def test_a_row_refuses_nan_and_a_table_refuses_repeated_names():
@@ -100,7 +101,9 @@ def test_a_released_folder_shows_no_interval_without_width():
 @pytest.mark.parametrize("name", PAPERS)
 def test_every_paper_is_found_with_or_without_its_year(name):
     assert paper_name(name.upper()) == paper_name(name[:-5].replace("-", " ")) == name
-    assert name[-4:] in find_paper(name).citation
+    paper = PAPERS[name]
+    assert name[-4:] in paper.citation
+    assert ("refit" in signature(paper.module("study").study).parameters) == paper.can_refit
 
 
 def test_a_typo_and_a_needless_refit_are_refused(cli):
@@ -122,18 +125,15 @@ def small_study(workers, *, full, seed):
             fitted=True,
             section="One",
         ),
-        Row("b", "By luck", 10, within(10), published_grid=10, converged_grid=20, section="One"),
+        Row("b", "By the grid", 10, within(10), published_grid=10, converged_grid=20, section="One"),
         Row("c", "Rises", "rises", above(0), agents=Estimate(-2, -3, -1), section="Two"),
     ]
     return Reproduction(rows, {"data": pd.DataFrame({"seed": [seed]})}, () if full else ["Half the years."])
 
 
 def test_the_report_says_what_holds_and_what_was_shortened(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(
-        module,
-        "find_paper",
-        lambda name: Paper("A (2020)", "elk", small_study, lambda tables: [], caveat="Ours."),
-    )
+    monkeypatch.setitem(PAPERS, "lachish-2020", Paper("small", "elk", "A (2020)", caveat="Ours."))
+    monkeypatch.setattr(Paper, "module", lambda *_: SimpleNamespace(study=small_study, charts=lambda _: []))
     done = cli("reproduce lachish --seed 7")
     assert done.status == 0, done.err
     assert done.out.splitlines()[:-1] == [
@@ -143,7 +143,7 @@ def test_the_report_says_what_holds_and_what_was_shortened(cli, monkeypatch, tmp
         "Parameters were fitted to 1 of those that hold, so these test nothing.",
         "These depend on the grid or the engine:",
         "  One",
-        "  - By luck: published 10; published grid 10, converged grid 20.",
+        "  - By the grid: published 10; published grid 10, converged grid 20.",
         "These fail:",
         "  Two",
         "  - Rises: published rises; agents -2.",

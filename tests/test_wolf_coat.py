@@ -162,7 +162,7 @@ def test_drift_is_measured_and_predicted_rightly_in_a_wright_fisher_population()
     batches = np.split(paths, 10)
     assert assert_mean_is([drift.effective_size(batch, 1) for batch in batches], 50) < 3
     theory, years = drift.Theory(size=50, generation=4), np.array([400])
-    assert_mean_is(paths[:, -1] == 0, theory.chance_of_loss(0.2, years)[0])
+    assert_mean_is(paths[:, -1] == 0, theory.probability_of_loss(0.2, years)[0])
     assert_mean_is(paths[:, -1] * (1 - paths[:, -1]) / 0.16, theory.heterozygosity(years)[0])
 
 
@@ -175,7 +175,7 @@ def test_neutral_drift_matches_theory():
     last, years = paths[:, -1], np.array([150])
     assert_mean_is(last, 0.2)
     assert_mean_is(last * (1 - last) / 0.16, theory.heterozygosity(years)[0])
-    assert_mean_is(last == 0, theory.chance_of_loss(0.2, years)[0])
+    assert_mean_is(last == 0, theory.probability_of_loss(0.2, years)[0])
 
 
 def test_the_fit_recovers_known_values():

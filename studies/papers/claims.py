@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from ...estimates import Estimate as Estimate
-from ...estimates import estimate as estimate
+from ...estimates import Estimate
 
 # Where our values come from: the column of claims.csv, and its heading.
 COLUMNS = {
@@ -35,7 +34,7 @@ def has_width(low: float, high: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Rule:
+class Criterion:
     """A row holds where our value lies between `low` and `high`. `words` says so in the table."""
 
     low: float
@@ -49,25 +48,25 @@ class Rule:
         return "no" if high < self.low or low > self.high else "unclear"
 
 
-def within(published: float, share: float = 0.1) -> Rule:
+def within(published: float, share: float = 0.1) -> Criterion:
     margin = abs(published) * share
-    return Rule(published - margin, published + margin, f"within {100 * share:g}%")
+    return Criterion(published - margin, published + margin, f"within {100 * share:g}%")
 
 
-def near(published: float, margin: float) -> Rule:
-    return Rule(published - margin, published + margin, f"within {margin:,g}")
+def near(published: float, margin: float) -> Criterion:
+    return Criterion(published - margin, published + margin, f"within {margin:,g}")
 
 
-def between(low: float, high: float) -> Rule:
-    return Rule(low, high, f"{low:,g} to {high:,g}")
+def between(low: float, high: float) -> Criterion:
+    return Criterion(low, high, f"{low:,g} to {high:,g}")
 
 
-def above(limit: float) -> Rule:
-    return Rule(math.nextafter(limit, math.inf), math.inf, f"above {limit:,g}")
+def above(limit: float) -> Criterion:
+    return Criterion(math.nextafter(limit, math.inf), math.inf, f"above {limit:,g}")
 
 
-def below(limit: float) -> Rule:
-    return Rule(-math.inf, math.nextafter(limit, -math.inf), f"below {limit:,g}")
+def below(limit: float) -> Criterion:
+    return Criterion(-math.inf, math.nextafter(limit, -math.inf), f"below {limit:,g}")
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ class Row:
 
     name:      a key for scripts, unique in the paper.  claim: what is measured, with its unit.
     published: the paper's number, or its words if it gives none.
-    rule:      None for a row that is only shown.  fitted: whether any parameter was fitted to this row.
+    criterion: None for a row that is only shown.  fitted: whether any parameter was fitted to this row.
     interval:  how the interval of `agents` was made.  equations: a value worked out without any run.
     section:   a heading that neighbouring rows share, such as "Baseline (Fig. 1)".
     """
@@ -84,7 +83,7 @@ class Row:
     name: str
     claim: str
     published: float | str
-    rule: Rule | None
+    criterion: Criterion | None
     _: KW_ONLY
     published_grid: float | None = None
     converged_grid: float | None = None
@@ -109,9 +108,9 @@ class Row:
     @property
     def verdicts(self) -> dict[str, str]:
         """Yes, no or unclear, for each column that has a value."""
-        if self.rule is None:
+        if self.criterion is None:
             return {}
-        return {column: self.rule.judge(*ends) for column, ends in self._intervals().items()}
+        return {column: self.criterion.judge(*ends) for column, ends in self._intervals().items()}
 
     @property
     def holds(self) -> str:
@@ -159,7 +158,7 @@ def _record(row: Row) -> dict[str, Any]:
         "agents_low": low,
         "agents_high": high,
         "fitted": row.fitted,
-        "rule": row.rule.words if row.rule else "",
+        "rule": row.criterion.words if row.criterion else "",  # the column's released name
         "holds": row.holds,
         **{f"holds_{column}": row.verdicts.get(column, "") for column in COLUMNS if column != "equations"},
         "note": row.note,

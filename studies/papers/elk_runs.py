@@ -13,9 +13,9 @@ from ...ecology.model import Model, Total
 from ...ecology.scenario import Scenario
 from ...ecology.species import Trait
 from ...ecology.world import Trajectory, World
+from ...estimates import estimate
 from ...runs.workers import Workers
 from ..trials import simulate_with_shared
-from .claims import estimate
 
 PUBLISHED, CONVERGED, AGENTS = VERSIONS = ("published_grid", "converged_grid", "agents")
 FINER = "finer_grid"  # only to measure how far the converged grid is from the limit
@@ -86,11 +86,11 @@ def _grid(scenario: Scenario, version: str) -> str:
     return {CONVERGED: CONVERGED_GRIDS[family], FINER: _FINER_GRIDS[family]}.get(version, "published")
 
 
-def _play(cases: Sequence[Case], task: tuple[int, str, int]) -> Trajectory:
+def _run(cases: Sequence[Case], task: tuple[int, str, int]) -> Trajectory:
     """Row t holds what happened in month t, and the state at its end: that is the papers' "in March"."""
     index, version, replicate = task
     case = cases[index]
-    # Sums over a month's final state are made as the next is played, so the run goes on a little.
+    # Sums over a month's final state are made in the next step, so the run goes on a little.
     scenario = case.scenario.replace(grid=_grid(case.scenario, version), years=case.scenario.years + 1)
     callback = partial(_add_shapes, case) if case.shapes and version != FINER else None
     run = simulate_with_shared(scenario, "agents" if version == AGENTS else "ipm", replicate, callback)
@@ -111,15 +111,15 @@ class Runs:
             for version in case.versions
             for replicate in range((case.replicates or replicates) if version == AGENTS else 1)
         ]
-        played = workers.map(
+        results = workers.map(
             label,
-            partial(_play, list(cases.values())),
+            partial(_run, list(cases.values())),
             tasks,
             lambda task: f"{keys[task[0]]} ({task[1].replace('_', ' ')}, replicate {task[2]})",
         )
         self.series: dict[tuple[Hashable, str], list[pd.DataFrame]] = {}
         self._shapes: dict[tuple[Hashable, str], list[dict[str, np.ndarray]]] = {}
-        for (index, version, _), run in zip(tasks, played, strict=True):
+        for (index, version, _), run in zip(tasks, results, strict=True):
             steps = pd.RangeIndex(len(run.values), name="step") + 12 * cases[keys[index]].burn_in
             series = pd.DataFrame(run.values, steps, list(run.columns)).assign(month=steps % 12)
             self.series.setdefault((keys[index], version), []).append(series)

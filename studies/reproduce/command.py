@@ -10,27 +10,13 @@ from ...report.result import Chart, Result
 from ...report.summary import scenario_summary
 from ...runs.job import open_job
 from ..papers.claims import rows_table
-from ..papers.registry import find_paper, paper_name
-from .text import as_markdown, legend, our_values, published, sections
+from ..papers.registry import PAPERS, paper_name
+from .text import as_list, as_markdown, legend, sections
 
-MOST_LISTED = 10
 _FIT_TABLES = {
     "fit_parameters": "What the fit gave. The rows of the refitted model use these values.",
     "fit_targets": "What it was fitted to. A miss is in tolerances.",
 }
-
-
-def _listed(heading: str, claims: pd.DataFrame) -> list[str]:
-    if claims.empty:
-        return []
-    lines = []
-    for section, rows in claims.head(MOST_LISTED).groupby("section", sort=False):
-        lines += [f"  {section}"] if section else []
-        lines += [
-            f"  - {row.claim}: published {published(row)}; {our_values(row)}." for row in rows.itertuples()
-        ]
-    rest = [f"  And {len(claims) - MOST_LISTED} more, in the report."] if len(claims) > MOST_LISTED else []
-    return [heading, *lines, *rest]
 
 
 def _by_outcome(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -56,27 +42,23 @@ class ReproduceResult(Result):
         counts = summary["claims"]
         words = {"hold_in_part": "depend on the grid or the engine", "fail": "fail", "unclear": "are unclear"}
         others = [f"{counts[key]} {text}" for key, text in words.items() if counts[key]]
+        held = f"{counts['hold']} of {sum(counts.values())} published numbers and claims hold"
         lines = [
-            "; ".join(
-                [f"{counts['hold']} of {sum(counts.values())} published numbers and claims hold", *others]
-            )
-            + ".",
+            "; ".join([held, *others]) + ".",
             summary["citation"],
             *filter(None, [summary.get("caveat")]),
         ]
         if fitted := int(groups["hold"]["fitted"].sum()):
             lines.append(f"Parameters were fitted to {fitted} of those that hold, so these test nothing.")
-        lines += _listed("These depend on the grid or the engine:", groups["hold_in_part"])
-        lines += _listed("These fail:", groups["fail"])
+        lines += as_list("These depend on the grid or the engine:", groups["hold_in_part"])
+        lines += as_list("These fail:", groups["fail"])
         if summary["shortened"]:
-            lines += [
-                "Shortened (--full runs the paper's lengths):",
-                *(f"  {s}" for s in summary["shortened"]),
-            ]
+            lines.append("Shortened (--full runs the paper's lengths):")
+            lines += [f"  {sentence}" for sentence in summary["shortened"]]
         return lines
 
     def charts(self) -> list[Chart]:
-        return find_paper(self.summary["paper"]).charts(self.tables)
+        return PAPERS[paper_name(self.summary["paper"])].module("plots").charts(self.tables)
 
     def page_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
         return [(name or "Claims", legend(table), table) for name, table in sections(self.claims).items()]
@@ -101,11 +83,12 @@ def reproduce(
 ) -> ReproduceResult:
     """Compute a paper's figures and numbers, and say which of its claims hold.
 
-    paper: lachish-2020, passoni-2023, coulson-2011, de-roos-2009 or wang-2006.
+    paper: such as "lachish-2020". `ipmtwin reproduce --help` lists them.
     full:  run the paper's own lengths. The default is shorter, and says how.
     refit: first repeat the fit of the parameters that we had to fit, and use the result.
     """
-    name, chosen = paper_name(paper), find_paper(paper)
+    name = paper_name(paper)
+    chosen = PAPERS[name]
     if refit and not chosen.can_refit:
         raise InputError(f"Nothing was fitted for {name}, so there is nothing to refit. Leave out --refit.")
     scenario = load_scenario(chosen.model, seed=seed)
@@ -113,7 +96,7 @@ def reproduce(
     with open_job(
         f"reproduce {name}", scenario, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
-        found = chosen.study(workers, seed=scenario.seed, **settings)
+        found = chosen.module("study").study(workers, seed=scenario.seed, **settings)
     claims = rows_table(found.rows)
     summary = {
         "paper": name,

@@ -10,8 +10,8 @@ from ..papers.claims import COLUMNS, STUDENT, has_width
 
 MARKS = {"no": " ✗", "unclear": " ?"}
 _MEANINGS = {
-    "no": "a value that fails the row's rule",
-    "unclear": "an interval that lies partly inside the rule",
+    "no": "a value that fails the row's criterion",
+    "unclear": "an interval that lies partly inside the criterion",
 }
 _FIGURES, _MOST_FIGURES = 3, 10
 
@@ -36,27 +36,27 @@ def _ours(row: Any, column: str) -> str:
     return _with_interval(value, low, high) + MARKS.get(getattr(row, f"holds_{column}"), "")
 
 
-def published(row: Any) -> str:
+def _published(row: Any) -> str:
     return row.published_words if math.isnan(row.published) else number(row.published, 6)
 
 
-def our_values(row: Any) -> str:
+def _our_values(row: Any) -> str:
     """One row's values in a line, without marks."""
     values = {words: getattr(row, column, math.nan) for column, words in COLUMNS.items()}
     return ", ".join(f"{words} {_figure(value)}" for words, value in values.items() if not math.isnan(value))
 
 
-def readable(claims: pd.DataFrame) -> pd.DataFrame:
+def _readable(claims: pd.DataFrame) -> pd.DataFrame:
     """The claims as text, without the columns that no row fills."""
     headings = COLUMNS | {"agents": "agents (95% interval)"}
     table = pd.DataFrame(
         {
             "claim": row.claim,
-            "published": published(row),
+            "published": _published(row),
             **{headings[column]: _ours(row, column) for column in COLUMNS},
             "interval": "" if getattr(row, "interval", STUDENT) == STUDENT else row.interval,
             "fitted to": "yes" if row.fitted else "no",
-            "rule": row.rule,
+            "criterion": row.rule,
             "holds": row.holds,
             "note": row.note,
         }
@@ -66,14 +66,14 @@ def readable(claims: pd.DataFrame) -> pd.DataFrame:
 
 
 def legend(table: pd.DataFrame) -> str:
-    """What the marks in a `readable` table mean."""
+    """What the marks in a `_readable` table mean."""
     cells = table.to_numpy().ravel()
     used = [verdict for verdict, mark in MARKS.items() if any(cell.endswith(mark) for cell in cells)]
     return " ".join(f"{MARKS[verdict].strip()} marks {_MEANINGS[verdict]}." for verdict in used)
 
 
 def sections(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {str(name): readable(rows) for name, rows in claims.groupby("section", sort=False)}
+    return {str(name): _readable(rows) for name, rows in claims.groupby("section", sort=False)}
 
 
 def as_markdown(claims: pd.DataFrame) -> str:
@@ -84,3 +84,19 @@ def as_markdown(claims: pd.DataFrame) -> str:
         lines += ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows]
         lines.append("")
     return "\n".join(lines)
+
+
+MOST_LISTED = 10
+
+
+def as_list(heading: str, claims: pd.DataFrame) -> list[str]:
+    if claims.empty:
+        return []
+    lines = []
+    for section, rows in claims.head(MOST_LISTED).groupby("section", sort=False):
+        lines += [f"  {section}"] if section else []
+        lines += [
+            f"  - {row.claim}: published {_published(row)}; {_our_values(row)}." for row in rows.itertuples()
+        ]
+    rest = [f"  And {len(claims) - MOST_LISTED} more, in the report."] if len(claims) > MOST_LISTED else []
+    return [heading, *lines, *rest]

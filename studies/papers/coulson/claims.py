@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ....estimates import estimate
 from ....presets.wolf_coat import FUNCTIONS
-from ..claims import Row, Rule, above, below, estimate, near, within
+from ..claims import Criterion, Row, above, below, near, within
 from .experiment import CORRELATIONS, Treatment
 from .fit import FITTED_TO
-from .measures import GENOTYPES, MEASURES
-from .published import BY_GENOTYPE, POPULATION, PREDICTED, RATES
+from .measures import BY_GENOTYPE, GENOTYPES, MEASURES, POPULATION, PREDICTED, RATES
 
 Means = Mapping[str, float]
 Changes = Mapping[Treatment, Means]
@@ -83,12 +83,12 @@ class Outcome:
         name: str,
         claim: str,
         published: str,
-        rule: Rule,
+        criterion: Criterion,
         value: Callable[[Changes], float],
         **more: Any,
     ) -> Row:
         agents = estimate([value(one) for one in self.agents])
-        return Row(name, claim, published, rule, converged_grid=value(self.ipm), agents=agents, **more)
+        return Row(name, claim, published, criterion, converged_grid=value(self.ipm), agents=agents, **more)
 
     def change(self, treatment: Treatment, measure: str, sign: float = 1.0) -> Callable[[Changes], float]:
         return lambda changes: sign * changes[treatment][measure]
@@ -105,7 +105,7 @@ def variance_rows(outcome: Outcome) -> list[Row]:
             f"variance_{measure}",
             f"{_bare(measure)}: largest effect of doubling an sd, over that of adding as much to a mean",
             "far smaller",
-            Rule(-FAR_LESS, FAR_LESS, "under a third"),
+            Criterion(-FAR_LESS, FAR_LESS, "under a third"),
             outcome.ratio(
                 measure, *(outcome.strongest(kind, measure) for kind in ("sd doubled", "mean +1 sd"))
             ),
@@ -153,7 +153,7 @@ def sensitivity_rows(outcome: Outcome) -> list[Row]:
                 note=f"The other is {FUNCTIONS[rival[1]][0].lower()}. {_OVER_THE_IPM}",
             )
         )
-    for function, (published, rule) in {
+    for function, (published, criterion) in {
         "breeding": ("falls", below(0)),
         "heavy_growth": ("rises", above(0)),
     }.items():
@@ -163,7 +163,7 @@ def sensitivity_rows(outcome: Outcome) -> list[Row]:
                 f"selection_and_weight_{function}",
                 f"Viability selection (%), when {FUNCTIONS[function][0].lower()} shifts so that weight rises",
                 published,
-                rule,
+                criterion,
                 outcome.change((kind, function), "viability_selection", heavier),
                 section=section,
             )
@@ -172,13 +172,13 @@ def sensitivity_rows(outcome: Outcome) -> list[Row]:
 
 
 def decline_rows(outcome: Outcome) -> list[Row]:
-    rules = {"falls": below(0), "rises": above(0), "no change": near(0, LITTLE)}
+    criteria = {"falls": below(0), "rises": above(0), "no change": near(0, LITTLE)}
     return [
         outcome.row(
             f"all_lower_{measure}",
             f"{_bare(measure)}, with every intercept a tenth lower (%)",
             published,
-            rules[published],
+            criteria[published],
             outcome.change(("mean -10%", "all"), measure),
             section="A worse environment (depends on our assumed coefficients)",
         )

@@ -57,14 +57,14 @@ class Theory:
         """The share of the starting heterozygosity that is expected to be left."""
         return (1 - 1 / (2 * self.size)) ** (years / self.generation)
 
-    def chance_of_loss(self, frequency: float, years: np.ndarray) -> np.ndarray:
+    def probability_of_loss(self, frequency: float, years: np.ndarray) -> np.ndarray:
         """From the Wright-Fisher chain."""
         copies = np.arange(round(2 * self.size) + 1)
         chain = stats.binom.pmf(copies[:, None], copies[-1], copies / copies[-1])
-        chances, lost = stats.binom.pmf(copies, copies[-1], frequency), []
+        probabilities, lost = stats.binom.pmf(copies, copies[-1], frequency), []
         for _ in range(int(years.max() / self.generation) + 2):
-            lost.append(chances[0])
-            chances = chain @ chances
+            lost.append(probabilities[0])
+            probabilities = chain @ probabilities
         return np.interp(years / self.generation, np.arange(len(lost)), lost)
 
 

@@ -10,8 +10,7 @@ from scipy.optimize import least_squares
 from ....ecology.errors import InputError
 from ....ecology.scenario import Scenario
 from ....runs.workers import Workers
-from .measures import OLDEST, SETTLING_YEARS, measure
-from .published import PREDICTED, RATES
+from .measures import OLDEST, PREDICTED, RATES, SETTLING_YEARS, measure
 
 # A round start that knows nothing of genotypes, and the least and greatest plausible values.
 SEARCH = {
@@ -30,10 +29,8 @@ SEARCH = {
 LEVELS = ("population", "generation_length", "weight", "viability_selection", "fertility_selection")
 # The least and greatest populations depend on the paper's own random years, so only their gap is a target.
 FITTED_TO = (*LEVELS, *RATES, "grey", "least", "most")
-LEVEL_ERROR, RATE_ERROR = (
-    0.02,
-    0.01,
-)  # the misses that count alike: a share of a level, and a rate's last digit
+# The misses that count alike: a share of a level, and a rate's last digit.
+LEVEL_ERROR, RATE_ERROR = 0.02, 0.01
 _YEARS_FOR_SLOPES = SETTLING_YEARS + 10 + OLDEST
 _STEP = 1e-5
 _MOST_ROUNDS = 40

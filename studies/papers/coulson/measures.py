@@ -1,4 +1,4 @@
-"""The statistics of Coulson et al.'s Table 1, from one run of the IPM or of agents.
+"""Coulson et al.'s Table 1, and the same statistics from one run of the IPM or of agents.
 
 A recruit is aged 1 at its first census. Young are dated to their parent's age at the census before theirs.
 """
@@ -35,9 +35,37 @@ MEASURES = {
     "dispersion": "Dispersion of reproduction (years²)",
 }
 
+YEARS = 500  # of the paper's runs
+# Table 1A: what the paper's model predicted, and what was observed.
+POPULATION = {
+    "population": (111.23, 104.83),
+    "least": (93.72, 59.0),
+    "most": (149.25, 174.0),
+    "grey": (0.62, 0.56),
+    "generation_length": (4.70, 5.05),
+    "dispersion": (9.87, 10.13),
+    "weight": (45.15, 44.25),
+    "viability_selection": (0.24, 0.27),
+    "fertility_selection": (4.06, 4.89),
+}
+# Table 1B: predictions for AA, AB and BB.
+BY_GENOTYPE = {
+    "survival": (0.47, 0.77, 0.75),
+    "recruitment": (0.08, 0.28, 0.24),
+    "frequency": (0.02, 0.36, 0.62),
+    "generation_length": (2.4, 4.91, 4.5),
+    "lifetime_success": (0.031, 2.35, 1.83),
+}
+PREDICTED = {name: predicted for name, (predicted, _) in POPULATION.items()} | {
+    f"{name}_{genotype}": value
+    for name, values in BY_GENOTYPE.items()
+    for genotype, value in zip(GENOTYPES, values, strict=True)
+}
+RATES = tuple(f"{name}_{one}" for name in ("survival", "recruitment", "frequency") for one in GENOTYPES)
+
 
 @dataclass
-class Ledger:
+class Tallies:
     """Sums by year and genotype. `young[k]` sums the parent's age ** k over a year's cohort's young."""
 
     survivors: np.ndarray
@@ -51,11 +79,11 @@ def measure(scenario: Scenario, engine: str, replicate: int = 0) -> dict[str, An
 
     The first SETTLING_YEARS are dropped, and so are cohorts that the run does not follow to OLDEST.
     """
-    trajectory, ledger = _project(scenario) if engine == "ipm" else _follow_agents(scenario, replicate)
+    trajectory, tallies = _project(scenario) if engine == "ipm" else _follow_agents(scenario, replicate)
     if trajectory.stopped:
         raise InputError(trajectory.stopped)
     years, cohorts = slice(SETTLING_YEARS, scenario.years), slice(SETTLING_YEARS, scenario.years - OLDEST)
-    young, ages, squared_ages = ledger.young[:, cohorts].sum(axis=2)
+    young, ages, squared_ages = tallies.young[:, cohorts].sum(axis=2)
     series = {
         "population": trajectory["wolf"][years],
         "grey": trajectory["wolf_mean_grey"][years],
@@ -71,23 +99,23 @@ def measure(scenario: Scenario, engine: str, replicate: int = 0) -> dict[str, An
     means |= {"least": population.min(), "most": population.max(), "population_variance": population.var()}
 
     numbers = np.transpose([trajectory[f"wolf_in_{genotype}"][years] for genotype in GENOTYPES])
-    young, ages, _ = ledger.young[:, cohorts].sum(axis=1)
+    young, ages, _ = tallies.young[:, cohorts].sum(axis=1)
     by_genotype = {
-        "survival": ledger.survivors[years].sum(axis=0) / numbers.sum(axis=0),
-        "recruitment": ledger.recruits[years].sum(axis=0) / numbers.sum(axis=0),
+        "survival": tallies.survivors[years].sum(axis=0) / numbers.sum(axis=0),
+        "recruitment": tallies.recruits[years].sum(axis=0) / numbers.sum(axis=0),
         "frequency": (numbers / population[:, None]).mean(axis=0),
         "generation_length": ages / young,
-        "lifetime_success": PARENTS * young / ledger.born[cohorts].sum(axis=0),
+        "lifetime_success": PARENTS * young / tallies.born[cohorts].sum(axis=0),
     }
     for name, values in by_genotype.items():
         means |= {f"{name}_{genotype}": value for genotype, value in zip(GENOTYPES, values, strict=True)}
     return {"series": series, "means": {name: float(value) for name, value in means.items()}}
 
 
-def _project(scenario: Scenario) -> tuple[Trajectory, Ledger]:
+def _project(scenario: Scenario) -> tuple[Trajectory, Tallies]:
     """Beside the population, carry each living cohort through the same years' kernels."""
     shape = (scenario.years + 1, len(GENOTYPES))
-    ledger = Ledger(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros((3, *shape)))
+    tallies = Tallies(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros((3, *shape)))
     age_powers = np.arange(1, OLDEST + 1) ** np.arange(3)[:, None]
 
     def follow(world: World, kept: dict[str, Any]) -> None:
@@ -97,19 +125,19 @@ def _project(scenario: Scenario) -> tuple[Trajectory, Ledger]:
         world.share()
         parts, numbers = kernel_parts(density), density.numbers
         recruitment = (parts.breeding * parts.litter_mean).reshape(numbers.shape)
-        ledger.survivors[year] = (parts.survival.reshape(numbers.shape) * numbers).sum(axis=1)
-        ledger.recruits[year] = (recruitment * numbers).sum(axis=1)
+        tallies.survivors[year] = (parts.survival.reshape(numbers.shape) * numbers).sum(axis=1)
+        tallies.recruits[year] = (recruitment * numbers).sum(axis=1)
         by_age = kept.get("by_age", np.zeros((OLDEST, numbers.size)))
         young = (by_age.reshape(OLDEST, *numbers.shape) * recruitment).sum(axis=2)
-        ledger.young[:, year - np.arange(OLDEST)] += age_powers[:, :, None] * young
+        tallies.young[:, year - np.arange(OLDEST)] += age_powers[:, :, None] * young
         born = parts.F @ numbers.ravel()
-        ledger.born[year + 1] = born.reshape(numbers.shape).sum(axis=1)
+        tallies.born[year + 1] = born.reshape(numbers.shape).sum(axis=1)
         kept["by_age"] = np.vstack([born, by_age[:-1] @ parts.P.T])
 
-    return simulate(scenario, "ipm", callback=follow), ledger
+    return simulate(scenario, "ipm", callback=follow), tallies
 
 
-def _follow_agents(scenario: Scenario, replicate: int) -> tuple[Trajectory, Ledger]:
+def _follow_agents(scenario: Scenario, replicate: int) -> tuple[Trajectory, Tallies]:
     """Count what happened to each wolf. Sums are divided by the scale, as the series is."""
     world = array_world(scenario, replicate, RecordedPopulation)
     wolves = cast(RecordedPopulation, world.populations["wolf"])
@@ -125,7 +153,7 @@ def _follow_agents(scenario: Scenario, replicate: int) -> tuple[Trajectory, Ledg
         return sums.reshape(-1, len(GENOTYPES)) / world.scale
 
     numbers = np.transpose([trajectory[f"wolf_in_{genotype}"] for genotype in GENOTYPES])
-    return trajectory, Ledger(
+    return trajectory, Tallies(
         survivors=numbers - tally(lives["last_step"][died], genotype[died]),
         recruits=tally(first[recruit] - 1, genotype[parent]),
         born=tally(first[recruit], genotype[recruit]),

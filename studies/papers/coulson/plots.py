@@ -11,8 +11,7 @@ from ....presets.wolf_coat import FUNCTIONS
 from ....report.result import Chart
 from ....report.style import ENGINE_COLOURS, GREY, INK, PALETTE, panels, panels_for, shared_legend
 from ....wording import percent
-from .measures import MEASURES
-from .published import PREDICTED
+from .measures import MEASURES, PREDICTED
 
 IPM, AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
 FUNCTION_COLOURS = dict(zip(FUNCTIONS, [colour for colour in PALETTE if colour != GREY], strict=False))

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ....ecology.scenario import Scenario
+from ....estimates import Estimate, estimate
 from ....ipm.choosing.settle import settle_grid
 from ....readers.scenario_files import load_scenario
 from ....runs.workers import Workers
 from ....wording import percent
-from ..claims import EXACT, Estimate, Reproduction, Row, estimate, near, proportion
+from ..claims import EXACT, Reproduction, Row, near, proportion
 from .claims import Outcome, decline_rows, sensitivity_rows, table_rows, variance_rows
 from .drift import Theory, black_allele, drift, effective_size, hill_theory, neutral, with_black_share
 from .experiment import changes, run_experiment
 from .fit import SEARCH, fit
-from .measures import MEASURES, SETTLING_YEARS, measure
-from .published import PREDICTED, YEARS
+from .measures import MEASURES, PREDICTED, SETTLING_YEARS, YEARS, measure
 
 INVASION_YEARS = 300
 INVASION_STARTS = (0.02, 0.98)
@@ -28,7 +28,7 @@ BATCHES = 10  # of drift's replicates, for the interval of a ratio
 
 
 @dataclass(frozen=True)
-class Effort:
+class Design:
     """`scale` and `replicates` are for large runs of agents; `populations` are of natural size."""
 
     years: int
@@ -39,15 +39,15 @@ class Effort:
     populations: int
 
 
-USUAL = Effort(years=YEARS, experiment_years=150, drift_years=200, scale=20, replicates=4, populations=150)
-FULL = Effort(years=YEARS, experiment_years=YEARS, drift_years=YEARS, scale=50, replicates=8, populations=500)
+SHORT = Design(years=YEARS, experiment_years=150, drift_years=200, scale=20, replicates=4, populations=150)
+FULL = Design(years=YEARS, experiment_years=YEARS, drift_years=YEARS, scale=50, replicates=8, populations=500)
 
 Part = tuple[list[Row], dict[str, pd.DataFrame]]
 
 
 def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Reproduction:
-    effort = FULL if full else USUAL
-    scenario = settle_grid(load_scenario("wolf-coat", years=SETTLING_YEARS + effort.years, seed=seed))
+    design = FULL if full else SHORT
+    scenario = settle_grid(load_scenario("wolf-coat", years=SETTLING_YEARS + design.years, seed=seed))
     rows: list[Row] = []
     tables: dict[str, pd.DataFrame] = {}
     notes = []
@@ -60,21 +60,21 @@ def study(workers: Workers, *, full: bool, seed: int, refit: bool = False) -> Re
         notes.append("Every row uses the refitted values. They are in fit_parameters.csv.")
         scenario = scenario.with_values(fitted)
     for part in (_baseline, _invasion, _experiment, _drift):
-        own_rows, own_tables = part(scenario, workers, effort)
+        own_rows, own_tables = part(scenario, workers, design)
         rows += own_rows
         tables |= own_tables
     lost, neutral_lost = (percent(tables["drift"][name].iloc[-1]) for name in ("lost", "neutral_lost"))
     notes.append(
-        f"Beyond the paper: of {effort.populations} populations of natural size, {lost} lost the black "
-        f"allele in {effort.drift_years} years; without selection, {neutral_lost} did."
+        f"Beyond the paper: of {design.populations} populations of natural size, {lost} lost the black "
+        f"allele in {design.drift_years} years; without selection, {neutral_lost} did."
     )
-    shortened = [f"The experiment of Fig. 2 ran for {effort.experiment_years} years, not {YEARS}."]
+    shortened = [f"The experiment of Fig. 2 ran for {design.experiment_years} years, not {YEARS}."]
     return Reproduction(
         rows,
         tables,
         shortened=() if full else shortened,
         notes=notes,
-        details={"grid": scenario.grid, "scale": effort.scale, "replicates": effort.replicates},
+        details={"grid": scenario.grid, "scale": design.scale, "replicates": design.replicates},
     )
 
 
@@ -84,20 +84,20 @@ def _by_year(run: Mapping[str, Any]) -> pd.DataFrame:
     return table.rename_axis("year").reset_index()
 
 
-def _baseline(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
+def _baseline(scenario: Scenario, workers: Workers, design: Design) -> Part:
     (ipm,) = workers.map("Table 1: IPM", partial(measure, scenario), ["ipm"])
-    large = partial(measure, scenario.replace(scale=effort.scale), "agents")
-    agents = [run["means"] for run in workers.map("Table 1: agents", large, range(2 * effort.replicates))]
+    large = partial(measure, scenario.replace(scale=design.scale), "agents")
+    agents = [run["means"] for run in workers.map("Table 1: agents", large, range(2 * design.replicates))]
     return table_rows(ipm["means"], agents), {"baseline": _by_year(ipm)}
 
 
-def _invasion(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
+def _invasion(scenario: Scenario, workers: Workers, design: Design) -> Part:
     rows, paths = [], []
     balance = PREDICTED["frequency_AA"] + PREDICTED["frequency_AB"] / 2
     for share in INVASION_STARTS:
-        start = with_black_share(scenario.replace(years=INVASION_YEARS, scale=effort.scale), share)
+        start = with_black_share(scenario.replace(years=INVASION_YEARS, scale=design.scale), share)
         ipm = black_allele(start, "ipm")
-        agents = drift(start, workers, 2 * effort.replicates, f"From {share:.0%} black alleles")
+        agents = drift(start, workers, 2 * design.replicates, f"From {share:.0%} black alleles")
         rows.append(
             Row(
                 f"balance_from_{100 * share:.0f}",
@@ -114,10 +114,10 @@ def _invasion(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
     return rows, {"invasion": pd.concat(paths)}
 
 
-def _experiment(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
-    scenario = scenario.replace(years=SETTLING_YEARS + effort.experiment_years, scale=effort.scale)
+def _experiment(scenario: Scenario, workers: Workers, design: Design) -> Part:
+    scenario = scenario.replace(years=SETTLING_YEARS + design.experiment_years, scale=design.scale)
     (ipm,) = run_experiment(scenario, "ipm", workers)
-    agents = run_experiment(scenario, "agents", workers, effort.replicates)
+    agents = run_experiment(scenario, "agents", workers, design.replicates)
     outcome = Outcome(changes(ipm), [changes(replicate) for replicate in agents])
     effects = pd.DataFrame(
         [
@@ -134,10 +134,10 @@ def _experiment(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
     }
 
 
-def _drift(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
-    scenario = scenario.replace(years=effort.drift_years)
-    selected = drift(scenario, workers, effort.populations, "Drift")
-    unselected = drift(neutral(scenario), workers, effort.populations, "Drift without selection")
+def _drift(scenario: Scenario, workers: Workers, design: Design) -> Part:
+    scenario = scenario.replace(years=design.drift_years)
+    selected = drift(scenario, workers, design.populations, "Drift")
+    unselected = drift(neutral(scenario), workers, design.populations, "Drift without selection")
     theory, ipm = hill_theory(neutral(scenario)), black_allele(scenario, "ipm")
     years, heterozygosity = np.arange(ipm.size), (unselected * (1 - unselected)).mean(axis=0)
     table = pd.DataFrame(
@@ -146,7 +146,7 @@ def _drift(scenario: Scenario, workers: Workers, effort: Effort) -> Part:
             "ipm": ipm,
             "lost": (selected == 0).mean(axis=0),
             "neutral_lost": (unselected == 0).mean(axis=0),
-            "theory_lost": theory.chance_of_loss(ipm[0], years),
+            "theory_lost": theory.probability_of_loss(ipm[0], years),
             "neutral_heterozygosity": heterozygosity / heterozygosity[0],
             "theory_heterozygosity": theory.heterozygosity(years),
         }
@@ -163,7 +163,7 @@ def _loss(frequencies: np.ndarray) -> dict[str, Any]:
 
 
 def _drift_rows(selected: np.ndarray, unselected: np.ndarray, theory: Theory, last: pd.Series) -> list[Row]:
-    row = partial(Row, published="", rule=None, section="Beyond the paper: drift among a hundred wolves")
+    row = partial(Row, published="", criterion=None, section="Beyond the paper: drift among a hundred wolves")
     sizes = [effective_size(batch, theory.generation) for batch in np.array_split(unselected, BATCHES)]
     inverse = estimate(np.reciprocal(sizes))  # drift's strength averages without bias; its inverse does not
     return [

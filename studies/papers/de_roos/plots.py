@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ....report.result import Chart
 from ....report.style import ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY, panels, shared_legend
-from .study import AUTOCORRELATIONS
+from .claims import AUTOCORRELATIONS
 
 HORSES = ENGINE_COLOURS["agents"]
 
@@ -41,16 +41,8 @@ def _bars(ax: Axes, groups: Mapping[str, pd.DataFrame], colours: Sequence[str]) 
     width = 0.84 / len(groups)
     for at, ((label, rows), colour) in enumerate(zip(groups.items(), colours, strict=False)):
         places = np.arange(len(rows)) + (at - (len(groups) - 1) / 2) * width
-        whiskers = {"ecolor": GREY, "elinewidth": 0.8}
-        ax.bar(
-            places,
-            rows["percent"],
-            width,
-            yerr=rows["sd"].fillna(0),
-            color=colour,
-            label=label,
-            error_kw=whiskers,
-        )
+        sd, whiskers = rows["sd"].fillna(0), {"ecolor": GREY, "elinewidth": 0.8}
+        ax.bar(places, rows["percent"], width, yerr=sd, color=colour, label=label, error_kw=whiskers)
     ax.set_ylim(0, None)
     ax.grid(False, axis="x")
     ax.legend()

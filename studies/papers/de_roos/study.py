@@ -1,36 +1,46 @@
-"""De Roos, Galic and Heesterbeek (2009): Table 3, Figs. 2-7 and the claims made about them."""
+"""The Konik runs behind De Roos et al. (2009), each reduced to the paper's statistics."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....ecology.parameters import parameter_view
 from ....presets.konik.parameters import PARAMETERS, YEAR, resolve
+from ....presets.konik.recorder import Recorder
+from ....readers.scenario_files import load_scenario
+from ....runs.herds import run_herd
 from ....runs.workers import Workers
-from ..claims import Estimate, Reproduction, Row, Rule, above, below, between, estimate, near, within
-from .runs import LAGS, SNOW_CHANCES, VARIANTS, Design
+from ..claims import Reproduction
+from . import statistics
+from .claims import (
+    SNOW_PROBABILITIES,
+    Measured,
+    age_rows,
+    collapse_rows,
+    exchanged_rows,
+    gap_notes,
+    table_3_rows,
+)
 from .statistics import TOLL_CLASSES, energy_demands
 
-_COUNTS = {"population": "Horses", "births": "Births a year", "deaths": "Deaths a year"}
-_MEASURES = {"mean": "mean", "cv_percent": "CV (%)", "min": "least", "max": "most"}
-TABLE_3 = {
-    "baseline": [(1003, 7.9, 818, 1156), (165, 8.7, 122, 209), (165, 78.3, 26, 481)],
-    "snow 20%": [(995, 8.0, 780, 1155), (164, 8.8, 121, 211), (164, 78.2, 26, 508)],
-    "snow 50%": [(983, 8.3, 764, 1149), (163, 9.0, 120, 210), (163, 80.9, 24, 522)],
-    "snow 80%": [(975, 7.9, 777, 1138), (162, 8.6, 119, 206), (162, 78.4, 25, 498)],
+VARIANTS: dict[str, dict[str, float]] = {
+    **{name: {"snow.chance": probability} for name, probability in SNOW_PROBABILITIES.items()},
+    "half productivity": {"vegetation.winter_capacity": 1000, "vegetation.summer_capacity": 3000},
+    "double productivity": {"vegetation.winter_capacity": 4000, "vegetation.summer_capacity": 12000},
+    "condition-dependent": {"horse.pregnancy_needs_condition": 1},
+    "condition-dependent, β = 0.75": {"horse.pregnancy_needs_condition": 1, "horse.pregnancy_chance": 0.75},
+    # Not published: Table 2's ε_a and ε_c the other way round. It comes closer to the paper's results,
+    # but a horse then gets more energy from its reserve than it put in.
+    "conversions exchanged": {
+        "horse.storage_cost": PARAMETERS["horse.reserve_yield"].value,
+        "horse.reserve_yield": PARAMETERS["horse.storage_cost"].value,
+    },
 }
-AUTOCORRELATIONS = [  # variant, lag in years, published
-    ("baseline", 3, 0.73),
-    ("snow 50%", 3, 0.55),
-    ("half productivity", 3, 0.57),
-    ("double productivity", 3, 0.31),
-    ("double productivity", 5, 0.36),
-    ("condition-dependent", 3, 0.74),
-]
-FOALS_PER_100 = {"baseline": 41, "condition-dependent": 33, "condition-dependent, β = 0.75": 41}
+DRAWN_YEARS, CLOSE_YEARS, AGE_CLASSES, LAGS = 150, 12, 31, 10
+_DAYS_APART = 5
 NOTES = (
     "Nothing was fitted: every parameter that the paper gives has its printed value. Horses are counted just "
     "after foaling, and deaths from one foaling to the next.",
@@ -38,172 +48,76 @@ NOTES = (
     "burning it). That reading makes energy from nothing, so it is only shown for comparison.",
 )
 
-# By variant and statistic, an array with a row for each replicate.
-Measured = Mapping[str, Mapping[str, np.ndarray]]
+
+class Run(NamedTuple):
+    variant: str
+    replicate: int
 
 
-def _key(*parts: object) -> str:
-    return "_".join("".join(c if c.isascii() and c.isalnum() else " " for c in str(parts)).split())
+_DRAWN = (Run("baseline", 0), Run("condition-dependent", 0))  # Figs. 2, 6 and 7 show their days
 
 
-def _gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Differences replicate by replicate, over the replicates that both have."""
-    shared = min(len(first), len(second))
-    return first[:shared] - second[:shared]
+@dataclass(frozen=True)
+class Design:
+    """The length and number of the runs. The defaults are the paper's."""
 
+    years: int
+    transient: int
+    seed: int
+    baseline_runs: int = 10
+    variant_runs: int = 10
+    scale: float = 1.0
 
-def _table_3(runs: Measured, full: bool) -> Iterator[Row]:
-    for variant, published in TABLE_3.items():
-        section = f"Table 3: snow in {SNOW_CHANCES[variant]:.0%} of winters"
-        for (count, words), values in zip(_COUNTS.items(), published, strict=True):
-            for (measure, kind), value in zip(_MEASURES.items(), values, strict=True):
-                rule: Rule | None = within(value, 0.15)
-                if measure == "cv_percent":
-                    rule = near(value, 10 if count == "deaths" else 2)
-                elif measure != "mean" and not full:
-                    rule = None  # extremes depend on the length of the run
-                ours = estimate(runs[variant][f"{count}_{measure}"])
-                claim = f"{words}, {kind}" + f", with {variant}" * (variant != "baseline")
-                yield Row(_key(variant, count, measure), claim, value, rule, agents=ours, section=section)
+    @property
+    def plan(self) -> list[Run]:
+        return [
+            Run(variant, replicate)
+            for variant in VARIANTS
+            for replicate in range(self.baseline_runs if variant == "baseline" else self.variant_runs)
+        ]
 
-
-def _collapses(runs: Measured) -> Iterator[Row]:
-    row = partial(Row, section="Collapses (Figs. 2, 3 and 7)")
-    base = runs["baseline"]
-    collapses = estimate(base["collapse_percent"])
-    yield row("collapse_years", "Years in which over a fifth die (%)", 34, near(34, 5), agents=collapses)
-    by_lag = base["autocorrelation"]
-    lead = estimate(by_lag[:, 2] - np.delete(by_lag, 2, axis=1).max(axis=1))
-    yield row(
-        "period",
-        "Autocorrelation at 3 years, less that at any other lag",
-        "a 3-year cycle",
-        above(0),
-        agents=lead,
-    )
-    for variant, lag, value in AUTOCORRELATIONS:
-        claim, ours = (
-            f"Autocorrelation at {lag} years, {variant}",
-            runs[variant]["autocorrelation"][:, lag - 1],
+    def measure(self, run: Run) -> dict[str, Any]:
+        """Numbers and arrays only, so that a job can keep them. Replicates have their own snow."""
+        scenario = load_scenario(
+            "konik", years=self.years, seed=self.seed, scale=self.scale, set=VARIANTS[run.variant]
         )
-        yield row(
-            _key("autocorrelation", variant, lag), claim, value, near(value, 0.1), agents=estimate(ours)
+        recorder = Recorder(horses_every=_DAYS_APART, horses_from=self.years - CLOSE_YEARS + 1)
+        trajectory = run_herd(
+            scenario.replace(weather_sequence=run.replicate), "agents", run.replicate, recorder
         )
-    yield row(
-        "autocorrelation_daily",
-        "Autocorrelation at 3 years, baseline, of daily numbers",
-        0.73,
-        near(0.73, 0.1),
-        agents=estimate(base["daily_autocorrelation"]),
-        note="The paper does not say how often it counts. The rows above count once a year.",
-    )
-    toll = {variant: found["toll_percent"] for variant, found in runs.items()}
-    usual = toll["baseline"]
-    for name, claim, words, rule, values in (
-        ("first_peak", "Years with a toll of 5-10%, less those of any other class (%)", "the main peak",
-         above(0), usual[:, 1] - np.delete(usual, 1, axis=1).max(axis=1)),
-        ("second_peak", "Years with a toll of 30-35%, less the mean class from 10% to 30% (%)",
-         "a second peak", above(0), usual[:, 6] - usual[:, 2:6].mean(axis=1)),
-        ("half_tolls", "Years with a toll of 10-20% at half productivity (%)", "most years",
-         above(50), toll["half productivity"][:, 2:4].sum(axis=1)),
-        ("double_tolls", "Change in years with a toll over 30% at double productivity (points)", "more",
-         above(0), _gap(toll["double productivity"], usual)[:, 6:].sum(axis=1)),
-        ("condition_tolls", "Change in years with a toll over 25%, condition-dependent (points)", "fewer",
-         below(0), _gap(toll["condition-dependent"], usual)[:, 5:].sum(axis=1)),
-    ):  # fmt: skip
-        yield row(name, claim, words, rule, agents=estimate(values))
-    yield row(
-        "snow_effect",
-        "Change in mean numbers with snow in 80% of winters (%)",
-        -2.8,
-        between(-7.9, 7.9),
-        agents=_change(runs, "snow 80%", "population_mean"),
-        note="Snow matters little if it moves the mean by less than the published yearly CV.",
-    )
-    for variant, value in FOALS_PER_100.items():
-        yield row(
-            _key("foals", variant),
-            f"Foals per 100 adult females, {variant}",
-            value,
-            within(value, 0.15),
-            agents=estimate(runs[variant]["foals_per_100_mares"]),
-            note="Ours are aged 3 or more at foaling; the paper does not say whom it counts.",
-        )
+        series = pd.DataFrame(trajectory.values, columns=trajectory.columns).iloc[self.transient + 1 :]
+        table = statistics.table_3(series).stack()
+        dying = statistics.mortality_by_age(series, recorder.ages()).reindex(range(AGE_CLASSES))
+        condition = statistics.condition_by_age(recorder.horses())
+        by_group = condition.pivot(index="time", columns="group", values="condition")
+        daily = recorder.daily()
+        found = {
+            **{f"{count}_{measure}": float(value) for (count, measure), value in table.items()},
+            "collapse_percent": 100 * float(statistics.collapse_years(series).mean()),
+            "foals_per_100_mares": statistics.foals_per_100_mares(series),
+            "foals_lead": float((by_group["foals"] - by_group["yearlings"]).mean()),
+            "autocorrelation": np.array(
+                [statistics.autocorrelation(series["horse_after_foaling"], lag) for lag in range(1, LAGS + 1)]
+            ),
+            "daily_autocorrelation": statistics.autocorrelation(
+                daily["horse"][self.transient * YEAR :], 3 * YEAR
+            ),
+            "toll_percent": 100 * statistics.toll_distribution(series).to_numpy(),
+            "dying_percent": 100 * dying.to_numpy(float, na_value=np.nan),
+        }
+        if run in _DRAWN:
+            found |= {"days": self._days(daily, scenario.values), "condition": _arrays(condition)}
+        return found
+
+    def _days(self, daily: pd.DataFrame, values: dict[str, float]) -> dict[str, Any]:
+        daily["deaths_since_foaling"] = statistics.deaths_so_far(daily, parameter_view(values))
+        # Days 30 and 31 lie either side of foaling, where numbers are lowest and highest.
+        kept = daily.tail(DRAWN_YEARS * YEAR).query(f"day % {_DAYS_APART} == 0 or day == 31")
+        return _arrays(kept[["time", "horse", "deaths_since_foaling", "vegetation_kg_per_ha"]])
 
 
-def _change(runs: Measured, variant: str, statistic: str) -> Estimate:
-    base = runs["baseline"][statistic]
-    return estimate(100 * _gap(runs[variant][statistic], base) / base.mean())
-
-
-def _ages(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
-    row = partial(Row, section="Who dies, and why (Figs. 4-6)")
-    collapse, other = np.moveaxis(runs["baseline"]["dying_percent"], -1, 0)
-    rivals = np.nanmax(np.delete(other[:, :21], 1, axis=1), axis=1)
-    for name, claim, published, rule, values in (
-        ("yearlings_collapse", "Yearlings that die in a collapse (%)", "nearly all", above(90),
-         collapse[:, 1]),
-        ("foals_collapse", "Foals that die in a collapse (%)", 75, near(75, 10), collapse[:, 0]),
-        ("yearlings_most", "Yearlings' deaths in other years, less those of any age up to 20 (points)",
-         "yearlings die most", above(0), other[:, 1] - rivals),
-        ("young_adults", "Extra deaths at ages 2-4 in a collapse (points)", "slightly more",
-         above(0), np.nanmean((collapse - other)[:, 2:5], axis=1)),
-        ("adults", "Extra deaths at ages 5-20 in a collapse (points)", "none",
-         near(0, 1), np.nanmean((collapse - other)[:, 5:21], axis=1)),
-        ("condition", "Foals' reserve/mass, less that of yearlings", "foals are fatter",
-         above(0), runs["baseline"]["foals_lead"]),
-    ):  # fmt: skip
-        yield row(name, claim, published, rule, agents=estimate(values))
-    peak = demands["age_years"][demands["growth_mj"].idxmax()]
-    youngest = (PARAMETERS["snow.start_day"].value - 30) / YEAR
-    fast = demands.loc[demands["age_years"] >= youngest, "fasting_days"].min()
-    exact = partial(Row, section="Worked out from the equations, without a run (Fig. 5)")
-    yield exact(
-        "growth_peak", "Age at which growth costs most (years)", "1 to 2", between(1, 2), equations=peak
-    )
-    claim = "Days that any well-fed horse can fast in late winter"
-    yield exact("fasting", claim, "at least 30", above(30), equations=fast)
-
-
-def _exchanged(runs: Measured) -> Iterator[Row]:
-    """Rows that are not the paper's claims, and so are shown without a verdict."""
-    row = partial(
-        Row, rule=None, section="With the two energy conversions exchanged (not the paper's Table 2)"
-    )
-    found = runs["conversions exchanged"]
-    for name, claim, published, values in (
-        ("horses", "Horses, mean", 1003, found["population_mean"]),
-        ("births", "Births a year, mean", 165, found["births_mean"]),
-        ("deaths_cv", "Deaths a year, CV (%)", 78.3, found["deaths_cv_percent"]),
-        ("collapse_years", "Years in which over a fifth die (%)", 34, found["collapse_percent"]),
-        ("autocorrelation", "Autocorrelation at 3 years", 0.73, found["autocorrelation"][:, 2]),
-        ("daily_autocorrelation", "The same, of daily numbers", 0.73, found["daily_autocorrelation"]),
-    ):
-        yield row(f"exchanged_{name}", claim, published, agents=estimate(values))
-
-
-def gap_note(what: str, published: float, printed: Estimate, exchanged: Estimate) -> str:
-    """Whether exchanging the conversions brings a statistic to the paper's value."""
-    if printed.low <= published <= printed.high:
-        outcome = "As printed, there is no clear gap to close."
-    elif abs(exchanged.value - published) >= abs(printed.value - published):
-        outcome = "The exchange does not narrow the gap."
-    elif exchanged.low <= published <= exchanged.high:
-        outcome = "The exchange closes the gap, to within its 95% interval."
-    else:
-        outcome = "The exchange narrows the gap, but does not close it."
-    form = ",.0f" if published > 1 else ".2f"
-    return (
-        f"{what} is {published:{form}} in the paper, {printed.value:{form}} with Table 2 as printed, and "
-        f"{exchanged.value:{form}} with the conversions exchanged. {outcome}"
-    )
-
-
-def _gap_notes(runs: Measured) -> Iterator[str]:
-    both = runs["baseline"], runs["conversions exchanged"]
-    yield gap_note("The mean herd", 1003, *(estimate(one["population_mean"]) for one in both))
-    cycles = (estimate(one["autocorrelation"][:, 2]) for one in both)
-    yield gap_note("The autocorrelation at 3 years", 0.73, *cycles)
+def _arrays(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {str(name): column.tolist() for name, column in table.items()}
 
 
 def _spread(values: np.ndarray, **labels: Sequence[Any]) -> pd.DataFrame:
@@ -264,8 +178,8 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
         f"Each variant has {design.variant_runs} runs and the baseline {design.baseline_runs} (paper: 10).",
     )
     return Reproduction(
-        [*_table_3(runs, full), *_collapses(runs), *_ages(runs, demands), *_exchanged(runs)],
+        [*table_3_rows(runs, full), *collapse_rows(runs), *age_rows(runs, demands), *exchanged_rows(runs)],
         _tables(runs, drawn) | {"demands": demands},
         shortened=() if full else shortened,
-        notes=(*NOTES, *_gap_notes(runs)),
+        notes=(*NOTES, *gap_notes(runs)),
     )

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..claims import Row, Rule, above, below, between, near, within
+from ..claims import Criterion, Row, above, below, between, near, within
 from ..elk_runs import APRIL, MARCH, MAY, Runs, change, grazed_down, in_month, in_winter
 
 BASELINE = "baseline"
@@ -80,9 +80,11 @@ numbers_change = partial(_changed, _numbers)
 
 
 def baseline_rows(runs: Runs) -> list[Row]:
-    def row(name: str, claim: str, published: float | str, measure: Measure, rule: Rule | None = None) -> Row:
-        rule = rule or within(float(published))
-        return Row(name, claim, published, rule, section="Baseline", **runs.measure(measure, BASELINE))
+    def row(
+        name: str, claim: str, published: float | str, measure: Measure, criterion: Criterion | None = None
+    ) -> Row:
+        criterion = criterion or within(float(published))
+        return Row(name, claim, published, criterion, section="Baseline", **runs.measure(measure, BASELINE))
 
     grazed = partial(grazed_down, scenario=runs.cases[BASELINE].scenario)
     return [
@@ -119,19 +121,18 @@ def baseline_rows(runs: Runs) -> list[Row]:
 
 
 def _variant_row(
-    runs: Runs, section: str, key: Hashable, what: str, measure: Measure, published: str, rule: Rule | None
+    runs: Runs,
+    section: str,
+    key: Hashable,
+    what: str,
+    measure: Measure,
+    published: str,
+    criterion: Criterion | None,
 ) -> Row:
     case = f"{key[0].removeprefix('elk.')} {key[1]:g}" if isinstance(key, tuple) else str(key)
     values = runs.measure(partial(_changed, measure), key, BASELINE)
-    name = f"{case} {what}".replace(" ", "_")
-    return Row(
-        name,
-        f"{case[0].upper() + case[1:]}: {what}".replace("_", " "),
-        published,
-        rule,
-        section=section,
-        **values,
-    )
+    name, claim = f"{case} {what}".replace(" ", "_"), f"{case[0].upper()}{case[1:]}: {what}".replace("_", " ")
+    return Row(name, claim, published, criterion, section=section, **values)
 
 
 def sensitivity_rows(runs: Runs) -> list[Row]:
@@ -169,12 +170,12 @@ def sensitivity_rows(runs: Runs) -> list[Row]:
 def season_rows(runs: Runs) -> list[Row]:
     row = partial(_variant_row, runs, "Seasons: change from the baseline (%)")
     rows = []
-    for key, published, rule in (
+    for key, published, criterion in (
         ("longer season", "many more", above(10)),
         ("lower productivity", "fewer", _REDUCED),
     ):
         rows += [
-            row(key, "elk", _numbers, published, rule),
+            row(key, "elk", _numbers, published, criterion),
             row(key, "mature mass", _breeder_mass, "no change", between(-2, 2)),
         ]
     for key in ("fewer snow months", "less snow"):

@@ -71,7 +71,8 @@ def _sizes(series: pd.DataFrame) -> Figure:
     for ax, (trait, group) in zip(axes, ((t, g) for t in _TRAITS for g in _GROUPS), strict=True):
         for version, rows in by_version(series):
             ax.plot("year", f"{group}_{trait}", data=_last_decade(rows), **version_style(version))
-        ax.set(title=_GROUPS[group], ylabel=with_unit(f"mean_{trait}"), xlabel="Year" * (trait == _TRAITS[1]))
+        ax.set(title=_GROUPS[group], ylabel=with_unit(f"mean_{trait}"))
+        ax.set_xlabel("Year" if trait == _TRAITS[-1] else "")
     shared_legend(figure)
     return figure
 
@@ -115,6 +116,7 @@ def _monthly_panels(titles: Sequence[str]) -> tuple[Figure, list[dict]]:
 def _monthly_sensitivity(monthly: pd.DataFrame, names: Sequence[str]) -> Figure:
     figure, columns = _monthly_panels([_words(name) for name in names])
     monthly = monthly[monthly["version"] == PUBLISHED]
+    baseline = monthly[monthly["case"] == BASELINE]
     levels = {"Lowest": 0.2, "Lower": 0.4, "Higher": 0.7, "Highest": 0.88}
     for name, column in zip(names, columns, strict=True):
         variants = monthly[monthly["case"] == name].groupby("value")
@@ -123,15 +125,7 @@ def _monthly_sensitivity(monthly: pd.DataFrame, names: Sequence[str]) -> Figure:
                 ax.plot(
                     rows["month"], rows[quantity], color=colormaps["plasma"](shade), label=f"{label} value"
                 )
-            ax.plot(
-                "month",
-                quantity,
-                "--",
-                data=monthly[monthly["case"] == BASELINE],
-                color=INK,
-                lw=1,
-                label="Baseline",
-            )
+            ax.plot("month", quantity, "--", data=baseline, color=INK, lw=1, label="Baseline")
     shared_legend(figure, 5)
     return figure
 
@@ -141,11 +135,8 @@ def _seasons(monthly: pd.DataFrame) -> Figure:
     for season, column in zip(SEASONS, columns, strict=True):
         for quantity, ax in column.items():
             for version, rows in by_version(monthly[monthly["case"] == BASELINE])[:2]:
-                style = version_style(version) | {
-                    "label": f"Baseline, {version.replace('_', ' ')}",
-                    "linewidth": 1,
-                }
-                ax.plot(rows["month"], rows[quantity], ":", **style)
+                label = f"Baseline, {version.replace('_', ' ')}"
+                ax.plot(rows["month"], rows[quantity], ":", color=VERSION_COLOURS[version], lw=1, label=label)
             for version, rows in by_version(monthly[monthly["case"] == season]):
                 ax.plot(rows["month"], rows[quantity], **version_style(version))
     shared_legend(figure, 5)

@@ -21,8 +21,7 @@ from ..elk_plots import (
     version_style,
 )
 from ..elk_runs import APRIL, MAY
-from .claims import HUNTING, LEVELS, NO_WOLVES, PRESET, REFIT
-from .responses import NAMED, WORDS
+from .claims import HUNTING, LEVELS, NAMED, NO_WOLVES, PRESET, REFIT, WORDS
 from .study import OWN_GRID
 
 _TITLES = {NO_WOLVES: "Without wolves", PRESET: PRESET, REFIT: REFIT}
@@ -38,7 +37,8 @@ def _trends(yearly: pd.DataFrame) -> Figure:
                 if version == OWN_GRID.get(system, OWN_GRID[PRESET]):
                     band = {"color": VERSION_COLOURS[version], "alpha": 0.18, "linewidth": 0}
                     ax.fill_between("year", f"{level}_min", f"{level}_max", data=rows, **band)
-            ax.set(title=_TITLES[system] * (level == LEVELS[0]), xlabel="Year" * (level == LEVELS[-1]))
+            ax.set_title(_TITLES[system] if level == LEVELS[0] else "")
+            ax.set_xlabel("Year" if level == LEVELS[-1] else "")
         row[0].set(ylabel=LEVEL_LABELS[level], ylim=(0, None))
         short_numbers(row[0])
     shared_legend(figure)
@@ -103,10 +103,8 @@ def _perturbations(table: pd.DataFrame, system: str) -> Figure:
             for version, rows in by_version(table[table["perturbed"] == cut]):
                 ax.plot("year", level, data=rows, **version_style(version))
             ax.axvline(10 / 12, color=INK, linewidth=0.8, linestyle=":", label="The cut")
-            ax.set(
-                title=f"25% cut in {WORDS[cut]}" * (level == levels[0]),
-                xlabel="Years" * (level == levels[-1]),
-            )
+            ax.set_title(f"25% cut in {WORDS[cut]}" if level == levels[0] else "")
+            ax.set_xlabel("Years" if level == levels[-1] else "")
         row[0].set_ylabel(LEVEL_LABELS[level])
         short_numbers(row[0])
     shared_legend(figure)

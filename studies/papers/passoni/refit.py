@@ -17,7 +17,7 @@ from ..elk_runs import APRIL, CONVERGED_GRIDS
 YEARS, BURN_IN, STARTS, TOLERANCE = 70, 45, 1, 0.05
 
 # Metabolism is left alone. A higher rate can meet the targets too, but leaves the wolves so near starvation
-# that they cannot hold the elk down after a run of bad luck, and the agents then miss the IPM's equilibrium.
+# that they cannot hold the elk down after a random decline, and the agents then miss the IPM's equilibrium.
 BOUNDS = {
     "wolf.intake_slope": (17, 80),  # with food in plenty, a hungry adult takes 5 to 26 kg of prey a day
     "wolf.half_saturation_kg": (1_000, 20_000),

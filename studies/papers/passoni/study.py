@@ -25,9 +25,20 @@ from ..elk_runs import (
     in_month,
     tidy_records,
 )
-from .claims import HUNTING, LEVELS, NO_WOLVES, PRESET, REFIT, equilibrium_rows, no_wolf_rows
+from .claims import (
+    HUNTING,
+    LEVELS,
+    NAMED,
+    NO_WOLVES,
+    PRESET,
+    REFIT,
+    equilibrium_rows,
+    march_change,
+    no_wolf_rows,
+    perturbation_rows,
+    sensitivity_rows,
+)
 from .refit import refit as refit_wolves
-from .responses import NAMED, march_change, perturbation_rows, sensitivity_rows
 
 PERCENTS = (-5.0, -2.5, 2.5, 5.0)
 OWN_GRID = {PRESET: PUBLISHED, REFIT: CONVERGED}  # that each was fitted on

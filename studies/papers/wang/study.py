@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ....ecology.scenario import Scenario
+from ....estimates import Estimate
 from ....readers.scenario_files import load_scenario
 from ....runs.engines import series_table, simulate
 from ....runs.workers import Workers
@@ -17,7 +18,7 @@ from ...census.fit import fit_census
 from ...census.hierarchy import convergence_words, fit_hierarchy, missing_sampler
 from ...census.regression import regress_strength, slope_of
 from ...census.series import by_population, yearly_counts
-from ..claims import EXACT, Estimate, Reproduction, Row, above, below, proportion
+from ..claims import EXACT, Reproduction, Row, above, below, proportion
 from ..elk_runs import APRIL
 
 LEVELS = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -27,8 +28,10 @@ NEAR_MINUS_ONE = 0.25  # a b this close to -1 leaves next to no trace of last ye
 
 def _winters(level: float) -> dict[str, float]:
     """Three months of snow on average: always three at level 0, and one or four at level 1."""
-    chances = (level / 3, 0.0, 1 - level, 2 * level / 3)
-    return {f"weather.snow_chance_{months}": chance for months, chance in enumerate(chances, 1)}
+    probabilities = (level / 3, 0.0, 1 - level, 2 * level / 3)
+    return {
+        f"weather.snow_chance_{months}": probability for months, probability in enumerate(probabilities, 1)
+    }
 
 
 def _summers(level: float) -> dict[str, float]:
@@ -67,9 +70,8 @@ class Design:
     def scenario(self, herd: int) -> Scenario:
         """Each herd has its own weather, so herds are independent."""
         name, level = self.plan[herd]
-        settings: dict[str, Any] = {"seed": self.seed, "scale": self.scale}
-        values = GRADIENTS[name].values(level)
-        scenario = load_scenario("elk", years=self.burn_in + self.years, set=values, **settings)
+        years, values = self.burn_in + self.years, GRADIENTS[name].values(level)
+        scenario = load_scenario("elk", years=years, set=values, seed=self.seed, scale=self.scale)
         return scenario.replace(weather_sequence=herd)
 
     def survey(self, herd: int) -> dict[str, Any]:
@@ -92,14 +94,14 @@ def exact_b(counts: np.ndarray) -> float:
     return slope_of(logs[:-1], np.diff(logs)).value
 
 
-def _answer(slope: Estimate) -> str:
+def _direction(slope: Estimate) -> str:
     return "stronger" if slope.low > 0 else "weaker" if slope.high < 0 else "not clearly changed"
 
 
 def _measure(
     name: str, counts: pd.DataFrame, seed: int, workers: Workers
 ) -> tuple[pd.DataFrame, list[Row], str]:
-    """One gradient's table of herds, its rows, and its answer in words."""
+    """One gradient's table of herds, its rows, and its result in words."""
     words = GRADIENTS[name].covariate
     series, covariate = by_population(counts), counts.groupby("population")["covariate"].first().to_dict()
     fits = {herd: fit_census(*pair, herd) for herd, pair in series.items()}
@@ -123,7 +125,7 @@ def _measure(
             agents=averaged,
             note=fit_words,
         ),
-        *(row(**one) for one in _hierarchy(name, counts, covariate, seed, workers)),
+        *_hierarchy(row, name, counts, covariate, seed, workers),
         row(
             f"{name}_exact",
             "|b| with no observation error",
@@ -141,30 +143,30 @@ def _measure(
             note="The paper's explanation of its result.",
         ),
     ]
-    answer = (
-        f"With more variable {name}s, density dependence is {_answer(averaged)} by the paper's regression, "
-        f"and {_answer(exact)} when the counts are taken as exact."
+    finding = (
+        f"With more variable {name}s, density dependence is {_direction(averaged)} by the paper's "
+        f"regression, and {_direction(exact)} when the counts are taken as exact."
     )
-    return herds, rows, answer
+    return herds, rows, finding
 
 
 def _hierarchy(
-    name: str, counts: pd.DataFrame, covariate: dict[Any, float], seed: int, workers: Workers
-) -> Iterator[dict[str, Any]]:
+    row: partial[Row], name: str, counts: pd.DataFrame, covariate: dict, seed: int, workers: Workers
+) -> Iterator[Row]:
     if missing_sampler():
         return
     label = f"Sampling ({name}s)"
     workers.bar.begin(label, 1)
     fit = fit_hierarchy(counts, covariate, seed=seed, progress=partial(workers.bar.show, label))
-    yield {
-        "name": f"{name}_hierarchy",
-        "claim": "1 + b in the hierarchical model (Table 2)",
-        "published": "falls",
-        "rule": below(0),
-        "agents": Estimate(fit.slope, *fit.slope_interval),
-        "interval": "posterior",
-        "note": " ".join([f"{convergence_words(fit.parameters)}.", *fit.warnings]),
-    }
+    yield row(
+        f"{name}_hierarchy",
+        "1 + b in the hierarchical model (Table 2)",
+        "falls",
+        below(0),
+        agents=Estimate(fit.slope, *fit.slope_interval),
+        interval="posterior",
+        note=" ".join([f"{convergence_words(fit.parameters)}.", *fit.warnings]),
+    )
 
 
 def regulation_note(herds: pd.DataFrame) -> str:
@@ -184,12 +186,12 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
         pd.DataFrame({"gradient": name, "population": f"herd {herd}", **survey})
         for herd, ((name, _), survey) in enumerate(zip(design.plan, surveys, strict=True))
     )
-    tables, rows, answers = [], [], []
+    tables, rows, findings = [], [], []
     for name in GRADIENTS:
-        herds, own, answer = _measure(name, counts[counts["gradient"] == name], design.seed, workers)
+        herds, own, finding = _measure(name, counts[counts["gradient"] == name], design.seed, workers)
         tables.append(herds.assign(gradient=name))
         rows += own
-        answers.append(answer)
+        findings.append(finding)
     herds = pd.concat(tables, ignore_index=True)
     found = Row(
         "density_dependence",
@@ -201,23 +203,19 @@ def reproduction(workers: Workers, design: Design) -> Reproduction:
         section="All herds",
     )
     notes = [
-        *answers,
+        *findings,
         f"{len(herds)} independent herds of agents were counted at the start of April for {design.years} "
         f"years, after {design.burn_in} left out. Mean weather is the same at all levels of a gradient.",
         regulation_note(herds),
         "The elk model has no space, so the paper's result on spatial variation is not tested.",
         *filter(None, [missing_sampler()]),
     ]
-    return Reproduction(
-        [found, *rows],
-        {"herds": herds, "counts": counts.reset_index(drop=True)},
-        shortened=[
-            f"Herds are at scale {design.scale:g}, and {design.herds} are run at each level of variability "
-            f"(in full: scale 1, and {FULL_HERDS})."
-        ]
-        * (design.scale < 1),
-        notes=notes,
+    shortened = (
+        f"Herds are at scale {design.scale:g}, and {design.herds} are run at each level of variability "
+        f"(in full: scale 1, and {FULL_HERDS}).",
     )
+    data = {"herds": herds, "counts": counts.reset_index(drop=True)}
+    return Reproduction([found, *rows], data, shortened if design.scale < 1 else (), notes)
 
 
 def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:

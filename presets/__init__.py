@@ -12,6 +12,7 @@ PRESETS = {
     "oenothera": (".oenothera", "model"),
     "wolf-coat": (".wolf_coat", "model"),
     "konik": (".konik.model", "model"),
+    "konik-exchanged": (".konik.model", "exchanged"),
 }
 
 

@@ -36,6 +36,12 @@ def test_de_roos_has_table_3_and_every_figure(cli, monkeypatch, tmp_path):
     assert "Runs last 80 years" in done.out
     herd = claims.loc[["baseline_population_mean", "exchanged_horses"], "agents"]
     assert "{:,.0f} with Table 2 as printed, and {:,.0f} with".format(*herd) in done.out
+    paired = claims[~claims.index.str.startswith("exchanged_")]
+    assert paired["exchanged"].notna().all()
+    assert (paired["exchanged"] != paired["agents"])[paired["section"].str.startswith("Table 3")].mean() > 0.9
+    assert paired.at["baseline_population_mean", "exchanged"] == herd["exchanged_horses"]
+    # A fast lasts in proportion to the energy that a kg of reserve gives.
+    assert paired.at["fasting", "exchanged"] / paired.at["fasting", "equations"] == pytest.approx(54.6 / 39.3)
     analytic = claims.loc[["growth_peak", "fasting"]]
     assert analytic["equations"].notna().all()
     assert analytic[["agents", "agents_low", "agents_high"]].isna().all(axis=None)

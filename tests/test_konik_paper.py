@@ -6,6 +6,7 @@ import pytest
 
 from ipmtwin.presets.konik.compiled import CompiledHerd
 from ipmtwin.presets.konik.herd import draw_weather
+from ipmtwin.presets.konik.parameters import EXCHANGED
 from ipmtwin.presets.konik.recorder import Recorder
 from ipmtwin.studies.papers.de_roos import statistics
 from ipmtwin.studies.papers.de_roos.study import VARIANTS
@@ -49,6 +50,6 @@ def test_snow_matters_little(baseline):
 
 
 def test_exchanged_conversions_give_the_published_level():
-    table = statistics.table_3(run(VARIANTS["conversions exchanged"], 250)[0])
+    table = statistics.table_3(run({name: one.value for name, one in EXCHANGED.items()}, 250)[0])
     for name, mean, cv in (("population", 1003, 0.079), ("births", 165, 0.087)):
         assert table.loc[name, "mean"] == pytest.approx(mean, rel=4 * cv / np.sqrt(149))

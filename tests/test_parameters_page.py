@@ -8,7 +8,7 @@ import pytest
 from ipmtwin.presets import PRESETS, preset
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "parameters.md"
-DIFFERENCES_FROM = {"elk-wolf": "elk", "elk-wolf-refit": "elk-wolf"}
+DIFFERENCES_FROM = {"elk-wolf": "elk", "elk-wolf-refit": "elk-wolf", "konik-exchanged": "konik"}
 
 
 def rows(name):
@@ -46,6 +46,12 @@ def test_every_parameter_has_a_meaning_and_an_origin(name):
 @pytest.mark.parametrize(("name", "base"), DIFFERENCES_FROM.items())
 def test_a_table_of_differences_drops_no_parameter(name, base):
     assert set(preset(base).all_parameters) <= set(preset(name).all_parameters)
+
+
+def test_konik_exchanged_swaps_two_values_and_does_not_call_them_published():
+    printed, exchanged = (preset(name).all_parameters for name in ("konik", "konik-exchanged"))
+    changed = {name: (one.value, one.origin) for name, one in exchanged.items() if one != printed[name]}
+    assert changed == {"horse.storage_cost": (39.3, "assumed"), "horse.reserve_yield": (54.6, "assumed")}
 
 
 if __name__ == "__main__":

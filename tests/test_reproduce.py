@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
@@ -160,3 +161,34 @@ def test_the_report_says_what_holds_and_what_was_shortened(cli, monkeypatch, tmp
     assert "Fitted &lt;b&gt;" in page
     assert (page.count("✗ marks"), page.count("? marks")) == (2, 0)
     assert "Shortened" not in cli("reproduce lachish --full").out
+
+
+def two_readings(workers, *, full, seed):
+    def row(name, printed, exchanged):
+        one, other = (
+            Row(name, name, 10, within(10), agents=Estimate(mean, mean - 0.5, mean + 0.5))
+            for mean in (printed, exchanged)
+        )
+        return replace(one, exchanged=other)
+
+    return Reproduction([row("a", 10, 20), row("b", 20, 10), row("c", 10, 11), row("d", 10, 10)])
+
+
+def test_the_exchanged_reading_has_its_own_verdicts_and_leaves_the_headline_alone(monkeypatch, tmp_path):
+    monkeypatch.setattr(Paper, "module", lambda *_: SimpleNamespace(study=two_readings, charts=lambda _: []))
+    ipmtwin.reproduce("de-roos", out=tmp_path / "out")
+    result = ipmtwin.load(tmp_path / "out")
+    assert result.claims["holds"].tolist() == ["yes", "no", "yes", "yes"]
+    assert result.claims["holds_exchanged"].tolist() == ["no", "yes", "unclear", "yes"]
+    headline, other, _, *listed = result.lines()
+    assert headline == "3 of 4 published numbers and claims hold; 1 fail."
+    assert other.endswith("(konik-exchanged), 2 of 4 hold; 1 fail; 1 are unclear.")
+    assert listed == [
+        "These fail:",
+        "  - b: published 10; agents 20 as printed, 10 exchanged (holds).",
+        "These fail only when exchanged:",
+        "  - a: published 10; agents 10 as printed, 20 exchanged (fails).",
+    ]
+    row = "| a | 10 | 10 (9.5 to 10.5) | 20 (19.5 to 20.5) ✗ | no | within 10% | yes | no |"
+    assert row in result.texts()["claims.md"]
+    assert "11 (10.5 to 11.5) ?" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

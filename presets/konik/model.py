@@ -1,11 +1,12 @@
-"""The `konik` preset: the horses of De Roos et al. (2009)."""
+"""The `konik` and `konik-exchanged` presets: the horses of De Roos et al. (2009)."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ... import InputError, Parameter
 from ...ecology.model import AgentOnlyModel, HerdStock
 from .herd import Herd, draw_weather
-from .parameters import PARAMETERS, YEAR, conflict
+from .parameters import EXCHANGED, PARAMETERS, YEAR, conflict
 
 
 def _compiled(parameters: Mapping[str, float], scale: float, seed: int, classes: Sequence[type]) -> Herd:
@@ -38,4 +39,11 @@ model = AgentOnlyModel(
     weather_limits={"snow_days": Parameter(0, "days", low=0, high=YEAR, whole=True)},
     check=conflict,
     description="Konik horses on a daily energy budget (De Roos et al. 2009); agents only",
+)
+exchanged = replace(
+    model,
+    name="konik-exchanged",
+    all_parameters=PARAMETERS | EXCHANGED,
+    why_no_ipm=model.why_no_ipm.replace("konik", "konik-exchanged"),
+    description="konik with the paper's two energy conversions exchanged: our reading, not as published",
 )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ... import InputError, Parameter
@@ -61,6 +62,12 @@ PARAMETERS: dict[str, Parameter] = {
     "snow.start_day": _count(300, "days", 0, YEAR - 1, "Days from 1 April to the spell"),
     "snow.duration": _count(20, "days", 0, YEAR, "Length of the spell"),
     "time.steps_per_day": Parameter(4, "1/day", "assumed", 1, 1024, "Euler steps in a day", whole=True),
+}
+# Not published: ε_a and ε_c the other way round. A horse then gets more from its reserve than it put in.
+_COST, _YIELD = PARAMETERS["horse.storage_cost"], PARAMETERS["horse.reserve_yield"]
+EXCHANGED = {
+    "horse.storage_cost": replace(_COST, value=_YIELD.value, origin="assumed"),
+    "horse.reserve_yield": replace(_YIELD, value=_COST.value, origin="assumed"),
 }
 
 

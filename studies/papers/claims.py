@@ -77,6 +77,7 @@ class Row:
     published: the paper's number, or its words if it gives none.
     criterion: None for a row that is only shown.  fitted: whether any parameter was fitted to this row.
     interval:  how the interval of `agents` was made.  equations: a value worked out without any run.
+    exchanged: the same row from `konik-exchanged`. It has its own verdict, and no part in `holds`.
     section:   a heading that neighbouring rows share, such as "Baseline (Fig. 1)".
     """
 
@@ -90,6 +91,7 @@ class Row:
     agents: Estimate | None = None
     interval: str = STUDENT
     equations: float | None = None
+    exchanged: "Row | None" = None
     fitted: bool = False
     section: str = ""
     note: str = ""
@@ -131,7 +133,7 @@ def rows_table(rows: Sequence[Row]) -> pd.DataFrame:
         raise ValueError(f"Rows share a name: {', '.join(sorted(repeated))}.")
     table = pd.DataFrame([_record(row) for row in rows])
     numbers = ["published", *COLUMNS, "agents_low", "agents_high"]
-    return table.astype(dict.fromkeys(numbers, float))
+    return table.astype(dict.fromkeys(numbers, float)).fillna({"holds_exchanged": ""})
 
 
 def _agents(row: Row) -> tuple[float | None, float | None, float | None, str]:
@@ -141,6 +143,16 @@ def _agents(row: Row) -> tuple[float | None, float | None, float | None, str]:
     if not has_width(row.agents.low, row.agents.high):
         return row.agents.value, None, None, NO_INTERVAL
     return *row.agents, row.interval
+
+
+def _exchanged(row: Row) -> dict[str, Any]:
+    agents, low, high, _ = _agents(row)
+    return {
+        "exchanged": row.equations if agents is None else agents,
+        "exchanged_low": low,
+        "exchanged_high": high,
+        "holds_exchanged": row.holds,
+    }
 
 
 def _record(row: Row) -> dict[str, Any]:
@@ -166,6 +178,7 @@ def _record(row: Row) -> dict[str, Any]:
         "interval": interval,
         "equations": row.equations,
         "holds_equations": row.verdicts.get("equations", ""),
+        **(_exchanged(row.exchanged) if row.exchanged else {}),
     }
 
 

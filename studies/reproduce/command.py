@@ -13,20 +13,28 @@ from ..papers.claims import rows_table
 from ..papers.registry import PAPERS, paper_name
 from .text import as_list, as_markdown, legend, sections
 
+_EXCHANGED = "That is with Table 2 as printed. With its two energy conversions exchanged (konik-exchanged)"
 _FIT_TABLES = {
     "fit_parameters": "What the fit gave. The rows of the refitted model use these values.",
     "fit_targets": "What it was fitted to. A miss is in tolerances.",
 }
 
 
-def _by_outcome(claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    holds = claims["holds"]
+def _by_outcome(claims: pd.DataFrame, column: str = "holds") -> dict[str, pd.DataFrame]:
+    holds = claims[column]
     return {
         "hold": claims[holds == "yes"],
         "hold_in_part": claims[holds.str.endswith(" only")],
         "fail": claims[holds == "no"],
         "unclear": claims[holds == "unclear"],
     }
+
+
+def _tally(groups: dict[str, pd.DataFrame], what: str) -> str:
+    words = {"hold_in_part": "depend on the grid or the engine", "fail": "fail", "unclear": "are unclear"}
+    others = [f"{len(groups[key])} {text}" for key, text in words.items() if len(groups[key])]
+    held = f"{len(groups['hold'])} of {sum(map(len, groups.values()))} {what}"
+    return "; ".join([held, *others]) + "."
 
 
 class ReproduceResult(Result):
@@ -39,19 +47,16 @@ class ReproduceResult(Result):
 
     def lines(self) -> list[str]:
         summary, groups = self.summary, _by_outcome(self.claims)
-        counts = summary["claims"]
-        words = {"hold_in_part": "depend on the grid or the engine", "fail": "fail", "unclear": "are unclear"}
-        others = [f"{counts[key]} {text}" for key, text in words.items() if counts[key]]
-        held = f"{counts['hold']} of {sum(counts.values())} published numbers and claims hold"
-        lines = [
-            "; ".join([held, *others]) + ".",
-            summary["citation"],
-            *filter(None, [summary.get("caveat")]),
-        ]
+        lines = [_tally(groups, "published numbers and claims hold"), summary["citation"]]
+        lines += filter(None, [summary.get("caveat")])
         if fitted := int(groups["hold"]["fitted"].sum()):
             lines.append(f"Parameters were fitted to {fitted} of those that hold, so these test nothing.")
         lines += as_list("These depend on the grid or the engine:", groups["hold_in_part"])
         lines += as_list("These fail:", groups["fail"])
+        if "holds_exchanged" in self.claims:
+            exchanged = _by_outcome(self.claims, "holds_exchanged")
+            lines.insert(1, f"{_EXCHANGED}, {_tally(exchanged, 'hold')}")
+            lines += as_list("These fail only when exchanged:", exchanged["fail"].query("holds != 'no'"))
         if summary["shortened"]:
             lines.append("Shortened (--full runs the paper's lengths):")
             lines += [f"  {sentence}" for sentence in summary["shortened"]]

@@ -13,7 +13,9 @@ _MEANINGS = {
     "no": "a value that fails the row's criterion",
     "unclear": "an interval that lies partly inside the criterion",
 }
+_VERDICTS = {"yes": "holds", "no": "fails", "unclear": "unclear"}
 _FIGURES, _MOST_FIGURES = 3, 10
+MOST_LISTED = 10
 
 
 def _figure(value: float, extra: int = 0) -> str:
@@ -40,28 +42,42 @@ def _published(row: Any) -> str:
     return row.published_words if math.isnan(row.published) else number(row.published, 6)
 
 
+def _has_exchanged(row: Any) -> bool:
+    return not math.isnan(getattr(row, "exchanged", math.nan))
+
+
 def _our_values(row: Any) -> str:
-    """One row's values in a line, without marks."""
+    """One row's values in a line. The list's heading gives the verdict, except that of the exchange."""
     values = {words: getattr(row, column, math.nan) for column, words in COLUMNS.items()}
-    return ", ".join(f"{words} {_figure(value)}" for words, value in values.items() if not math.isnan(value))
+    line = ", ".join(f"{words} {_figure(value)}" for words, value in values.items() if not math.isnan(value))
+    if _has_exchanged(row):
+        line += f" as printed, {_figure(row.exchanged)} exchanged ({_VERDICTS[row.holds_exchanged]})"
+    return line
+
+
+def _cells(row: Any) -> dict[str, str]:
+    """By heading. A row with two readings has each one's value and verdict side by side."""
+    headings = COLUMNS | {"agents": "agents (95% interval)"}
+    verdicts = {"holds": row.holds}
+    if _has_exchanged(row):
+        source = "equations" if math.isnan(row.agents) else "agents"
+        headings = {source: f"as printed: {headings[source]}", "exchanged": f"exchanged: {headings[source]}"}
+        verdicts = {"holds as printed": row.holds, "holds exchanged": row.holds_exchanged}
+    return {
+        "claim": row.claim,
+        "published": _published(row),
+        **{heading: _ours(row, column) for column, heading in headings.items()},
+        "interval": "" if getattr(row, "interval", STUDENT) == STUDENT else row.interval,
+        "fitted to": "yes" if row.fitted else "no",
+        "criterion": row.rule,
+        **verdicts,
+        "note": row.note,
+    }
 
 
 def _readable(claims: pd.DataFrame) -> pd.DataFrame:
     """The claims as text, without the columns that no row fills."""
-    headings = COLUMNS | {"agents": "agents (95% interval)"}
-    table = pd.DataFrame(
-        {
-            "claim": row.claim,
-            "published": _published(row),
-            **{headings[column]: _ours(row, column) for column in COLUMNS},
-            "interval": "" if getattr(row, "interval", STUDENT) == STUDENT else row.interval,
-            "fitted to": "yes" if row.fitted else "no",
-            "criterion": row.rule,
-            "holds": row.holds,
-            "note": row.note,
-        }
-        for row in claims.itertuples()
-    )
+    table = pd.DataFrame(map(_cells, claims.itertuples())).fillna("")
     return table.loc[:, (table != "").any()]
 
 
@@ -84,9 +100,6 @@ def as_markdown(claims: pd.DataFrame) -> str:
         lines += ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows]
         lines.append("")
     return "\n".join(lines)
-
-
-MOST_LISTED = 10
 
 
 def as_list(heading: str, claims: pd.DataFrame) -> list[str]:

@@ -29,8 +29,8 @@ AUTOCORRELATIONS = [  # variant, lag in years, published
 ]
 FOALS_PER_100 = {"baseline": 41, "condition-dependent": 33, "condition-dependent, β = 0.75": 41}
 
-# By variant and statistic, an array with a row for each replicate.
-Measured = Mapping[str, Mapping[str, np.ndarray]]
+Statistics = Mapping[str, np.ndarray]  # each has a row for each replicate
+Measured = Mapping[str, Statistics]  # by variant
 
 
 def _key(*parts: object) -> str:
@@ -158,12 +158,11 @@ def age_rows(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
     yield exact("fasting", claim, "at least 30", above(30), equations=fast)
 
 
-def exchanged_rows(runs: Measured) -> Iterator[Row]:
-    """Rows that are not the paper's claims, and so are shown without a verdict."""
+def exchanged_rows(found: Statistics) -> Iterator[Row]:
+    """The exchanged baseline in brief, under row names that were released. Its verdicts are in the rest."""
     row = partial(
         Row, criterion=None, section="With the two energy conversions exchanged (not the paper's Table 2)"
     )
-    found = runs["conversions exchanged"]
     for name, claim, published, values in (
         ("horses", "Horses, mean", 1003, found["population_mean"]),
         ("births", "Births a year, mean", 165, found["births_mean"]),
@@ -192,8 +191,8 @@ def gap_note(what: str, published: float, printed: Estimate, exchanged: Estimate
     )
 
 
-def gap_notes(runs: Measured) -> Iterator[str]:
-    both = runs["baseline"], runs["conversions exchanged"]
+def gap_notes(printed: Statistics, exchanged: Statistics) -> Iterator[str]:
+    both = printed, exchanged
     yield gap_note("The mean herd", 1003, *(estimate(one["population_mean"]) for one in both))
     cycles = (estimate(one["autocorrelation"][:, 2]) for one in both)
     yield gap_note("The autocorrelation at 3 years", 0.73, *cycles)

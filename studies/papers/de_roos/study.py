@@ -1,19 +1,20 @@
 """The Konik runs behind De Roos et al. (2009), each reduced to the paper's statistics."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....ecology.parameters import parameter_view
-from ....presets.konik.parameters import PARAMETERS, YEAR, resolve
+from ....presets.konik.parameters import YEAR
 from ....presets.konik.recorder import Recorder
 from ....readers.scenario_files import load_scenario
 from ....runs.herds import run_herd
 from ....runs.workers import Workers
-from ..claims import Reproduction
+from ..claims import Reproduction, Row
 from . import statistics
 from .claims import (
     SNOW_PROBABILITIES,
@@ -26,35 +27,33 @@ from .claims import (
 )
 from .statistics import TOLL_CLASSES, energy_demands
 
+PRINTED, EXCHANGED = "konik", "konik-exchanged"
 VARIANTS: dict[str, dict[str, float]] = {
     **{name: {"snow.chance": probability} for name, probability in SNOW_PROBABILITIES.items()},
     "half productivity": {"vegetation.winter_capacity": 1000, "vegetation.summer_capacity": 3000},
     "double productivity": {"vegetation.winter_capacity": 4000, "vegetation.summer_capacity": 12000},
     "condition-dependent": {"horse.pregnancy_needs_condition": 1},
     "condition-dependent, β = 0.75": {"horse.pregnancy_needs_condition": 1, "horse.pregnancy_chance": 0.75},
-    # Not published: Table 2's ε_a and ε_c the other way round. It comes closer to the paper's results,
-    # but a horse then gets more energy from its reserve than it put in.
-    "conversions exchanged": {
-        "horse.storage_cost": PARAMETERS["horse.reserve_yield"].value,
-        "horse.reserve_yield": PARAMETERS["horse.storage_cost"].value,
-    },
 }
 DRAWN_YEARS, CLOSE_YEARS, AGE_CLASSES, LAGS = 150, 12, 31, 10
 _DAYS_APART = 5
 NOTES = (
     "Nothing was fitted: every parameter that the paper gives has its printed value. Horses are counted just "
     "after foaling, and deaths from one foaling to the next.",
-    "Table 2's two energy conversions were also run the other way round (39.3 MJ to store a kg, 54.6 MJ from "
-    "burning it). That reading makes energy from nothing, so it is only shown for comparison.",
+    f"{EXCHANGED} has Table 2's two energy conversions the other way round (39.3 MJ to store a kg, 54.6 MJ "
+    "from burning it). Those values are not published, and make energy from nothing, so they are only for "
+    f"comparison. The figures are of {PRINTED}, unless they say otherwise.",
 )
 
 
 class Run(NamedTuple):
+    preset: str
     variant: str
     replicate: int
 
 
-_DRAWN = (Run("baseline", 0), Run("condition-dependent", 0))  # Figs. 2, 6 and 7 show their days
+# Figs. 2, 6 and 7 show these runs' days.
+_DRAWN = (Run(PRINTED, "baseline", 0), Run(PRINTED, "condition-dependent", 0))
 
 
 @dataclass(frozen=True)
@@ -70,16 +69,14 @@ class Design:
 
     @property
     def plan(self) -> list[Run]:
-        return [
-            Run(variant, replicate)
-            for variant in VARIANTS
-            for replicate in range(self.baseline_runs if variant == "baseline" else self.variant_runs)
-        ]
+        counts = dict.fromkeys(product((PRINTED, EXCHANGED), VARIANTS), self.variant_runs)
+        counts[PRINTED, "baseline"] = self.baseline_runs
+        return [Run(*case, replicate) for case, count in counts.items() for replicate in range(count)]
 
     def measure(self, run: Run) -> dict[str, Any]:
         """Numbers and arrays only, so that a job can keep them. Replicates have their own snow."""
         scenario = load_scenario(
-            "konik", years=self.years, seed=self.seed, scale=self.scale, set=VARIANTS[run.variant]
+            run.preset, years=self.years, seed=self.seed, scale=self.scale, set=VARIANTS[run.variant]
         )
         recorder = Recorder(horses_every=_DAYS_APART, horses_from=self.years - CLOSE_YEARS + 1)
         trajectory = run_herd(
@@ -127,31 +124,34 @@ def _spread(values: np.ndarray, **labels: Sequence[Any]) -> pd.DataFrame:
 
 
 def _tables(runs: Measured, drawn: Mapping[str, Mapping[str, Any]]) -> dict[str, pd.DataFrame]:
-    dying = runs["baseline"]["dying_percent"]
+    dying, lags = runs["baseline"]["dying_percent"], range(1, LAGS + 1)
     parts = {
         ("days", "variant"): {name: pd.DataFrame(found["days"]) for name, found in drawn.items()},
         ("tolls", "variant"): {
-            name: _spread(runs[name]["toll_percent"], toll=TOLL_CLASSES) for name in VARIANTS
+            name: _spread(found["toll_percent"], toll=TOLL_CLASSES) for name, found in runs.items()
         },
         ("mortality", "years"): {
             kind: _spread(dying[..., at], age=range(dying.shape[1]))
             for at, kind in enumerate(("collapse", "other"))
         },
         ("autocorrelation", "variant"): {
-            name: pd.DataFrame(
-                {
-                    "lag_years": range(1, LAGS + 1),
-                    "autocorrelation": runs[name]["autocorrelation"].mean(axis=0),
-                }
-            )
-            for name in VARIANTS
+            name: pd.DataFrame({"lag_years": lags, "autocorrelation": found["autocorrelation"].mean(axis=0)})
+            for name, found in runs.items()
         },
     }
     tables = {
         name: pd.concat(pieces, names=[key]).reset_index(key).reset_index(drop=True)
         for (name, key), pieces in parts.items()
     }
-    return tables | {"condition": pd.DataFrame(drawn["baseline"]["condition"])}
+    return tables | {"condition": pd.DataFrame(drawn["baseline"]["condition"]), "demands": _demands(PRINTED)}
+
+
+def _demands(preset: str) -> pd.DataFrame:
+    return energy_demands(np.arange(0, 10.01, 0.05), parameter_view(load_scenario(preset).values))
+
+
+def _rows(preset: str, runs: Measured, full: bool) -> list[Row]:
+    return [*table_3_rows(runs, full), *collapse_rows(runs), *age_rows(runs, _demands(preset))]
 
 
 def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
@@ -159,27 +159,33 @@ def study(workers: Workers, *, full: bool, seed: int) -> Reproduction:
 
 
 def reproduction(workers: Workers, design: Design) -> Reproduction:
-    groups: dict[str, list[dict[str, Any]]] = {}
     results = workers.map(
-        "Konik herds", design.measure, design.plan, lambda run: f"{run.variant}, run {run.replicate}"
+        "Konik herds", design.measure, design.plan, lambda run: "{}, {}, run {}".format(*run)
     )
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for run, found in zip(design.plan, results, strict=True):
-        groups.setdefault(run.variant, []).append(found)
-    runs = {
-        name: {key: np.array([one[key] for one in group]) for key in group[-1]}
-        for name, group in groups.items()
-    }
-    drawn = {name: group[0] for name, group in groups.items() if "days" in group[0]}
-    demands = energy_demands(np.arange(0, 10.01, 0.05), parameter_view(resolve({})))
+        groups.setdefault((run.preset, run.variant), []).append(found)
+    printed, exchanged = (
+        {variant: _stacked(groups[preset, variant]) for variant in VARIANTS}
+        for preset in (PRINTED, EXCHANGED)
+    )
+    drawn = {run.variant: groups[run.preset, run.variant][run.replicate] for run in _DRAWN}
     full = design.years >= 1000
+    pairs = zip(_rows(PRINTED, printed, full), _rows(EXCHANGED, exchanged, full), strict=True)
     shortened = (
         f"Runs last {design.years} years, of which {design.transient} are left out (paper: 1,000 and 100), "
         "so their least and most values are not judged.",
-        f"Each variant has {design.variant_runs} runs and the baseline {design.baseline_runs} (paper: 10).",
+        f"The baseline as printed has {design.baseline_runs} runs, and every other case "
+        f"{design.variant_runs} (paper: 10).",
     )
     return Reproduction(
-        [*table_3_rows(runs, full), *collapse_rows(runs), *age_rows(runs, demands), *exchanged_rows(runs)],
-        _tables(runs, drawn) | {"demands": demands},
+        [*(replace(row, exchanged=other) for row, other in pairs), *exchanged_rows(exchanged["baseline"])],
+        _tables(printed | {"conversions exchanged": exchanged["baseline"]}, drawn),
         shortened=() if full else shortened,
-        notes=(*NOTES, *gap_notes(runs)),
+        notes=(*NOTES, *gap_notes(printed["baseline"], exchanged["baseline"])),
     )
+
+
+def _stacked(replicates: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+    """The last replicate has only the statistics, without the days that are drawn of the first."""
+    return {key: np.array([one[key] for one in replicates]) for key in replicates[-1]}

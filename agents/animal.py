@@ -67,10 +67,10 @@ class Animal(mesa.Agent):
     def survives(self) -> bool:
         """This step's fate. It is settled once, because scavengers may ask before the animal's turn."""
         if self._lives is None:
-            chance = self.survival()
-            if type(chance) is not float or not 0.0 <= chance <= 1.0:
-                chance = self._call("survival").probability(chance).item()
-            self._lives = self._uniforms[random_streams.SURVIVAL] < chance
+            probability = self.survival()
+            if type(probability) is not float or not 0.0 <= probability <= 1.0:
+                probability = self._call("survival").probability(probability).item()
+            self._lives = self._uniforms[random_streams.SURVIVAL] < probability
             if self.population.breeding_kills and self.breeds():
                 self._lives = False
         return self._lives
@@ -78,10 +78,10 @@ class Animal(mesa.Agent):
     def breeds(self) -> bool:
         if self.population.species.births == "survivors" and not self.survives():
             return False
-        chance = self.breeding()
-        if type(chance) is not float or not 0.0 <= chance <= 1.0:
-            chance = self._call("breeding").probability(chance).item()
-        return self._uniforms[random_streams.BREEDING] < chance
+        probability = self.breeding()
+        if type(probability) is not float or not 0.0 <= probability <= 1.0:
+            probability = self._call("breeding").probability(probability).item()
+        return self._uniforms[random_streams.BREEDING] < probability
 
     def breed(self) -> None:
         population = self.population
@@ -109,27 +109,27 @@ class Animal(mesa.Agent):
         self.population.members.pop(self, None)
         super().remove()
 
-    def _draw(self, rule: str, answer: Any, chances: list[float]) -> tuple[State, tuple[float, ...]]:
+    def _draw(self, rule: str, result: Any, uniforms: list[float]) -> tuple[State, tuple[float, ...]]:
         bounds = self.population.bounds
-        # The usual answers skip the full check, which costs more than the rules: a bad draw is NaN.
-        if type(answer) is tuple and len(answer) == len(bounds) == 2:
-            first, second = answer
+        # The usual results skip the full check, which costs more than the rules: a bad draw is NaN.
+        if type(result) is tuple and len(result) == len(bounds) == 2:
+            first, second = result
             if type(first) is Normal and type(second) is Normal:
-                one = first.draw_one(chances[random_streams.FIRST_TRAIT], bounds[0])
-                two = second.draw_one(chances[random_streams.SECOND_TRAIT], bounds[1])
+                one = first.draw_one(uniforms[random_streams.FIRST_TRAIT], bounds[0])
+                two = second.draw_one(uniforms[random_streams.SECOND_TRAIT], bounds[1])
                 if not math.isnan(one + two):
                     return self.state, (one, two)
-        elif type(answer) is Normal and len(bounds) == 1:
-            one = answer.draw_one(chances[random_streams.FIRST_TRAIT], bounds[0])
+        elif type(result) is Normal and len(bounds) == 1:
+            one = result.draw_one(uniforms[random_streams.FIRST_TRAIT], bounds[0])
             if not math.isnan(one):
                 return self.state, (one,)
-        u = chances[random_streams.BRANCH]
-        for branch in self._call(rule).branches(answer):
+        u = uniforms[random_streams.BRANCH]
+        for branch in self._call(rule).branches(result):
             if u < branch.probability:
                 break
             u -= branch.probability
         return branch.state, tuple(
-            distribution.draw(np.array([chances[random_streams.FIRST_TRAIT + index]]), *bounds[index]).item()
+            distribution.draw(np.array([uniforms[random_streams.FIRST_TRAIT + index]]), *bounds[index]).item()
             for index, distribution in enumerate(branch.traits)
         )
 

@@ -56,8 +56,8 @@ class ArrayPopulation:
 
     def _lives(self, block: Block) -> np.ndarray:
         def happens(rule: str, purpose: int) -> np.ndarray:
-            chance = self.rates.probability(rule, block.state, block.traits, self.p, self.env)
-            return random_streams.happens(block.tags, self.key, purpose, chance)
+            probability = self.rates.probability(rule, block.state, block.traits, self.p, self.env)
+            return random_streams.happens(block.tags, self.key, purpose, probability)
 
         survives = happens("survival", random_streams.SURVIVAL)
         if self.species.births == "fatal" and self.species.in_season(self.p, self.env):

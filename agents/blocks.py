@@ -145,7 +145,7 @@ def _tally(
     second_edges: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    # Counting the cuts below each value vectorises; a binary search would be mispredicted at every level.
+    # Counting the edges below each value vectorises; a binary search would be mispredicted at every level.
     rows, columns = np.zeros(first.size, np.int32), np.zeros(first.size, np.int32)
     for values, bin_edges, places in ((first, first_edges, rows), (second, second_edges, columns)):
         for cut in bin_edges:

@@ -2,7 +2,7 @@
 
 An animal has a random 64-bit tag, and each step has a key from the replicate's generator. A draw is a hash of
 the two and of what it is for. So it does not depend on the order in which animals act, and both engines give
-the same animal the same luck.
+the same animal the same numbers.
 """
 
 import math

@@ -1,7 +1,7 @@
 """A fixed number of agents with weights, whose total weight grows as the population's expected number does.
 
 Each step weights every survivor and every young by its expected number, and draws the next agents from them.
-Nobody lives on a grid, so their growth rate is a witness of the IPM's.
+Nobody lives on a grid, so their growth rate is an independent check of the IPM's.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 from ipmtwin import load_scenario
-from ipmtwin.compare.growth_rate import LAMBDA_TOLERANCE, witness_growth
+from ipmtwin.compare.growth_rate import LAMBDA_TOLERANCE, compare_growth_rates
 from ipmtwin.runs.workers import Workers
 
 CASES = Path(__file__).resolve().parent.parent / "tests" / "cases"
@@ -32,7 +32,7 @@ TRUTH = {
 def interval(model, seed):
     """Whether it covers, and half its width."""
     with Workers(1, progress=False) as workers:
-        (rate,) = witness_growth(load_scenario(model, seed=seed), workers, LAMBDA_TOLERANCE)[1].rates
+        (rate,) = compare_growth_rates(load_scenario(model, seed=seed), workers, LAMBDA_TOLERANCE)[1].rates
     return bool(rate.low <= (TRUTH[model] or rate.ipm) <= rate.high), (rate.high - rate.low) / 2
 
 

@@ -62,7 +62,7 @@ class Settings(NamedTuple):
 
 
 class Twins(mesa.Model):
-    """What SolaraViz plays. Its Reset button makes another from the same `settings`, as they then stand."""
+    """What SolaraViz steps. Its Reset button makes another from the same `settings`, as they then stand."""
 
     def __init__(self, settings: solara.Reactive[Settings]) -> None:
         chosen = settings.peek()

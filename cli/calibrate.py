@@ -40,7 +40,7 @@ def command(
     plots: Plots = None,
     **options: Any,
 ) -> None:
-    """Fit parameters to target statistics or counts, and say which of them the targets pin down."""
+    """Fit parameters to target statistics or counts, and say which of them the targets identify."""
     from ..studies.calibrate.command import calibrate
 
     result = calibrate(

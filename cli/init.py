@@ -76,4 +76,7 @@ def command(
     scenario = load_scenario(model or "elk-wolf")
     _write_new(file, _scenario_text(scenario))
     job = "compare" if "ipm" in scenario.model.engines else "run"
-    say(f"Wrote {file}. Edit it, then run: ipmtwin {job} {shown}" + f" --model {model}" * bool(scenario.code))
+    say(
+        f"Wrote {file}. Edit it, then run: ipmtwin {job} {shown}"
+        + (f" --model {model}" if scenario.code else "")
+    )

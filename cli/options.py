@@ -78,7 +78,7 @@ def parse_set(assignments: Sequence[str] | None) -> dict[str, float]:
         try:
             value = float(text.replace("−", "-"))
         except ValueError:
-            advice = " Decimals take a point, and each parameter takes its own --set." * ("," in text)
+            advice = " Decimals take a point, and each parameter takes its own --set." if "," in text else ""
             raise InputError(f"--set {name}: {text!r} is not a number.{advice}") from None
         if values.setdefault(name, value) != value and value == value:
             raise InputError(f"--set gives {name} twice, as {values[name]:g} and {value:g}. Keep one.")

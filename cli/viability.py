@@ -25,7 +25,7 @@ def command(
     ] = None,
     persistence: Annotated[
         float | None,
-        _option("P", "Search for the fewest founders with this chance of lasting, such as 0.95."),
+        _option("P", "Search for the fewest founders with this probability of lasting, such as 0.95."),
     ] = None,
     sequences: Annotated[
         int | None, _option("N", "Sequences of weather for the variance split (40). 0 skips the split.")
@@ -40,7 +40,7 @@ def command(
     plots: Plots = None,
     **options: Any,
 ) -> None:
-    """Extinction risk, minimum viable population, and how much is luck or weather."""
+    """Extinction risk, minimum viable population, and demographic against environmental variance."""
     from ..studies.viability.command import viability
 
     try:

@@ -11,9 +11,11 @@ import numpy as np
 from ..estimates import Estimate, margin_of_mean
 from .ensembles import Ensemble, Experiment
 from .equivalence import ALPHA
+from .ladder import LOWER_RUNS, ROOM_ABOVE_PILOT
 
 Cause = Literal["discretisation", "finite size", "rules"]
 DIAGNOSIS_BUDGET = 0.25  # as a share of the top level's
+LASTING_SHARE = 0.7  # a gap that keeps this much of itself from the pilot to the top is not of finite size
 Part = Estimate[np.ndarray]  # of the gap in abundance, for each check of numbers; each interval holds alone
 
 
@@ -53,25 +55,32 @@ def split_gap(agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
 
 
 def effect_of_classes(own: Ensemble, built_in: Ensemble) -> Part:
-    """The change that a user's classes make. Both ensembles had the same luck, so most noise cancels."""
+    """The change that a user's classes make.
+
+    The ensembles share random streams, so most noise cancels.
+    """
     return mean_part((np.array(own.abundance) - np.array(built_in.abundance)) / _denominator(built_in))
 
 
 def find_cause(
     experiment: Experiment, check: int, top: Ensemble, built_in: Ensemble, small_lattice: Ensemble
 ) -> Cause:
-    """The largest step on the way from the IPM, through lattice and free agents, to the top rung's value.
+    """The largest step on the way from the IPM, through lattice and free agents, to the top level's value.
 
-    `built_in` is the top rung without the user's classes.
+    `built_in` is the top level without the user's classes.
     """
     affordable = DIAGNOSIS_BUDGET * experiment.work.budget / experiment.work.seconds("agents", top.scale)
-    lattice = experiment.ensemble("lattice", top.scale, min(len(top.runs), max(int(affordable), 6)), level=0)
+    lattice = experiment.ensemble(
+        "lattice", top.scale, min(len(top.runs), max(int(affordable), min(LOWER_RUNS))), level=0
+    )
     on_lattice, free, own, when_small = (
         float(experiment.checklist.gap(one.tally.mean)[check])
         for one in (lattice, built_in, top, small_lattice)
     )
     # Without feedback the IPM is the exact mean of lattice agents. With it, their gap must fall with scale.
-    lasts = top.scale >= 8 * small_lattice.scale and abs(on_lattice) > 0.7 * abs(when_small)
+    lasts = top.scale >= ROOM_ABOVE_PILOT * small_lattice.scale and abs(on_lattice) > LASTING_SHARE * abs(
+        when_small
+    )
     died = any(lattice.extinct(name) for name in experiment.scenario.model.species_names)
     if experiment.scenario.model.has_feedback and (died or not lasts):
         finite_size, rules = on_lattice, own - free

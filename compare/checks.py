@@ -93,7 +93,7 @@ def _amounts(scenario: Scenario, ipm: Trajectory) -> Iterator[Quantity]:
         for state in species.states:
             yield amount(f"{name}_in_{state}", f"{name} numbers in state {state}", "state", few, name)
     for stock in scenario.ipm_model.stocks:
-        # A stock may be eaten down to nothing or change sign, so its usual size is the least yardstick.
+        # A stock may be eaten down to nothing or change sign, so its usual size is the least denominator.
         usual = float(np.abs(ipm[stock.name]).mean()) or 1.0
         yield amount(stock.name, stock.name.removesuffix("_" + stock.unit).replace("_", " "), "stock", usual)
 
@@ -211,7 +211,7 @@ class Checklist:
         return values, weights / self._usual_weight
 
     def grain(self, scale: float) -> np.ndarray:
-        """About what one animal changes each check by. Runs that tie by luck prove no more than this."""
+        """About what one animal changes each check by. Runs that happen to tie prove no more than this."""
         return np.where(self.is_count | self.is_share, 0.5 / scale / self._usual_weight, 0.0)
 
     def natural(self, values: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ from ..report.summary import shared_warnings
 from ..runs.engines import check_job
 from ..runs.job import open_job
 from ..runs.pools import LocalPool
-from .growth_rate import LAMBDA_TOLERANCE, witness_growth
-from .tables import comparison_summary, comparison_tables, witness_summary, witness_tables
+from .growth_rate import LAMBDA_TOLERANCE, compare_growth_rates
+from .tables import comparison_summary, comparison_tables, lambda_summary, lambda_tables
 from .text import verdict_lines
 from .verdict import TOLERANCE, compare_engines, ensemble_engine
 
@@ -45,7 +45,7 @@ class CompareResult(Result):
             return Chart(name, caption, partial(draw, self, *species))
 
         alike = "Both sides' traits, in the same bins."
-        witnessed = (
+        long_run = (
             "The IPM's long-run growth rate less that of agents, who have no grid, with its 95% interval."
         )
         falls = "Error falls as the square root of the scale, until only a lasting gap is left."
@@ -57,7 +57,7 @@ class CompareResult(Result):
             chart(plots.trajectories, "Agents and the IPM, from the same start and in the same weather."),
             *(chart(plots.distributions, alike, name) for name in self.summary["model"]["species"]),
             *([] if self.summary["convergence_slope"] is None else [chart(plots.convergence, falls)]),
-            *([chart(plots.growth_rates, witnessed)] if "growth_rates" in self.tables else []),
+            *([chart(plots.growth_rates, long_run)] if "growth_rates" in self.tables else []),
             chart(plots.split, parts),
             chart(plots.largest_gaps, "Each quantity at its worst step. The 95% intervals all hold at once."),
             chart(plots.traits, "Each trait's mean and standard deviation."),
@@ -113,7 +113,7 @@ def compare(
     with open_job(
         "compare", resolved, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
-        settled, witness = witness_growth(resolved, workers, float(lambda_tolerance))
+        settled, lambdas = compare_growth_rates(resolved, workers, float(lambda_tolerance))
         comparison = compare_engines(settled or resolved, workers, float(tolerance), settled=bool(settled))
     if out is not None and isinstance(workers.pool, LocalPool):
         workers.pool.close(abandon=True)  # idle workers would hold their memory while the report is drawn
@@ -122,8 +122,8 @@ def compare(
         years = f"{compared.years:,} of the {resolved.years:,} years"
         warnings.append(f"Only the first {years} are compared: {comparison.cut_short}.")
     summary, tables = comparison_summary(comparison, tolerance), comparison_tables(comparison, tolerance)
-    if witness:
-        summary |= witness_summary(witness, summary)
-        tables |= witness_tables(witness)
+    if lambdas:
+        summary |= lambda_summary(lambdas, summary)
+        tables |= lambda_tables(lambdas)
     warnings += shared_warnings(compared, tables["ipm"])
     return CompareResult.of(compared, summary, tables | overlay, warnings=warnings, notes=notes, out=out)

@@ -25,7 +25,7 @@ from .snapshots import BINS, BinEdges, Snapshots
 PICTURED_RUNS = 8  # the first replicates also record the distributions that the report draws
 MOST_PICTURES = 12
 _SDS_BINNED = 4  # the outer bins take those beyond
-_LEVEL_OFFSET = 1_000_000_000  # rungs share no replicate's number, and so no luck
+_LEVEL_OFFSET = 1_000_000_000  # levels share no replicate's number, and so no random stream
 
 
 class RunOutgrew(Exception):
@@ -124,7 +124,7 @@ def _replicate(scenario: Scenario, engine: str, bin_edges: BinEdges, number: int
 
 @dataclass
 class Ensemble:
-    """Runs of one engine at one scale. Ensembles of one `level` give their replicates the same luck."""
+    """Runs of one engine at one scale. Ensembles of one `level` share their random streams."""
 
     engine: str
     level: int
@@ -162,7 +162,7 @@ class Experiment:
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
 
     def ensemble(self, engine: str, scale: float, replicates: int, level: int) -> Ensemble:
-        """Rung 0 is the top, which keeps its whole series."""
+        """Level 0 is the top, which keeps its whole series."""
         columns = self.amounts if level else self.ipm.run.columns
         ensemble = Ensemble(engine, level, Tally(self.checklist, scale), columns)
         self.extend(ensemble, replicates)

@@ -122,7 +122,7 @@ def replicates_to_settle(tally: Tally, tolerance: float) -> int | None:
     checklist, done, error = tally.checklist, tally.replicates, tally.standard_error
     if done < 2:
         return 3 * FEWEST_TO_AGREE
-    # Of many gaps, the largest are partly luck, which more replicates would not repeat.
+    # Of many gaps, the largest are partly noise, which more replicates would not repeat.
     excess = tally.mean - checklist.ipm
     likely = checklist.ipm + np.sign(excess) * np.maximum(np.abs(excess) - 1.5 * error, 0.0)
     alphas, which = np.unique(ALPHA * checklist.alpha_share, return_inverse=True)

@@ -30,8 +30,8 @@ _TASKS, _RUNS = 2, 8  # runs in each task
 _GENERATIONS, _YEARS = 4, (80, 1500)  # followed; and the least and most years that this may mean
 _FIRST_WORK, _MOST_WORK, _FEWEST_AGENTS = 4e4, 8e5, 200  # agent-steps in a run
 _MARGIN_SOUGHT = 0.2  # of the tolerance
-_LEAST_WORTH = 1e-8  # of the mean reproductive value
-_WITNESS_STREAM = 3
+_LEAST_VALUE = 1e-8  # of the mean reproductive value
+_RANDOM_STREAM = 3
 
 
 class GrowthRate(NamedTuple):
@@ -54,14 +54,14 @@ class GrowthRate(NamedTuple):
 
 
 @dataclass
-class Witness:
+class GrowthRates:
     tolerance: float
     rates: list[GrowthRate] = field(default_factory=list)
     refusals: dict[str, str] = field(default_factory=dict)  # by species
 
 
 @dataclass(frozen=True)
-class _Worth:
+class _ReproductiveValues:
     """Reproductive values by step of the year, state and cell, interpolated.
 
     Beyond the range they are the edge's.
@@ -82,16 +82,16 @@ class _Worth:
         return np.exp(sum(share * self.logs[month][cell] for cell, share in corners))
 
 
-def witness_growth(
+def compare_growth_rates(
     scenario: Scenario, workers: Workers, tolerance: float
-) -> tuple[Scenario | None, Witness | None]:
+) -> tuple[Scenario | None, GrowthRates | None]:
     """The scenario with a grid that also holds in the long run, and the findings.
 
     With feedback, there are none.
     """
     if scenario.model.has_feedback:
         return None, None
-    found = Witness(tolerance)
+    found = GrowthRates(tolerance)
     try:
         settled, choice, reading = grid_for_the_long_run(LongRun.of(scenario), scenario, workers.bar)
     except (NotApplicable, RuleError) as reason:
@@ -99,13 +99,13 @@ def witness_growth(
         return None, found
     for density in choice.reading.populations:
         try:
-            found.rates.append(_witnessed(choice, reading, density, workers, tolerance))
+            found.rates.append(_growth_rate(choice, reading, density, workers, tolerance))
         except (NotApplicable, RuleError) as reason:
             found.refusals[density.species.name] = no_long_run(reason)
     return settled, found
 
 
-def _witnessed(
+def _growth_rate(
     choice: LongRunGrid, reading: Reading, density: Density, workers: Workers, tolerance: float
 ) -> GrowthRate:
     name, varies = density.species.name, choice.question.environment.kind != "constant"
@@ -166,7 +166,7 @@ def agents_growth(
     years = int(np.clip(_GENERATIONS * generation, *_YEARS))
     if question.scenario.weather_table is not None:
         years = min(years, question.scenario.years)
-    scenario, worth = question.scenario.replace(years=years), _worth(choice, density)
+    scenario, guide = question.scenario.replace(years=years), _reproductive_values(choice, density)
     baseline = np.zeros(years)
     if question.environment.kind != "constant":
         founders = {one.species.name: founders_of(one) for one in choice.reading.populations}
@@ -177,7 +177,7 @@ def agents_growth(
 
     def batch(number: int, work: float) -> tuple[float, float, float]:
         agents = max(int(work / scenario.steps), _FEWEST_AGENTS)
-        task = partial(_yearly_logs, scenario, name, agents, worth, number)
+        task = partial(_yearly_logs, scenario, name, agents, guide, number)
         parts = list(workers.map("Agents without a grid", task, range(_TASKS), lambda _: "their λ"))
         for message in (part for part in parts if isinstance(part, str)):
             raise RuleError(message)
@@ -214,7 +214,7 @@ def _averaged(logs: np.ndarray) -> tuple[float, float, float]:
     )
 
 
-def _worth(choice: LongRunGrid, density: Density) -> _Worth:
+def _reproductive_values(choice: LongRunGrid, density: Density) -> _ReproductiveValues:
     """The converged grid's reproductive values.
 
     They guide the draws, and cannot move the agents' growth rate.
@@ -226,16 +226,16 @@ def _worth(choice: LongRunGrid, density: Density) -> _Worth:
     )
     value = choice.reading.guide().value[name]
     if constant and analysis and analysis.growth and analysis.growth.value is not None:
-        value = analysis.growth.known_value + _LEAST_WORTH
+        value = analysis.growth.known_value + _LEAST_VALUE
     values = [value]
     if choice.question.scenario.model.steps_per_year > 1:
         steps = step_kernels(restarted(choice.question.simulated, choice.reading.populations), [name])[name]
         for kernel in reversed(steps[1:]):
             earlier = kernel.transposed().forward(values[-1])
-            values.append(earlier + (_LEAST_WORTH if constant else 1e-3) * (np.median(earlier) or 1.0))
+            values.append(earlier + (_LEAST_VALUE if constant else 1e-3) * (np.median(earlier) or 1.0))
     mesh = density.mesh
     logs = np.log([values[0], *reversed(values[1:])])
-    return _Worth(*_on_one_axis(mesh, logs))
+    return _ReproductiveValues(*_on_one_axis(mesh, logs))
 
 
 def _on_one_axis(mesh: Mesh, logs: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
@@ -250,15 +250,15 @@ def _on_one_axis(mesh: Mesh, logs: np.ndarray) -> tuple[list[np.ndarray], np.nda
 
 
 def _yearly_logs(
-    scenario: Scenario, name: str, agents: int, worth: _Worth, batch: int, task: int
+    scenario: Scenario, name: str, agents: int, guide: _ReproductiveValues, batch: int, task: int
 ) -> np.ndarray | str:
     """A row for each year and a column for each run, or the message of a rule that fails."""
     model = scenario.ipm_model
     index = model.species_names.index(name)
     rng = np.random.default_rng(
-        np.random.SeedSequence(scenario.seed, spawn_key=(_WITNESS_STREAM, index, batch, task))
+        np.random.SeedSequence(scenario.seed, spawn_key=(_RANDOM_STREAM, index, batch, task))
     )
-    population = WeightedPopulation(scenario, model.species[index], _RUNS, agents, worth, rng)
+    population = WeightedPopulation(scenario, model.species[index], _RUNS, agents, guide, rng)
     world = World(scenario, [population], 1.0)  # type: ignore[list-item]
     try:
         for _ in range(scenario.steps):

@@ -1,6 +1,12 @@
-"""Choose the scales and the replicates, and fit the error's fall along them.
+"""Choose the scales and the replicates of the ladder, and fit the error's fall along it.
+
+    level      scale                                 gives
+    top        the least that makes one run quiet    the verdict
+    pilot      1, the real size, if affordable       the plan of the top, and the split of the gap
+    lower      two or three below the top            the convergence slope
 
 Work is counted in nominal seconds of one core, never timed, so the choice is the same on every machine.
+The constants trade time against sharpness. None of them changes how often the verdict may be wrong.
 """
 
 import math
@@ -19,11 +25,34 @@ SECONDS_PER_ANIMAL_STEP = {"agents": 4e-8, "mesa": 7e-6}
 SECONDS_PER_SLOW_DRAW = 1e-6  # from a gamma or one of SciPy's distributions, whose quantiles are searched for
 SECONDS_PER_STEP = 1e-4  # for each species and state, however few its animals
 MOST_AT_ONCE = {"agents": 2_000_000, "mesa": 100_000}  # animals in a run of a default ladder
-TOP_BUDGET = 50.0  # seconds, for the first batch at the top of the ladder
-FIRST_BATCH = {"agents": 24, "mesa": 16}
-LARGEST_FIRST_BATCH = 1000
-NOISE_WANTED = 0.55  # one run's noise at the top, as a share of the tolerance
-ALPHA_BY_ANALYSIS = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}
+
+# Budgets. The top's first batch has TOP_SECONDS; other work has that divided by its *_DIVISOR.
+TOP_SECONDS = 50.0
+USUAL_YEARS, MOST_EXTENSION = (
+    10,
+    10.0,
+)  # a run longer than this and the model's default gets more, in proportion
+PILOT_DIVISOR, PILOT_RUNS = 20, (16, 64)  # the fewest and the most
+LOWER_DIVISOR, LOWER_RUNS = 10, (6, 48)  # for each lower level
+FEWEST_RUNS = 4  # at those levels, however few the user asks for at the top
+ALL_BATCHES = {"agents": 2.5, "mesa": 1.0}  # what the top may take in all, in first batches' budgets
+
+# The top. One run's noise falls as the square root of the scale.
+FIRST_BATCH, LARGEST_FIRST_BATCH = {"agents": 24, "mesa": 16}, 1000
+NOISE_WANTED = 0.55  # of the tolerance. 24 such runs give simultaneous intervals of about half the tolerance
+LEAST_SPAN = 16.0  # the top's scale over the pilot's, so that a slope can be fitted between them
+SCALE_ROUNDING = 1.5  # a power of two can be √2 short of the scale wanted, which needs no more runs
+ALPHA_SPENDING = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}  # shares of ALPHA, by number of analyses
+
+# The lower levels.
+SPACING = 4  # between scales. Each such step up halves the noise
+ROOM_ABOVE_PILOT = 8  # the least ratio of the top to the pilot that leaves room for a level between
+SQUARE_ROOT_LAW_BELOW = 0.15  # error of a pilot run. Above it, smaller populations would follow no law
+
+# Unchecked growth. A run is cut short once all three hold.
+FOUNDERS_NEEDED, RUN_DIVISOR = 1000, 500  # a run of this many founders passes its budget
+FOLD_INCREASE = 100  # the population is this many times its founders
+STILL_GROWING = 2  # and it has grown by this factor in the last quarter of the time
 
 
 @dataclass(frozen=True)
@@ -38,11 +67,11 @@ class Workload:
 
     @classmethod
     def of(cls, scenario: Scenario, ipm: Trajectory, slow_draws: bool) -> "Workload":
-        numbers = np.maximum(total_numbers(scenario, ipm), 1e-3)
+        numbers = np.maximum(total_numbers(scenario, ipm), 1e-3)  # never 0, as they become divisors
         groups = sum(len(species.state_list) for species in scenario.ipm_model.species)
-        patience = min(max(scenario.years / max(scenario.model.years, 10), 1.0), 10.0)
+        extension = min(max(scenario.years / max(scenario.model.years, USUAL_YEARS), 1.0), MOST_EXTENSION)
         fixed = SECONDS_PER_STEP * groups * scenario.steps
-        return cls(float(numbers.sum()), float(numbers.max()), fixed, TOP_BUDGET * patience, slow_draws)
+        return cls(float(numbers.sum()), float(numbers.max()), fixed, TOP_SECONDS * extension, slow_draws)
 
     def _animal_seconds(self, engine: str) -> float:
         return self.animal_steps * (SECONDS_PER_ANIMAL_STEP[engine] + self.slow_draws * SECONDS_PER_SLOW_DRAW)
@@ -65,63 +94,64 @@ def years_within_reach(scenario: Scenario, ipm: Trajectory, engine: str) -> int:
     numbers = total_numbers(scenario, ipm)
     founders = max(scenario.starting_number, 1.0)
     if scenario.scale is not None:
-        beyond = numbers * scenario.scale > MAX_AGENTS / 2
+        beyond = numbers * scenario.scale > MAX_AGENTS / 2  # half, as runs scatter about the IPM
     else:
-        animals = numbers * min(1.0, 1000 / founders)
+        animals = numbers * min(1.0, FOUNDERS_NEEDED / founders)
         seconds = animals.cumsum() * SECONDS_PER_ANIMAL_STEP[engine]
-        doubling = numbers > 2 * numbers[np.arange(numbers.size) * 3 // 4]  # not yet held by density
-        beyond = (seconds > TOP_BUDGET / 500) & (numbers > 100 * founders) & doubling
+        growing = numbers > STILL_GROWING * numbers[np.arange(numbers.size) * 3 // 4]
+        beyond = (seconds > TOP_SECONDS / RUN_DIVISOR) & (numbers > FOLD_INCREASE * founders) & growing
     last = int(np.argmax(beyond)) - 1 if beyond.any() else numbers.size - 1
     return max(last // scenario.model.steps_per_year, 1)
 
 
 def real_size_level(scenario: Scenario, work: Workload) -> tuple[float, int]:
     """The scale, 1 if it can be afforded, and the replicates at which the gap is split."""
-    scale = min(1.0, scenario.scale or 1.0, work.largest_scale("agents", work.budget / 64))
+    scale = min(1.0, scenario.scale or 1.0, work.largest_scale("agents", work.budget / max(PILOT_RUNS)))
     if scenario.replicates:
-        return scale, max(scenario.replicates, 4)
-    return scale, int(np.clip(work.budget / 20 / work.seconds("agents", scale), 16, 64))
+        return scale, max(scenario.replicates, FEWEST_RUNS)
+    return scale, int(np.clip(work.budget / PILOT_DIVISOR / work.seconds("agents", scale), *PILOT_RUNS))
 
 
 def top_level(
     scenario: Scenario, work: Workload, engine: str, pilot: Tally, tolerance: float
 ) -> tuple[float, list[tuple[int, float]]]:
-    """The top scale, and for each look at its runs their number so far and the risk that the look may take.
+    """The top scale, and for each interim analysis the runs so far and the alpha that it may spend.
 
-    All is fixed from the pilot's runs, before any at the top, so the looks' risks add up to RISK.
+    All is fixed from the pilot's runs, before any at the top, so the alphas add up to ALPHA.
     """
     checklist, first = pilot.checklist, FIRST_BATCH[engine]
     # Noise adds to the variation between years, and no number of replicates takes that away.
     added = np.abs(checklist.gap(pilot.mean))[checklist.kind == "variation"]
     noise = max(pilot.noise.max(), added.max(initial=0.0))
-    enough = pilot.scale * max((noise / (NOISE_WANTED * tolerance)) ** 2, 16.0)
+    excess_variance = (noise / (NOISE_WANTED * tolerance)) ** 2
+    enough = pilot.scale * max(excess_variance, LEAST_SPAN)
     affordable = work.largest_scale(engine, work.budget / first)
     scale = scenario.scale or min(2.0 ** round(math.log2(enough)), affordable)
     if scenario.replicates:
         return scale, [(scenario.replicates, ALPHA)]
     runs_in_budget = work.budget / work.seconds(engine, scale)
-    wanted = first * pilot.scale * (noise / (NOISE_WANTED * tolerance)) ** 2 / (1.5 * scale)
+    wanted = first * pilot.scale * excess_variance / (SCALE_ROUNDING * scale)  # runs make up for a low scale
     first = max(first, int(min(wanted, runs_in_budget, LARGEST_FIRST_BATCH)))
-    spare = 1.0 if engine == "mesa" else 2.5
-    counts = [first] + [first * more for more in (2, 4) if first * more <= spare * runs_in_budget]
+    doublings = [count for count in (2 * first, 4 * first) if count <= ALL_BATCHES[engine] * runs_in_budget]
+    counts = [first, *doublings]
     return scale, [
-        (count, ALPHA * share) for count, share in zip(counts, ALPHA_BY_ANALYSIS[len(counts)], strict=True)
+        (count, ALPHA * share) for count, share in zip(counts, ALPHA_SPENDING[len(counts)], strict=True)
     ]
 
 
 def lower_scales(top: Tally, real_size: Tally, engine: str) -> list[float]:
-    """The rungs below the top: around the real size if there is room, and otherwise down from the top."""
-    if engine == "mesa" or top.scale < 8 * real_size.scale:
-        return [top.scale / 16, top.scale / 4]
+    """The levels below the top: around the real size if there is room, and otherwise down from the top."""
+    if engine == "mesa" or top.scale < ROOM_ABOVE_PILOT * real_size.scale:
+        return [top.scale / SPACING**2, top.scale / SPACING]
     middle = real_size.scale * 2.0 ** round(math.log2(top.scale / real_size.scale) / 2)
-    # A rung below costs little and steadies the slope, unless its runs are too small to follow any law.
-    below = [real_size.scale / 4] if rms_error(real_size.errors)[0] < 0.15 else []
+    # A level below costs little, and steadies the slope.
+    below = [real_size.scale / SPACING] if rms_error(real_size.errors)[0] < SQUARE_ROOT_LAW_BELOW else []
     return [*below, real_size.scale, middle]
 
 
 def lower_replicates(scenario: Scenario, work: Workload, engine: str, scale: float) -> int:
-    affordable = int(np.clip(work.budget / 10 / work.seconds(engine, scale), 6, 48))
-    return min(affordable, max(scenario.replicates or affordable, 4))
+    affordable = int(np.clip(work.budget / LOWER_DIVISOR / work.seconds(engine, scale), *LOWER_RUNS))
+    return min(affordable, max(scenario.replicates or affordable, FEWEST_RUNS))
 
 
 def rms_error(errors: Sequence[float]) -> tuple[float, float]:
@@ -137,7 +167,7 @@ def rms_error(errors: Sequence[float]) -> tuple[float, float]:
 def convergence_slope(levels: Sequence[Tally]) -> tuple[float, float] | None:
     """The slope of log error on log scale, and half its 95% interval. None if there is no error to fit."""
     errors, uncertainty = np.array([rms_error(level.errors) for level in levels]).T
-    if errors.min() < 1e-12:
+    if errors.min() < 1e-12:  # rounding
         return None
     centred = np.log([level.scale for level in levels])
     centred -= centred.mean()

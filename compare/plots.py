@@ -90,7 +90,12 @@ def _draw_gap(result: Result, axes: Axes, column: str) -> None:
     years = _years(result, rows["step"])
     _tolerance_band(result, axes)
     axes.plot(
-        years, rows["gap"], color=INK, lw=1.1, marker="o" * (len(rows) < 3), label="Gap, in its 95% interval"
+        years,
+        rows["gap"],
+        color=INK,
+        lw=1.1,
+        marker="o" if len(rows) < 3 else "",
+        label="Gap, in its 95% interval",
     )
     reach = max(1.5 * result.summary["tolerance"], 1.1 * rows["gap"].abs().max())
     if result.summary["replicates"] > 1:
@@ -237,7 +242,10 @@ def _split_through_time(result: Result, axes: Axes, table: pd.DataFrame) -> None
         for side in sides:
             axes.fill_between(years, side * rows["low"], side * rows["high"], color=colour, alpha=0.25, lw=0)
             axes.plot(
-                years, side * rows["estimate"], color=colour, label=label + " (± one SD)" * (len(sides) - 1)
+                years,
+                side * rows["estimate"],
+                color=colour,
+                label=label + (" (± one SD)" if len(sides) - 1 else ""),
             )
     _time_axis(axes)
 

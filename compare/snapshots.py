@@ -17,7 +17,7 @@ BinEdges = Mapping[str, Sequence[np.ndarray]]  # by species, then by trait
 
 @dataclass(frozen=True)
 class Snapshots:
-    """A watcher. It keeps numbers by bin under (species, trait or JOINT, step), not divided by the scale."""
+    """A callback. It keeps numbers by bin under (species, trait or JOINT, step), not divided by the scale."""
 
     bin_edges: BinEdges
     steps: Collection[int]
@@ -45,7 +45,7 @@ def cumulative_shares(numbers: np.ndarray, joint: bool) -> np.ndarray:
     """For each snapshot, the shares whose largest difference is the distance between two distributions.
 
     For one trait, those below each cut (Kolmogorov-Smirnov). For a joint distribution, those in each state
-    and in each corner that the cuts make (Peacock 1983).
+    and in each corner that the bin edges make (Peacock 1983).
     """
     count = len(numbers)
     totals = numbers.reshape(count, -1).sum(axis=1, keepdims=True)

@@ -10,7 +10,7 @@ from ..runs.engines import series_table
 from .checks import stationary_from
 from .ensembles import Ensemble, pictured_steps
 from .equivalence import ALPHA, FEWEST_TO_AGREE
-from .growth_rate import Witness
+from .growth_rate import GrowthRates
 from .ladder import convergence_slope, rms_error
 from .verdict import Comparison, leading_row
 
@@ -60,12 +60,12 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
     }
 
 
-def witness_summary(witness: Witness, summary: dict[str, Any]) -> dict[str, Any]:
+def lambda_summary(lambdas: GrowthRates, summary: dict[str, Any]) -> dict[str, Any]:
     """`lambda` is the first species'. A growth rate that differs decides the verdict."""
-    rates = [rate._asdict() for rate in witness.rates]
-    found: dict[str, Any] = {"lambda": rates[0] if rates else None, "lambda_tolerance": witness.tolerance}
-    found |= {"lambda_refusals": witness.refusals, "verdict_of_the_run": summary["verdict"]}
-    if any(rate.differs for rate in witness.rates):
+    rates = [rate._asdict() for rate in lambdas.rates]
+    found: dict[str, Any] = {"lambda": rates[0] if rates else None, "lambda_tolerance": lambdas.tolerance}
+    found |= {"lambda_refusals": lambdas.refusals, "verdict_of_the_run": summary["verdict"]}
+    if any(rate.differs for rate in lambdas.rates):
         found |= {
             "verdict": "differ",
             "cause": summary["cause"] or "discretisation",
@@ -74,8 +74,8 @@ def witness_summary(witness: Witness, summary: dict[str, Any]) -> dict[str, Any]
     return found
 
 
-def witness_tables(witness: Witness) -> dict[str, pd.DataFrame]:
-    return {"growth_rates": pd.DataFrame(witness.rates)} if witness.rates else {}
+def lambda_tables(lambdas: GrowthRates) -> dict[str, pd.DataFrame]:
+    return {"growth_rates": pd.DataFrame(lambdas.rates)} if lambdas.rates else {}
 
 
 def _gaps(comparison: Comparison, tolerance: float) -> pd.DataFrame:

@@ -16,7 +16,7 @@ _percent = partial(percent, rough=True)
 
 def verdict_lines(result: Result) -> list[str]:
     first = (_growth_rates, _gaps) if _by_lambda_alone(result) else (_gaps, _advice, _growth_rates)
-    parts = (_answer, *first, _evidence, _split, _extinctions, _mesa)
+    parts = (_headline, *first, _evidence, _split, _extinctions, _mesa)
     return [line for part in parts for line in part(result)]
 
 
@@ -43,7 +43,7 @@ def _growth_rates(result: Result) -> Iterator[str]:
         yield f"The λ of {name} is not compared: {why}"
 
 
-def _answer(result: Result) -> Iterator[str]:
+def _headline(result: Result) -> Iterator[str]:
     summary = result.summary
     tolerance, years = f"{100 * summary['tolerance']:g}%", counted(summary["scenario"]["years"], "year")
     if not summary["mesa_check"]["matches"]:
@@ -77,9 +77,9 @@ def _when(result: Result, row: Mapping[str, Any]) -> str:
 def _gap(result: Result, row: Mapping[str, Any]) -> str:
     subject, bounded = f"{row['description']} {_when(result, row)}", result.summary["replicates"] > 1
     if row["kind"] == "distribution":
-        interval = f" ({row['low']:.3f} to {row['high']:.3f})" * bounded
+        interval = f" ({row['low']:.3f} to {row['high']:.3f})" if bounded else ""
         return f"{subject}: a distance of {row['gap']:.3f}{interval}"
-    interval = f" ({_percent(row['low'], '+')} to {_percent(row['high'], '+')})" * bounded
+    interval = f" ({_percent(row['low'], '+')} to {_percent(row['high'], '+')})" if bounded else ""
     size = f"{_percent(abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
     values = f"{number(row['ipm'])} against {number(row['agents'])}"
     return f"{subject}: the IPM is {size} the agents{interval}, {values}"
@@ -120,7 +120,11 @@ def _advice(result: Result) -> Iterator[str]:
             "a value between calls, or takes a sum or mean over x (use a Total for that)."
         )
     elif summary["verdict"] == "inconclusive":
-        few = f"Fewer than {FEWEST_TO_AGREE} runs never agree. " * (summary["replicates"] < FEWEST_TO_AGREE)
+        few = (
+            f"Fewer than {FEWEST_TO_AGREE} runs never agree. "
+            if summary["replicates"] < FEWEST_TO_AGREE
+            else ""
+        )
         if needed := summary["replicates_needed"]:
             yield f"{few}More runs should settle it: --scale {scale:g} --replicates {needed}"
         else:
@@ -166,9 +170,9 @@ def _split(result: Result) -> Iterator[str]:
         )
     elif split.loc[split["part"] == OWN_CLASSES, ["low", "high"]].to_numpy().any():
         change = _with_interval(own)
-        yield f"Against the model's rules with the same luck, your classes change {subject} by {change}."
+        yield (f"With the same random numbers, your classes change {subject} by {change}.")
     else:
-        yield "With the same luck, your classes and the model's rules gave the same numbers in every run."
+        yield "With the same random numbers, your classes and the model's rules agreed in every run."
 
 
 def _with_interval(row: Mapping[str, Any]) -> str:
@@ -191,7 +195,7 @@ def _extinctions(result: Result) -> Iterator[str]:
 def _mesa(result: Result) -> Iterator[str]:
     check = result.summary["mesa_check"]
     if check["matches"]:
-        own_rules = ", on the model's own rules" * bool(result.summary["model"]["agent_classes"])
+        own_rules = ", on the model's own rules" if result.summary["model"]["agent_classes"] else ""
         steps = counted(check["steps"], "step")
         yield f"Mesa and the array engine gave the same animals for {steps}{own_rules}."
     else:

@@ -22,7 +22,7 @@ TOLERANCE = 0.05
 
 @dataclass(frozen=True)
 class Judgement:
-    """The verdict on the top rung. `real_size` is the array ensemble that the top was planned from."""
+    """The verdict on the top level. `real_size` is the array ensemble that the top was planned from."""
 
     verdict: Verdict
     intervals: Intervals
@@ -50,7 +50,7 @@ def ensemble_engine(scenario: Scenario) -> str:
 
 
 def judge(experiment: Experiment, tolerance: float) -> Judgement:
-    """Run the top of the ladder, and look at it up to three times."""
+    """Run the top of the ladder, with up to three interim analyses."""
     scenario, engine = experiment.scenario, ensemble_engine(experiment.scenario)
     real_size = experiment.ensemble("agents", *ladder.real_size_level(scenario, experiment.work), level=1)
     scale, analyses = ladder.top_level(scenario, experiment.work, engine, real_size.tally, tolerance)

@@ -160,8 +160,8 @@ class TruncatedNormal(Distribution):
     def quantile(self, u: Number) -> Number:
         sign, beyond, within = self._masses()
         with np.errstate(divide="ignore"):
-            log_chance = np.logaddexp(beyond, np.log(np.where(sign > 0, u, 1 - u)) + within)
-        value = self.mean + sign * self.sd * ndtri_exp(np.minimum(log_chance, 0.0))
+            log_probability = np.logaddexp(beyond, np.log(np.where(sign > 0, u, 1 - u)) + within)
+        value = self.mean + sign * self.sd * ndtri_exp(np.minimum(log_probability, 0.0))
         return np.clip(value, self.low, self.high)
 
 
@@ -237,7 +237,7 @@ class Foreign(Distribution):
         self.inner = inner
 
     def fields(self) -> Iterator[tuple[str, Number, Limits]]:
-        # SciPy answers NaN for impossible arguments, such as a negative scale.
+        # SciPy gives NaN for impossible arguments, such as a negative scale.
         yield "median", self.quantile(0.5), (-LARGEST, LARGEST, "finite (are its scale and shapes above 0?)")
 
     def cdf(self, x: Number) -> Number:

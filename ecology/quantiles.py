@@ -61,16 +61,16 @@ def draw_count(u: float, mean: float, size: float) -> int:
         return 10**12  # far past any limit on agents, which the engine then reports
     count = max(0.0, math.floor(mean - 10.0 * math.sqrt(mean + mean * mean / size)))
     if math.isinf(size):
-        log_chance = count * math.log(mean) - mean
+        log_probability = count * math.log(mean) - mean
     else:
-        log_chance = math.lgamma(count + size) - math.lgamma(size) - size * math.log1p(mean / size)
-        log_chance += count * math.log(mean / (mean + size))
-    chance = math.exp(log_chance - math.lgamma(count + 1.0))
-    cumulative = chance
-    while cumulative < u and (count < mean or chance > 1e-18):
-        chance *= mean / (count + 1.0) * (1.0 + count / size) / (1.0 + mean / size)
+        log_probability = math.lgamma(count + size) - math.lgamma(size) - size * math.log1p(mean / size)
+        log_probability += count * math.log(mean / (mean + size))
+    probability = math.exp(log_probability - math.lgamma(count + 1.0))
+    cumulative = probability
+    while cumulative < u and (count < mean or probability > 1e-18):
+        probability *= mean / (count + 1.0) * (1.0 + count / size) / (1.0 + mean / size)
         count += 1.0
-        cumulative += chance
+        cumulative += probability
     return int(count)
 
 

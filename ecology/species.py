@@ -186,17 +186,17 @@ class Species:
         if self.offspring is None or self.season is None:
             return self.offspring is not None
         try:
-            answer = self.season(p, env)
-            if answer not in (True, False):
-                raise ValueError(f"it returned {answer!r}, where True or False is needed")
+            result = self.season(p, env)
+            if result not in (True, False):
+                raise ValueError(f"it returned {result!r}, where True or False is needed")
         except Exception as error:
             raise RuleError(
                 f"The rule 'season' of {self.name} failed at step {env.step}: {explain_failure(error)}."
             ) from error
-        return bool(answer)
+        return bool(result)
 
     def fates(self, survival: Number, breeding: Number) -> tuple[Number, Number]:
-        """The chances of staying alive and of being a breeder."""
+        """The probabilities of staying alive and of being a breeder."""
         if self.births == "survivors":
             return survival, survival * breeding
         if self.births == "fatal":

@@ -42,7 +42,7 @@ class Population(Protocol):
     def total(self, total: Total) -> float: ...
 
     def advance(self) -> tuple[float, float, float]:
-        """Play the step, and return its births, deaths and breeders."""
+        """Take the step, and return its births, deaths and breeders."""
 
     def census(self) -> Census: ...
 
@@ -51,7 +51,7 @@ class Population(Protocol):
     def remove(self, event: Remove, scale: float) -> None: ...
 
     def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
-        """Numbers by state and by the intervals that each trait's cuts make."""
+        """Numbers by state and by the intervals that each trait's inner bin edges make."""
 
 
 @dataclass
@@ -67,13 +67,12 @@ class Trajectory:
         return self.values[:, self.columns.index(column)]
 
 
-Callback = Callable[
-    ["World", dict[Any, Any]], None
-]  # looks at the world at each step, and keeps what it needs
+# Called at each step. It keeps what it needs of the world in the dict, which becomes `Trajectory.observed`.
+Callback = Callable[["World", dict[Any, Any]], None]
 
 
 class World:
-    """Populations, stocks and the clock. `step` counts the steps played."""
+    """Populations, stocks and the clock. `step` counts the steps taken."""
 
     def __init__(self, scenario: Scenario, populations: Sequence[Population], scale: float) -> None:
         self.scenario, self.model, self.scale = scenario, scenario.ipm_model, scale
@@ -91,7 +90,7 @@ class World:
         self._settle()
 
     def go_to(self, step: int, stocks: Mapping[str, float]) -> None:
-        """Set the clock and the stocks, to play a step again. The populations are the caller's to restore."""
+        """Set the clock and the stocks, to repeat a step. The populations are the caller's to restore."""
         self.step, self.stocks = step, dict(stocks)
         self._begin(jumped=True)
 
@@ -113,7 +112,7 @@ class World:
         )
 
     def due_events(self) -> list[Introduce | Remove | Multiply]:
-        """What is done before this step is played, in the scenario's order."""
+        """What is done before this step is taken, in the scenario's order."""
         return [
             event
             for event in self.scenario.events
@@ -142,7 +141,7 @@ class World:
                 setattr(self.env, entry.name, self._ask(entry.name, entry.rule))
 
     def move(self, nudges: Mapping[str, float] | None = None) -> None:
-        """Play one step, up to the next one's events. Every rate in it uses the state at its start."""
+        """Take one step, up to the next one's events. Every rate in it uses the state at its start."""
         self.share(nudges)
         self._recorded = {name: getattr(self.env, name) for name in self._recorded}
         self._flows = {name: population.advance() for name, population in self.populations.items()}
@@ -151,7 +150,7 @@ class World:
         self._begin()
 
     def take_step(self) -> None:
-        """Play one step, and apply the events that open the next."""
+        """Take one step, and apply the events that open the next."""
         self.move()
         self._settle()
 
@@ -172,7 +171,7 @@ class World:
         return value
 
     def _count(self) -> dict[str, float]:
-        """The series' row. Flows are those of the step just played; an extinct species' means are 0."""
+        """The series' row. Flows are those of the step just taken; an extinct species' means are 0."""
         numbers, details = {}, {}
         for name, population in self.populations.items():
             species, census = population.species, population.census()
@@ -193,7 +192,7 @@ class World:
     def run(
         self, callback: Callback | None = None, take_step: Callable[[], None] | None = None
     ) -> Trajectory:
-        """Play to the scenario's end. Mesa passes its own `step` as `take_step`."""
+        """Run to the scenario's end. Mesa passes its own `step` as `take_step`."""
         values = np.empty((self.scenario.steps + 1, len(self.row)))
         trajectory = Trajectory(tuple(self.row), values)
         while True:
@@ -202,12 +201,12 @@ class World:
                 callback(self, trajectory.observed)
             if self.step == self.scenario.steps:
                 return trajectory
-            played = self.step
+            taken = self.step
             try:
                 (take_step or self.take_step)()
             except Outgrown as error:
-                trajectory.values = values[: played + 1]
-                trajectory.stopped = f"Stopped after step {played}: {error}"
+                trajectory.values = values[: taken + 1]
+                trajectory.stopped = f"Stopped after step {taken}: {error}"
                 return trajectory
 
 

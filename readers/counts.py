@@ -140,7 +140,9 @@ def _years(table: Table, column: int) -> list[int]:
     years = []
     for line, cell in zip(table.lines, table.cells(column), strict=True):
         if (year := year_of(cell)) is None:
-            serial = " If it is a spreadsheet's day number, format it as a date." * show(cell).isdigit()
+            serial = (
+                " If it is a spreadsheet's day number, format it as a date." if show(cell).isdigit() else ""
+            )
             raise InputError(
                 f"{table.where(line)}: {table.names[column]!r} is {show(cell)[:60]!r}, which gives no year. "
                 "Write a year (1995), a winter (1994-95) or a date with a four-digit year (1995-02-01)."

@@ -215,7 +215,7 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
             advice = "Remove the lines that start with ```."
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
     except InputError as error:
-        options = ", with the options given" * bool(given.model_dump(exclude_defaults=True))
+        options = ", with the options given" if given.model_dump(exclude_defaults=True) else ""
         raise type(error)(f"{path}{options}: {error}") from None
 
 

@@ -72,7 +72,7 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, bool
     except UnicodeDecodeError as error:
         if known:
             line = _unify_line_ends(content[: error.start].decode(known, "replace")).count("\n") + 1
-            advice = ", or give another --encoding" * (known == encoding)
+            advice = ", or give another --encoding" if known == encoding else ""
             raise InputError(
                 f"{source}, line {line}: this is not {known} text. Save the file as UTF-8{advice}."
             ) from None

@@ -101,8 +101,10 @@ def save(result: "Result", out: FilePath, plots: str | None = None) -> Path:
             _write_files(result, new, plots)
             _move_all_or_none(_moves(folder, new, old))
     except OSError as error:
-        advice = " If one of its files is open in another program, close it." * isinstance(
-            error, PermissionError
+        advice = (
+            " If one of its files is open in another program, close it."
+            if isinstance(error, PermissionError)
+            else ""
         )
         raise InputError(
             f"Could not save to {folder}: {error.strerror or error}. What it held is unchanged.{advice}"

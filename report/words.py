@@ -28,7 +28,7 @@ def supported(value: float, error: float | None, digits: int = 4, sign: str = ""
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}" + ("s" if count != 1 else "")
 
 
 def when(step: int, steps_per_year: int, step_names: Sequence[str] = ()) -> str:

@@ -1,11 +1,13 @@
 """A job with a folder: it keeps finished work in <out>/unfinished/, and resumes from it."""
 
+import hashlib
 import json
 import os
 import shutil
 import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,8 @@ from .fingerprints import Fingerprints
 from .workers import Workers
 
 JOB, CHECKPOINT, OWNER = "job.json", "finished.bin", "running.json"
+_VERSION = "the version of ipmtwin"
+_SCIENCE = ("ecology", "presets", "agents", "ipm", "runs", "compare", "studies")
 
 
 @contextmanager
@@ -80,10 +84,18 @@ def _what_is_kept(checkpoint: Checkpoint | None) -> str:
     )
 
 
+@cache
+def _source_digest() -> bytes:
+    """Clones of one version number can hold different code, whose results must not be mixed."""
+    package = Path(__file__).parent.parent
+    files = sorted(file for folder in _SCIENCE for file in (package / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join([__version__.encode(), *map(Path.read_bytes, files)])).digest()
+
+
 def _record(
     command: str, scenario: Scenario | None, settings: Mapping[str, Any], fingerprint: Fingerprints
 ) -> dict[str, Any]:
-    parts: dict[str, Any] = {"the command": command, "the version of ipmtwin": __version__}
+    parts: dict[str, Any] = {"the command": command, _VERSION: _source_digest()}
     parts["the version of NumPy"] = np.__version__
     if scenario is not None:
         parts |= {
@@ -146,6 +158,12 @@ def _refuse_if_changed(folder: Path, record: dict[str, Any]) -> None:
         raise InputError(
             f"{folder / JOB} cannot be read, so the work there cannot be resumed: {advice}"
         ) from None
+    if before.get(_VERSION) != now[_VERSION]:
+        raise InputError(
+            f"{folder.parent} holds work that another version of ipmtwin left unfinished, and the results of "
+            f"two versions cannot be mixed. It is untouched, and ipmtwin.load({folder.parent.as_posix()!r}) "
+            f"reads it. Finish it with that version, {advice}"
+        )
     if changed := [name for name in now | before if before.get(name) != now.get(name)]:
         whole = [name for name in changed if name in ("the command", "the model")]
         raise InputError(

@@ -19,7 +19,7 @@ from .pools import DaskPool, LocalPool, Pool, count_cores
 from .progress import Bar
 
 Task = TypeVar("Task")
-Answer = TypeVar("Answer")
+Output = TypeVar("Output")
 
 MAX_JOBS = 1024
 WORTH_STARTING = 5.0  # seconds of work that repay starting processes and loading compiled code in each
@@ -33,7 +33,7 @@ class Workers:
 
     jobs:    processes. None means every core, once the work proves long enough to repay starting them.
     cluster: a Dask scheduler's address, or a Client.
-    journal: keeps each result as it arrives, and supplies those of an earlier run.
+    checkpoint: keeps each result as it arrives, and supplies those of an earlier run.
     """
 
     def __init__(
@@ -67,10 +67,10 @@ class Workers:
     def map(
         self,
         label: str,
-        function: Callable[[Task], Answer],
+        function: Callable[[Task], Output],
         tasks: Iterable[Task],
         describe: Callable[[Task], str] | None = None,
-    ) -> Iterator[Answer]:
+    ) -> Iterator[Output]:
         """`function(task)` for each task, in order. Only a few batches of results are held at a time.
 
         The function is pickled once, so bind what tasks share (a scenario) to it with `functools.partial`.

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -45,3 +46,15 @@ def test_a_result_folder_opens_whole(command, tmp_path):
     assert "<img" in (result.save(tmp_path) / "report.html").read_text("utf-8")
     if (folder / "scenario.toml").exists():
         assert ipmtwin.load_scenario(folder / "scenario.toml").seed == written["seed"]
+
+
+def test_a_stopped_job_loads_and_says_why_it_cannot_resume(cli, tmp_path):
+    out = shutil.copytree(KEPT / "stopped", tmp_path / "out")
+    done = cli("run soay-sheep --engine agents --years 3 --replicates 5 --out", out)
+    assert done.status == 2 and "another version of ipmtwin" in " ".join(done.err.split())
+    kept, original = ({f.name: f.read_bytes() for f in top.glob("*/*")} for top in (out, KEPT / "stopped"))
+    assert kept == original
+    stopped = ipmtwin.load(out)
+    assert stopped.finished["task"].tolist() == ["replicate 0", "replicate 1", "replicate 2"]
+    again = ipmtwin.run("soay-sheep", engine="agents", years=3, replicates=3, jobs=1)
+    assert stopped.series["sheep"].tolist() == again.series["sheep"].tolist()

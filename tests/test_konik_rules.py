@@ -43,7 +43,7 @@ P = parameter_view(resolve({}))
         (rules.capacity, (75,), 6000),
         (rules.capacity, (150 + 215 / 6,), 4000 - 2000 * 0.5**0.3),
         (rules.capacity, (150 + 215 / 2,), 2000),
-        (rules.pregnancy_chance, (0.05,), 0.56),
+        (rules.pregnancy_probability, (0.05,), 0.56),
     ],
 )
 def test_rule_gives_the_value_of_its_equation(rule, arguments, expected):
@@ -53,7 +53,7 @@ def test_rule_gives_the_value_of_its_equation(rule, arguments, expected):
 @pytest.mark.parametrize(("condition", "chance"), [(0.05, 0), (0.1, 0), (0.25, 0.42), (0.35, 0.56)])
 def test_thin_mares_conceive_less_often_in_the_variant(condition, chance):
     p = parameter_view(resolve({"horse.pregnancy_needs_condition": 1}))
-    assert rules.pregnancy_chance(condition, p) == pytest.approx(chance)
+    assert rules.pregnancy_probability(condition, p) == pytest.approx(chance)
 
 
 def test_mare_and_foal_both_have_the_condition_she_had_before_the_birth():

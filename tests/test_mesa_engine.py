@@ -4,6 +4,7 @@ import weakref
 import mesa
 import numpy as np
 import pytest
+from small_models import plain_model
 
 import ipmtwin
 from ipmtwin.runs.engines import simulate
@@ -93,3 +94,25 @@ def test_finished_models_are_freed():
     simulate(ipmtwin.load_scenario("elk", years=1, scale=0.01), "mesa", 0, watch)
     gc.collect()
     assert seen[0]() is None
+
+
+def classes_of(model):
+    return {type(animal) for animal in ipmtwin.MesaModel(model, years=1).agents}
+
+
+def test_a_species_names_its_class():
+    class Bird(ipmtwin.Animal):
+        species_name = "bird"
+
+    assert classes_of(plain_model(agent_class=Bird)) == {Bird}
+
+
+def test_a_namesake_of_the_elk_is_no_elk():
+    (kind,) = classes_of(plain_model(name="elk", quantities={"appetite": lambda x, p, env: 1.0}))
+    assert not issubclass(kind, ipmtwin.Elk)
+
+
+@pytest.mark.parametrize("named", ["Moose", dict, None])
+def test_a_class_that_is_no_animal_is_refused(named):
+    with pytest.raises(ipmtwin.InputError, match=r"bird: agent_class is .* subclass of Animal"):
+        classes_of(plain_model(agent_class=named))

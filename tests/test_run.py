@@ -6,6 +6,7 @@ import pytest
 
 import ipmtwin
 from ipmtwin import InputError, Model, Normal, Poisson, Shared, Species, Total, Trait
+from ipmtwin.ecology.model import AgentOnlyModel
 
 
 def doubling(start=10, **more):
@@ -124,3 +125,26 @@ def test_the_folder_alone_repeats_a_run_of_a_users_model_and_weather(cli, tmp_pa
 
     (tmp_path / "again/model.py").write_text("raise SystemExit('loading ran code')", "utf-8")
     assert ipmtwin.load("again").weather["year_effect"].tolist() == [0.123456789012345678, -1e-7, 0.3]
+
+
+def test_any_model_without_an_ipm_runs_on_the_engine_that_it_names():
+    class Doubling:
+        def __init__(self, parameters, scale, seed, classes):
+            self.number = parameters["cell.initial_number"] * scale
+
+        def state(self):
+            return {"cell": self.number}
+
+        census = state
+
+        def step_year(self, weather, recorder):
+            self.number *= 2
+            return self.state()
+
+        def introduce(self, number):
+            self.number += number
+
+    parameters = {"cell.initial_number": ipmtwin.Parameter(3)}
+    model = AgentOnlyModel("cells", ("cell",), parameters, {"agents": Doubling}, "It has no IPM.", years=3)
+    release = {"action": "introduce", "species": "cell", "year": 1, "number": 1}
+    assert ipmtwin.run(model, scale=10, events=[release]).series["cell"].tolist() == [3, 7, 14, 28]

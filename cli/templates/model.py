@@ -27,7 +27,7 @@ plant = Species(
     [Trait("size", low=-1.5, high=5.5, unit="log cm")],  # the grid's range; agents may leave it
     survival=survival,
     growth=growth,
-    breeding=lambda x, p, env: logistic(-4.0 + 2.0 * x.size),  # the chance of flowering
+    breeding=lambda x, p, env: logistic(-4.0 + 2.0 * x.size),  # the probability of flowering
     litter=seedlings,  # per flowering plant
     offspring=lambda x, p, env: Normal(mean=1.0, sd=0.4),
     start=Normal(mean=2.0, sd=0.6),

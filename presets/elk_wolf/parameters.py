@@ -76,9 +76,9 @@ def _weather(
         "weather.regrowth_high": Parameter(regrowth[1], "", origin, *_SHARE, "Greatest a in a growing month"),
     } | {
         f"weather.snow_chance_{months}": Parameter(
-            chance, "", origin, *_SHARE, f"Chance that snow lies for {months} month(s), from December"
+            probability, "", origin, *_SHARE, f"Chance that snow lies for {months} month(s), from December"
         )
-        for months, chance in enumerate(snow_probabilities, start=1)
+        for months, probability in enumerate(snow_probabilities, start=1)
     }
 
 

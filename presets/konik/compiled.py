@@ -173,7 +173,7 @@ class CompiledHerd(Herd):
         horses, p = self._horses, self.p
         mares = np.flatnonzero(rules.can_conceive(horses["female"], horses["age"], p) & ~horses["pregnant"])
         conditions = (horses["reserve"] / horses["mass"])[mares].tolist()
-        probabilities = [rules.pregnancy_chance(condition, p) for condition in conditions]
+        probabilities = [rules.pregnancy_probability(condition, p) for condition in conditions]
         horses["pregnant"][mares] = self.rng.random(len(mares)) < probabilities
 
     def _give_birth(self) -> None:

@@ -94,7 +94,7 @@ class Horse(mesa.Agent):
     def conceive(self) -> None:
         p = self.model.p
         if rules.can_conceive(self.female, self.age, p) and not self.pregnant:
-            self.pregnant = self.model.rng.random() < rules.pregnancy_chance(self.reserve / self.mass, p)
+            self.pregnant = self.model.rng.random() < rules.pregnancy_probability(self.reserve / self.mass, p)
 
     def give_birth(self) -> None:
         if not self.pregnant:

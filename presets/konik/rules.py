@@ -111,7 +111,7 @@ def can_conceive(female: Any, age: Any, p: Any) -> Any:
     return female & (age >= p.horse.breeding_age * YEAR)
 
 
-def pregnancy_chance(condition: float, p: Any) -> float:
+def pregnancy_probability(condition: float, p: Any) -> float:
     """Fixed or, in the variant, rising from 0 at the edge of starvation to β at the target."""
     if not p.horse.pregnancy_needs_condition:
         return p.horse.pregnancy_chance
@@ -125,7 +125,7 @@ def newborn_reserve(mare_reserve: Any, mare_structure: Any, p: Any) -> Any:
 
 
 def background_survival(age: float, p: Any) -> float:
-    """The chance of reaching an age if never starved (eq. 15)."""
+    """The probability of reaching an age if never starved (eq. 15)."""
     mode, spread = p.horse.senescence_age, p.horse.senescence_spread
     senescence = math.exp(min((age - mode) / spread, 700.0)) - math.exp(-mode / spread)
     return math.exp(-p.horse.background_mortality * age - senescence)

@@ -1,4 +1,4 @@
-"""One run of the agents and the IPM, played a step at a time on the same weather."""
+"""One run of the agents and the IPM, a step at a time on the same weather."""
 
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ class Cloud(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """All that is drawn at one step. It shares nothing with the worlds, which may be playing the next."""
+    """All that is drawn at one step. It shares nothing with the worlds, which may be taking the next."""
 
     step: int
     numbers: dict[str, dict[str, np.ndarray]]  # by species, then by engine, since the start
@@ -39,14 +39,14 @@ class SideBySide:
         self.scenario = scenario
         self.worlds: dict[str, World] = {engine: make_world(scenario, engine) for engine in ("agents", "ipm")}
         self._rows: dict[str, list[list[float]]] = {engine: [] for engine in self.worlds}
-        self.frame = self._look()
+        self.frame = self._next_frame()
 
     def take_step(self) -> None:
         for world in self.worlds.values():
             world.take_step()
-        self.frame = self._look()
+        self.frame = self._next_frame()
 
-    def _look(self) -> Frame:
+    def _next_frame(self) -> Frame:
         names = self.scenario.model.species_names
         for engine, world in self.worlds.items():
             self._rows[engine].append([world.row[name] for name in names])

@@ -7,7 +7,7 @@ import pytest
 from small_models import plain_model, plain_species, weather_model
 
 import ipmtwin as it
-from ipmtwin.compare.growth_rate import _Worth, witness_growth
+from ipmtwin.compare.growth_rate import _Worth, compare_growth_rates
 from ipmtwin.runs.workers import Workers
 
 SHEEP = 1.0202608  # as ipmr gives on the book's grid, where eviction costs under 1e-6
@@ -15,7 +15,7 @@ SHEEP = 1.0202608  # as ipmr gives on the book's grid, where eviction costs unde
 
 def witnessed(model, tolerance=0.001, **options):
     with Workers(1, progress=False) as workers:
-        return witness_growth(it.load_scenario(model, **options), workers, tolerance)[1]
+        return compare_growth_rates(it.load_scenario(model, **options), workers, tolerance)[1]
 
 
 def assert_near(rate, right):

@@ -28,7 +28,7 @@ class Unfinished(Result):
         return [
             f"An unfinished `{self.summary['command']}`, with {counted(len(self.finished), 'task')} done.",
             *(f"  {stage}: {count:,}" for stage, count in list(stages.items())[:20]),
-            "Give the same command again to finish it.",
+            "To finish it, give the same command again, with the version of ipmtwin that began it.",
         ]
 
     def title(self) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ...ecology.errors import RuleError
-from ...ecology.model import Model
 from ...ecology.scenario import Scenario
 from ...estimates import Estimate
 from ...ipm.choosing.grid_faults import faults_of
@@ -30,7 +29,7 @@ SPLIT_REPLICATES = 1_000_000_000  # each scale's replicates are numbered from a 
 
 def assess(scenario: Scenario, question: Question, workers: Workers) -> "Assessment":
     """Without feedback, the theory speaks of the long run, so the grid is chosen for that too."""
-    if not isinstance(scenario.model, Model):
+    if "ipm" not in scenario.model.engines:
         return Assessment(scenario, question, workers).run()
     if scenario.model.has_feedback:
         return Assessment(audited_grid(scenario), question, workers).run()
@@ -63,7 +62,7 @@ class Assessment:
         species = self.question.species
         self.summary |= vars(self.question) | {"founders": count_founders(self.scenario, species)}
         tally = self._risk()
-        if isinstance(self.scenario.model, Model):
+        if "ipm" in self.scenario.model.engines:
             self._theory(tally)
         if self.question.sequences:
             self._split()

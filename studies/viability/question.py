@@ -12,10 +12,9 @@ from ...ecology.errors import InputError, unknown_name
 from ...ecology.events import Introduce
 from ...ecology.limits import MAX_AGENTS, check_memory
 from ...ecology.scenario import Scenario
-from ...runs.engines import check_job
+from ...runs.engines import check_job, choose_engine
 from .risk import fewest_replicates
 
-ENGINES = ("agents", "mesa")
 REPLICATES, SEQUENCES = 200, 40
 MOST_REPLICATES = 10_000_000
 _BYTES_PER_STEP = 3000  # the tables, for one species
@@ -140,14 +139,12 @@ def ask(
     sequences: int | None = None,
     scales: Sequence[float] | None = None,
 ) -> Question:
-    engine = engine or ("mesa" if scenario.agent_classes else "agents")
     if engine == "ipm":
         raise InputError(
             "An IPM has no demographic stochasticity and never dies out, so viability takes the engine "
             "agents or mesa."
         )
-    if engine not in ENGINES:
-        raise unknown_name("engine", engine, ENGINES)
+    engine = choose_engine(scenario, engine, without=["ipm", "lattice"])
     species = choose_species(scenario, species)
     founders = count_founders(scenario, species)
     needed = 2

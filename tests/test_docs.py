@@ -64,3 +64,9 @@ def test_links_lead_somewhere(page):
 
 def test_the_citation_file_has_this_version():
     assert f"\nversion: {ipmtwin.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_architecture_page_names_files_that_exist():
+    named = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text("utf-8"))
+    missing = {name for name in named if not (ROOT / name).is_file()}
+    assert missing == {"presets/NAME.py", "cli/peak.py"}  # those that the reader is to make

@@ -69,3 +69,9 @@ def outside_data(checkout):
         return path
 
     return find
+
+
+@pytest.fixture
+def bayes_extra():
+    pytest.importorskip("emcee")
+    pytest.importorskip("arviz_stats")

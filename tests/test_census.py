@@ -10,9 +10,8 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from ipmtwin.ecology.errors import InputError
 from ipmtwin.readers.counts import read_counts
-from ipmtwin.studies.census.chains import effective_size, r_hat
 from ipmtwin.studies.census.fit import fit_census
-from ipmtwin.studies.census.hierarchy import fit_hierarchy
+from ipmtwin.studies.census.hierarchy import effective_size, fit_hierarchy, r_hat
 from ipmtwin.studies.census.likelihood import concentrated
 from ipmtwin.studies.census.regression import regress_strength
 from ipmtwin.studies.census.simulate import simulate_counts
@@ -167,8 +166,8 @@ def test_regression_matches_ordinary_least_squares():
         regress_strength(fits, covariate | {"b": np.nan})
 
 
+@pytest.mark.usefixtures("bayes_extra")
 def test_diagnostics_see_a_stray_ensemble_and_autocorrelation():
-    pytest.importorskip("emcee")
     draws = np.random.default_rng(4).normal(size=(4, 500, 8))
     assert r_hat(draws) < 1.01 < r_hat(draws + np.array([0, 0, 0, 1])[:, None, None])
     assert effective_size(np.repeat(draws, 5, axis=1)) == pytest.approx(draws.size, rel=0.2)
@@ -185,8 +184,8 @@ def study(years, seed):
     return table, {str(at): at for at in range(10)}
 
 
+@pytest.mark.usefixtures("bayes_extra")
 def test_hierarchy_recovers_a_known_slope():
-    pytest.importorskip("emcee")
     found = fit_hierarchy(*study(200, seed=5), steps=500)
     # Each b has a standard error of at most 0.1, so the slope's is at most 0.1 / sqrt(82.5).
     assert found.slope == pytest.approx(-0.05, abs=3 * 0.011)
@@ -196,8 +195,8 @@ def test_hierarchy_recovers_a_known_slope():
     assert found.warnings == ()
 
 
+@pytest.mark.usefixtures("bayes_extra")
 def test_a_short_chain_repeats_and_is_flagged():
-    pytest.importorskip("emcee")
     first, second = (fit_hierarchy(*study(20, seed=6), steps=20, rounds=2, ensembles=2) for _ in range(2))
     pd.testing.assert_frame_equal(first.draws, second.draws)
     assert "not converged" in first.warnings[0]

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,6 @@ import pytest
 
 import ipmtwin
 from ipmtwin import InputError
-from ipmtwin.studies.census import command as module
 from ipmtwin.studies.census.fit import fit_census
 from ipmtwin.studies.census.simulate import simulate_counts
 
@@ -105,20 +105,21 @@ def test_a_population_that_is_too_short_is_left_out_aloud():
     assert "'short' has 5 counts" in result.summary["warnings"][0]
 
 
-def test_without_the_sampler_the_regression_remains(monkeypatch):
-    monkeypatch.setattr(module, "missing_sampler", lambda: "No sampler.")
+@pytest.mark.parametrize("library", ["emcee", "arviz_stats.base"])
+def test_without_the_bayes_extra_the_regression_remains(monkeypatch, library):
+    monkeypatch.setitem(sys.modules, library, None)
     snow = pd.DataFrame({"Population": [f"HERD {at}" for at in (4, 3, 2, 1, 0)], "snow": [4, 3, 2, 1, 0]})
     result = ipmtwin.census(herds(30).drop(columns="snow"), covariate_file=snow, jobs=1)
     slope = np.polyfit(range(5), result.populations["b"].abs(), 1)[0]
     assert result.summary["regression"]["slope"] == pytest.approx(slope)
-    assert "No sampler." in result.summary["warnings"]
+    assert 'pip install ".[bayes]"' in result.summary["warnings"][-1]
     assert result.lines()[0].endswith("by least squares.")
     assert len(result.plot().axes) == 1
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("bayes_extra")
 def test_a_covariate_column_gives_both_slopes(cli, tmp_path):
-    pytest.importorskip("emcee")
     herds().to_csv(tmp_path / "herds.csv", index=False)
     done = cli("census herds.csv --covariate snow --jobs 1 --out found")
     assert done.out.startswith("Density dependence strengthens with snow, by the hierarchical model."), done

@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.special import logsumexp, ndtr, softmax
 
 from ...ecology.errors import InputError, import_extra
-from .chains import effective_size, r_hat
 from .likelihood import heights
 from .search import LEVEL, Interval, lattice
 from .series import by_population, covariate_values, log_series
@@ -55,9 +54,10 @@ def convergence_words(parameters: pd.DataFrame) -> str:
 
 
 def missing_sampler() -> str | None:
-    """A sentence for the user, if the sampler is not installed."""
+    """A sentence for the user, if the sampler or its diagnostics are not installed."""
     try:
         import_extra("emcee", "bayes")
+        import_extra("arviz_stats.base", "bayes")
     except InputError as error:
         return f"The hierarchical model was left out. {error}"
     return None
@@ -157,6 +157,24 @@ def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, evidence: np.ndarray) 
         posterior = (joint / joint.sum(axis=1, keepdims=True)).mean(axis=0)
         quantiles.append(np.interp(_QUANTILES, np.append(0, posterior.cumsum()), _EDGES) - 1)
     return quantiles
+
+
+def r_hat(draws: np.ndarray) -> float:
+    """Rank-normalised split R-hat, of draws by ensemble, step and walker.
+
+    Walkers of one ensemble depend on each other, so a whole ensemble counts as one chain.
+    """
+    even_steps = draws.shape[1] // 2 * 2  # so that a chain is split between two steps
+    chains = draws[:, :even_steps].reshape(len(draws), -1)
+    return float(import_extra("arviz_stats.base", "bayes").array_stats.rhat(chains))
+
+
+def effective_size(draws: np.ndarray) -> float:
+    """Each ensemble's draws over its integrated autocorrelation time, summed."""
+    emcee = import_extra("emcee", "bayes")
+    with np.errstate(invalid="ignore"):  # a walker that never moved has no autocorrelation
+        times = np.array([emcee.autocorr.integrated_time(ensemble, tol=0)[0] for ensemble in draws])
+    return float((draws[0].size / np.nan_to_num(times, nan=draws.shape[1]).clip(1)).sum())
 
 
 def _converged(parameters: pd.DataFrame) -> bool:

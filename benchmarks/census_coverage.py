@@ -8,11 +8,11 @@ import time
 
 import numpy as np
 import pandas as pd
+from simulated_counts import simulate_counts
 
 from ipmtwin.studies.census.fit import fit_census
 from ipmtwin.studies.census.hierarchy import fit_hierarchy
-from ipmtwin.studies.census.search import b_confidence, estimate
-from ipmtwin.studies.census.simulate import simulate_counts
+from ipmtwin.studies.census.search import b_confidence, maximum_likelihood
 
 # years, b, c, process variance, observation variance, share of years missing
 CASES = [
@@ -41,7 +41,8 @@ def measure(case, series, rng):
         fit = fit_census(np.arange(years), counts)
         logs = np.log(counts) - np.nanmean(np.log(counts))
         own = fit.models[f"ar{order}"]
-        plain = b_confidence(logs, order, estimate(logs, order)[0], restricted=False).interval(own.b)
+        point, _ = maximum_likelihood(logs, order)
+        plain = b_confidence(logs, order, point, restricted=False).interval(own.b)
         intervals.append([plain, own.b_interval, fit.b_interval])
         estimates.append(fit.b)
     low, high = np.array(intervals).T

@@ -29,7 +29,7 @@ FINE_GRID = "120@-7..9:bins"
 
 
 def survival(x, p, env):
-    return p.survival_factor * logistic(3.2 + p.size_effect * x.size - 0.0016 * env.voles + env.luck)
+    return p.survival_factor * logistic(3.2 + p.size_effect * x.size - 0.0016 * env.voles + env.year_effect)
 
 
 def growth(x, p, env):
@@ -62,7 +62,7 @@ def voles(growth=growth, grid=FINE_GRID, **changes):
         "voles",
         [vole],
         shared=[Total("voles", "vole")],
-        weather=lambda rng, p: {"luck": p.vole.weather_sd * rng.normal()},
+        weather=lambda rng, p: {"year_effect": p.vole.weather_sd * rng.normal()},
         steps_per_year=12,
         years=2,
     )

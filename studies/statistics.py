@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.evaluation.explanations import explain_failure
+from ..ecology.model import AgentOnlyModel, Model
 from ..ecology.parameters import parameter_view
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory
@@ -102,37 +103,37 @@ class OwnStatistic:
             ) from error
 
 
-def month_number(month: str | int, scenario: Scenario) -> int:
+def month_number(month: str | int, step_names: Sequence[str], steps_per_year: int) -> int:
     """A step of the year, from its name or its number."""
-    model, text = scenario.model, str(month).strip().casefold()
-    names = [name.casefold() for name in model.step_names]
+    text, names = str(month).strip().casefold(), [name.casefold() for name in step_names]
     if text in names:
         return names.index(text)
-    if not text.isdecimal():
-        raise unknown_name("month", str(month), [*model.step_names, *map(str, range(model.steps_per_year))])
-    if int(text) >= model.steps_per_year:
-        raise InputError(f"month is {text}; in this model it runs from 0 to {model.steps_per_year - 1}.")
+    if not text.removeprefix("-").isdecimal():
+        raise unknown_name("month", str(month), [*step_names, *map(str, range(steps_per_year))])
+    if not 0 <= int(text) < steps_per_year:
+        raise InputError(f"month is {text}; in this model it runs from 0 to {steps_per_year - 1}.")
     return int(text)
 
 
-def _summary(text: str, scenario: Scenario) -> Summary:
+def _summary(text: str, model: Model | AgentOnlyModel) -> Summary:
     column, *rest = (part.strip() for part in text.split(":"))
     summary = rest.pop(0).lower() if rest and rest[0].lower() in SUMMARIES else "mean"
     if len(rest) > 1:
         raise InputError(
             f"Cannot read the statistic {text!r}. Write COLUMN[:SUMMARY][:MONTH], as in elk:max."
         )
-    words = [*SUMMARIES, *scenario.model.step_names]
+    words = [*SUMMARIES, *model.step_names]
     if rest and not rest[0].isdecimal() and rest[0].casefold() not in map(str.casefold, words):
         raise unknown_name("summary or month", rest[0], words)
-    return Summary(text.strip(), column, summary, month_number(rest[0], scenario) if rest else None)
+    month = month_number(rest[0], model.step_names, model.steps_per_year) if rest else None
+    return Summary(text.strip(), column, summary, month)
 
 
 def parse_statistics(wanted: Iterable[Wanted], scenario: Scenario) -> list[Statistic]:
     found: list[Statistic] = []
     for one in wanted:
         if isinstance(one, str):
-            found.append(_summary(one, scenario))
+            found.append(_summary(one, scenario.model))
         elif callable(one):
             found.append(OwnStatistic(getattr(one, "__name__", "statistic").strip("<>"), one))
         else:

@@ -63,7 +63,10 @@ seasonal = Model(
     "seasonal",
     [_bug(lambda x, p, env: Poisson(0.5))],
     parameters={"first": 10},
-    shared=[Stock("clock", "first", lambda p, env: env.clock + 1), Shared("played", lambda p, env: env.step)],
+    shared=[
+        Stock("clock", "first", lambda p, env: env.clock + 1),
+        Shared("step_taken", lambda p, env: env.step),
+    ],
     steps_per_year=4,
     step_names=("Spring", "Summer", "Autumn", "Winter"),
     years=4,

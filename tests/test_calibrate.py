@@ -24,7 +24,7 @@ def test_known_parameters_are_recovered_from_statistics():
     fit = {"bug.survival": (0.1, 0.95), "bug.young": (0.2, 3), "bug.crowding": (1e-4, 1e-2)}
     result = calibrate(crowded, fit=fit, targets=targets, burn_in=0, tolerance=0.01)
     assert result.parameters["fitted"].tolist() == pytest.approx([0.7, 0.9, 0.002], rel=1e-3)
-    assert result.lines()[0] == "The fit meets 3 of 3 targets within 1%, and pins down 3 of 3 parameters."
+    assert result.lines()[0] == "The fit meets 3 of 3 targets within 1%, and identifies 3 of 3 parameters."
 
 
 def test_known_parameters_are_recovered_from_counts_with_a_gap(tmp_path):
@@ -99,7 +99,7 @@ def test_several_starts_escape_a_local_minimum():
     assert calibrate(model, **options).summary["fitted"]["a"] == pytest.approx(1, abs=0.05)
 
 
-def test_two_equally_good_fits_are_not_pinned_down():
+def test_two_equally_good_fits_are_not_identifiable():
     found = by_name(
         calibrate(formula(lambda p, env: p.a**2, {"a": 1}), fit={"a": (-2, 2)}, targets={"y": 2.25})
     )

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
+from simulated_counts import simulate_counts
 from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.arima_process import arma_acovf
 
@@ -14,7 +15,6 @@ from ipmtwin.studies.census.fit import fit_census
 from ipmtwin.studies.census.hierarchy import effective_size, fit_hierarchy, r_hat
 from ipmtwin.studies.census.likelihood import concentrated
 from ipmtwin.studies.census.regression import regress_strength
-from ipmtwin.studies.census.simulate import simulate_counts
 
 NOISE = {"process_variance": 0.04, "observation_variance": 0.02}
 YEARS = np.arange(40)

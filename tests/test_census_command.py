@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from simulated_counts import simulate_counts
 
 import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.studies.census.fit import fit_census
-from ipmtwin.studies.census.simulate import simulate_counts
 
 NOISE = {"process_variance": 0.04, "observation_variance": 0.004}
 

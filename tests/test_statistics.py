@@ -37,8 +37,8 @@ def test_summaries_cover_the_steps_after_the_burn_in():
 
 
 @pytest.mark.parametrize("engine", ["ipm", "agents", "mesa"])
-def test_shared_values_are_those_of_the_step_just_played(engine):
-    assert measured("played:min", "played:last", engine=engine).tolist() == [8, 15]
+def test_shared_values_are_those_of_the_step_just_taken(engine):
+    assert measured("step_taken:min", "step_taken:last", engine=engine).tolist() == [8, 15]
 
 
 def test_a_function_gets_the_same_steps_and_the_parameters():

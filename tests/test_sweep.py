@@ -148,11 +148,11 @@ def test_bad_input_is_refused_before_any_work(options, message, tmp_path):
 
 def test_an_interrupted_sweep_resumes_where_it_stopped(tmp_path, monkeypatch):
     options = {"vary": {"bug.young": [0.1, 0.2, 0.3, 0.4]}, "engine": "agents", "replicates": 2}
-    whole, played, measure = sweep(geometric, **options), [], Trial.measure
+    whole, calls, measure = sweep(geometric, **options), [], Trial.measure
 
     def interrupted_once(trial, values, replicate=0):
-        played.append((values, replicate))
-        if len(played) == 5:
+        calls.append((values, replicate))
+        if len(calls) == 5:
             raise KeyboardInterrupt
         return measure(trial, values, replicate)
 
@@ -162,7 +162,7 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="the option vary"):
         sweep(geometric, **options | {"vary": {"bug.young": [0.1]}}, out=tmp_path / "out")
     pd.testing.assert_frame_equal(sweep(geometric, **options, out=tmp_path / "out").runs, whole.runs)
-    assert len(played) == len(whole.runs) + 1
+    assert len(calls) == len(whole.runs) + 1
 
 
 @pytest.mark.slow

@@ -13,9 +13,8 @@ from ..spans import Span
 from ..trials import prepare_trial
 from .identifiability import identifiability
 from .search import Problem, Search, search
-from .targets import Ruler, Target
+from .targets import Scaling, Target
 
-MOST_STARTS = 1000
 DIGITS = 6  # fitted values are written to a file that people read
 
 
@@ -25,7 +24,7 @@ class Calibration:
 
     scenario: Scenario
     misfit: float
-    settled: bool
+    converged: bool
     parameters: pd.DataFrame
     targets: pd.DataFrame
     starts: pd.DataFrame
@@ -45,12 +44,7 @@ def pose_problem(
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance}; it is a share between 0 and 1, such as 0.05 for 5%.")
     trial = prepare_trial(scenario, engine, [target.statistic for target in targets], burn_in)
-    return Problem(trial, bounds, tuple(targets), Ruler(targets, tolerance))
-
-
-def check_starts(starts: int) -> None:
-    if not (isinstance(starts, int) and 1 <= starts <= MOST_STARTS):
-        raise InputError(f"starts is {starts!r}; it must be a whole number from 1 to {MOST_STARTS:,}.")
+    return Problem(trial, bounds, tuple(targets), Scaling(targets, tolerance))
 
 
 def _rounded(value: float, bounds: Span) -> float:
@@ -58,26 +52,25 @@ def _rounded(value: float, bounds: Span) -> float:
 
 
 def _parameters(problem: Problem, best: Search, searches: Sequence[Search]) -> pd.DataFrame:
-    room, fitted = identifiability(problem, best, searches), problem.values(best["point"])
-    lows, highs = (problem.values(np.array([one[end] for one in room])) for end in (0, 1))
+    found, fitted = identifiability(problem, best, searches), problem.values(best["point"])
     return pd.DataFrame(
         {
             "parameter": name,
             "before": problem.trial.scenario.values[name],
             "fitted": _rounded(fitted[name], bounds),
-            "low": lows[name],
-            "high": highs[name],
+            "low": one.low,
+            "high": one.high,
             "lower_bound": bounds.low,
             "upper_bound": bounds.high,
-            "pinned_down": one.pinned_down,
-            "note": one.why,
+            "pinned_down": one.identifiable,
+            "note": one.note,
         }
-        for (name, bounds), one in zip(problem.bounds.items(), room, strict=True)
+        for (name, bounds), one in zip(problem.bounds.items(), found.itertuples(), strict=True)
     )
 
 
 def _targets(problem: Problem, best: Search) -> pd.DataFrame:
-    misses = problem.ruler.misses(best["measured"])
+    misses = problem.scaling.misses(best["measured"])
     return pd.DataFrame(
         {
             "statistic": target.statistic.name,

@@ -13,15 +13,17 @@ from ...ecology.errors import InputError
 from ...runs.workers import Workers
 from ..spans import Span
 from ..trials import NoAnswer, Trial
-from .targets import Ruler, Target
+from .targets import Scaling, Target
 
 # The search goes in rounds, so that an interrupted fit loses one round at most.
-MOST_ROUNDS, TRIES_PER_ROUND, FIRST_REACH = 12, 6, 0.25
+MOST_ROUNDS, TRIES_PER_ROUND = 12, 6
+FIRST_TRUST_RADIUS = 0.25
 LEAST_GAIN = 0.05  # a round that takes a smaller share off the misfit is the last
-# Slopes are taken over these shares of the bounds: wide enough to span a grid's small jumps, or agents' luck.
+# Slopes are taken over these shares of the bounds: wide enough to span a grid's jumps, or agents' noise.
 IPM_STEP, AGENT_STEP = 0.005, 0.05
 
-Search = dict[str, Any]  # one start's state, which workers save
+# One start's state, as checkpoints keep it. "slopes" is the Jacobian, and "reach" the trust region's radius.
+Search = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Problem:
     trial: Trial
     bounds: Mapping[str, Span]
     targets: tuple[Target, ...]
-    ruler: Ruler
+    scaling: Scaling
 
     def values(self, point: np.ndarray) -> dict[str, float]:
         pairs = zip(self.bounds.items(), point, strict=True)
@@ -39,8 +41,8 @@ class Problem:
         replicates = range(self.trial.replicates)
         return np.mean([self.trial.measure(self.values(point), one) for one in replicates], axis=0)
 
-    def slopes(self, point: np.ndarray, measured: np.ndarray) -> np.ndarray:
-        """Of each scaled statistic (rows) on each parameter. Noisy agents are stepped both ways."""
+    def jacobian(self, point: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """Slopes of the scaled statistics (rows) on the parameters. Noisy agents are stepped both ways."""
         exact = self.trial.engine == "ipm"
         step = IPM_STEP if exact else AGENT_STEP
         columns = []
@@ -54,14 +56,13 @@ class Problem:
                     except NoAnswer:
                         continue
             low, high = min(found), max(found)
-            columns.append(
-                (self.ruler.scaled(found[high]) - self.ruler.scaled(found[low])) / (high - low or 1)
-            )
+            rise = self.scaling.scaled(found[high]) - self.scaling.scaled(found[low])
+            columns.append(rise / (high - low or 1))
         return np.column_stack(columns)
 
 
 def _one_round(problem: Problem, search: Search) -> Search:
-    start, ruler = np.asarray(search["point"]), problem.ruler
+    start, scaling = np.asarray(search["point"]), problem.scaling
     measured, slopes = {}, {}
     if "measured" in search:
         measured[start.tobytes()], slopes[start.tobytes()] = search["measured"], search["slopes"]
@@ -73,18 +74,18 @@ def _one_round(problem: Problem, search: Search) -> Search:
 
     def misses(point: np.ndarray) -> np.ndarray:
         try:
-            return ruler.misses(measure(point))
+            return scaling.misses(measure(point))
         except NoAnswer:
-            return np.full(ruler.low.size, np.inf)  # the solver takes a shorter step
+            return np.full(scaling.low.size, np.inf)  # the solver takes a shorter step
 
-    def slopes_of_misses(point: np.ndarray) -> np.ndarray:
+    def jacobian_of_misses(point: np.ndarray) -> np.ndarray:
         if point.tobytes() not in slopes:
-            slopes[point.tobytes()] = problem.slopes(point, measure(point))
-        counted = (ruler.low == ruler.high) | (misses(point) != 0)  # a range that is met pulls no way
+            slopes[point.tobytes()] = problem.jacobian(point, measure(point))
+        counted = (scaling.low == scaling.high) | (misses(point) != 0)  # a range that is met pulls no way
         return slopes[point.tobytes()] * counted[:, None]
 
     try:
-        before = float(np.sum(ruler.misses(measure(start)) ** 2))
+        before = float(np.sum(scaling.misses(measure(start)) ** 2))
     except NoAnswer as error:
         return search | {"problem": str(error), "finished": True}
     # SciPy's first trust region is as wide as its start is long: moving the origin sets that width.
@@ -96,7 +97,7 @@ def _one_round(problem: Problem, search: Search) -> Search:
     fit = least_squares(
         lambda place: misses(point_at(place)),
         shifted,
-        lambda place: slopes_of_misses(point_at(place)),
+        lambda place: jacobian_of_misses(point_at(place)),
         bounds=(shifted - start, shifted + 1 - start),
         ftol=1e-3,
         xtol=1e-5,
@@ -125,7 +126,7 @@ def starting_points(problem: Problem, starts: int) -> np.ndarray:
 def search(problem: Problem, starts: int, workers: Workers) -> list[Search]:
     """Where each start ended. One that could not be run has a `problem` and no `misfit`."""
     searches: list[Search] = [
-        {"point": point, "reach": FIRST_REACH, "finished": False}
+        {"point": point, "reach": FIRST_TRUST_RADIUS, "finished": False}
         for point in starting_points(problem, starts)
     ]
     for number in range(1, MOST_ROUNDS + 1):

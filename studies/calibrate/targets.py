@@ -31,7 +31,7 @@ class Target:
         return min(ends, default=1.0)
 
 
-class Ruler:
+class Scaling:
     """Puts statistics on one scale, whose unit is the tolerance. Counts are compared as logarithms."""
 
     def __init__(self, targets: Sequence[Target], tolerance: float) -> None:

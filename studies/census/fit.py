@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import softmax
+from statsmodels.tools.eval_measures import aicc
 
 from .kalman import ResidualChecks, check_residuals, smooth
 from .likelihood import coefficients, concentrated, nested_point
-from .search import Confidence, Interval, b_confidence, estimate, mix, share_confidence
+from .search import ALPHA, Confidence, Interval, b_confidence, maximum_likelihood, mix, share_confidence
 from .series import log_series
 
 MODELS = ("random_walk", "ar1", "ar2")
@@ -44,7 +45,7 @@ class ModelFit:
 
     @property
     def separates_errors(self) -> bool:
-        """Whether the counts pin the observation share down to half of its range."""
+        """Whether the observation share is identifiable: its interval spans at most half of its range."""
         low, high = self.observation_share_interval
         return high - low <= 0.5
 
@@ -91,9 +92,10 @@ class CensusFit:
 def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "population") -> CensusFit:
     """Fit the three models by maximum likelihood. A missing year is absent or has a NaN count."""
     span, logs = log_series(years, counts, population)
-    walk, ar1 = _fit_model(span, logs, 0, []), _fit_model(span, logs, 1, [])
-    ar2 = _fit_model(span, logs, 2, [nested_point(ar1[2])])
-    fits, confidences = [walk[0], ar1[0], ar2[0]], [walk[1], ar1[1], ar2[1]]
+    walk, walk_confidence, _ = _fit_model(span, logs, 0, [])
+    ar1, ar1_confidence, ar1_point = _fit_model(span, logs, 1, [])
+    ar2, ar2_confidence, _ = _fit_model(span, logs, 2, [nested_point(ar1_point)])
+    fits, confidences = [walk, ar1, ar2], [walk_confidence, ar1_confidence, ar2_confidence]
     weights = softmax([-model.aicc / 2 for model in fits]).tolist()
     models = {model.name: replace(model, weight=weight) for model, weight in zip(fits, weights, strict=True)}
     b = sum(model.weight * model.b for model in models.values())
@@ -109,17 +111,12 @@ def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "populatio
     )
 
 
-def aicc_penalty(parameters: int, observations: int) -> float:
-    """What AICc adds to -2 log-likelihood."""
-    return 2 * parameters * observations / (observations - parameters - 1)
-
-
 def _fit_model(
     years: np.ndarray, logs: np.ndarray, order: int, starts: list[np.ndarray]
 ) -> tuple[ModelFit, Confidence, np.ndarray]:
     centre = float(np.nanmean(logs))
     centred = logs - centre
-    point, others = estimate(centred, order, starts)
+    point, others = maximum_likelihood(centred, order, starts)
     direct, c, share = coefficients(point, order)
     c, share = round(c, 12) + 0.0, round(share, 12)
     _, mean, total = concentrated(centred, order, point, False)
@@ -132,7 +129,7 @@ def _fit_model(
         *estimates,
         log_likelihood=log_likelihood,
         conditional_log_likelihood=conditional,
-        aicc=-2 * conditional + aicc_penalty(3 + order, int(np.isfinite(logs).sum()) - 1),
+        aicc=aicc(conditional, int(np.isfinite(logs).sum()) - 1, 3 + order),
         weight=1.0,
         b_interval=confidence.interval(direct - 1),
         observation_share_interval=share_confidence(centred, order, point).interval(share),
@@ -162,7 +159,8 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[tuple[s
             yield f"the best model's {kind} variance is about zero", "That is the edge of its range."
     for model in models.values():
         if (peak := max(model.other_maxima, default=-np.inf)) > model.log_likelihood:
-            held = " It has no other peak, so c is held at 0." * (model.name == "ar2" and abs(model.c) < 1e-3)
+            fell_back = model.name == "ar2" and abs(model.c) < 1e-3
+            held = " It has no other peak, so c is held at 0." if fell_back else ""
             yield (
                 f"a higher peak of {model.name} was set aside",
                 f"It is a fixed wave with no process noise (log-likelihood {peak:.2f}), and some such wave "
@@ -182,7 +180,7 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[tuple[s
             "ar1 and ar2 assume an equilibrium from the first year on, so they can miss density dependence "
             "in a population that is still growing or falling.",
         )
-    if (p := best.checks.ljung_box_p) < 0.05:
+    if (p := best.checks.ljung_box_p) < ALPHA:
         yield "the best model's residuals are autocorrelated", f"Ljung-Box p = {p:.2g}."
-    if (p := best.checks.shapiro_p) < 0.05:
+    if (p := best.checks.shapiro_p) < ALPHA:
         yield "the best model's residuals are not normal", f"Shapiro-Wilk p = {p:.2g}."

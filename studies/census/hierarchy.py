@@ -13,17 +13,19 @@ import pandas as pd
 from scipy.special import logsumexp, ndtr, softmax
 
 from ...ecology.errors import InputError, import_extra
-from .likelihood import heights
-from .search import LEVEL, Interval, lattice
+from ...estimates import CONFIDENCE
+from .likelihood import log_likelihoods
+from .search import Interval, grid_points
 from .series import by_population, covariate_values, log_series
 
 _EDGES = np.linspace(-1, 1, 161)  # cells of 1 + b
 _CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _WALKERS = 16
-# Normal priors, with the covariate standardised: the line's height, its slope and (folded) the spread.
+# Normal priors, with the covariate standardised: the intercept, the slope and (folded) the spread.
 _PRIOR_MEAN = np.array([0.5, 0.0, 0.0])
 _PRIOR_SD = np.array([1.0, 1.0, 0.5])
-_QUANTILES = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
+_MOST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400  # of chains that have converged
+_QUANTILES = [(1 - CONFIDENCE) / 2, 0.5, (1 + CONFIDENCE) / 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,12 @@ class Hierarchy:
         return values | {"parameters": self.parameters.to_dict("index")}
 
 
+def _worst_diagnostics(parameters: pd.DataFrame) -> tuple[float, float]:
+    return parameters["r_hat"].max(), parameters["effective_size"].min()
+
+
 def convergence_words(parameters: pd.DataFrame) -> str:
-    worst, fewest = parameters["r_hat"].max(), parameters["effective_size"].min()
+    worst, fewest = _worst_diagnostics(parameters)
     return f"R-hat at most {worst:.3f}, effective sample size at least {fewest:,.0f}"
 
 
@@ -82,10 +88,10 @@ def fit_hierarchy(
     series = by_population(table)
     values = covariate_values(list(series), covariate)
     scaled = (values - values.mean()) / values.std()
-    evidence = np.array([_evidence(log_series(*pair, name)[1]) for name, pair in series.items()])
+    marginals = np.array([_marginal_likelihood(log_series(*pair, name)[1]) for name, pair in series.items()])
 
     def log_posterior(walkers: np.ndarray) -> np.ndarray:
-        likelihood = np.einsum("wpc,pc->wp", _cell_probabilities(walkers, scaled), evidence)
+        likelihood = np.einsum("wpc,pc->wp", _cell_probabilities(walkers, scaled), marginals)
         prior = -(((walkers - _PRIOR_MEAN) / _PRIOR_SD) ** 2).sum(axis=1) / 2
         return np.where(walkers[:, 2] > 0, prior + np.log(likelihood.clip(1e-300)).sum(axis=1), -np.inf)
 
@@ -115,10 +121,10 @@ def fit_hierarchy(
         if _converged(parameters):
             break
     thinned = np.random.default_rng(last_stream).choice(raw.reshape(-1, 3), 500)
-    populations = pd.DataFrame(_b_quantiles(thinned, scaled, evidence), columns=["b_low", "b", "b_high"])
+    populations = pd.DataFrame(_b_quantiles(thinned, scaled, marginals), columns=["b_low", "b", "b_high"])
     populations.insert(0, "population", list(series))
     populations.insert(1, "covariate", values)
-    low, median, high = np.quantile(slope, _QUANTILES).tolist()
+    low, median, high = parameters.loc["slope", ["low", "median", "high"]].tolist()
     return Hierarchy(
         slope=median,
         slope_interval=(low, high),
@@ -132,27 +138,27 @@ def fit_hierarchy(
     )
 
 
-def _evidence(logs: np.ndarray) -> np.ndarray:
+def _marginal_likelihood(logs: np.ndarray) -> np.ndarray:
     """The likelihood of each cell of 1 + b, up to a factor, with the mean and both variances integrated out.
 
     With a flat prior on the mean and on the log of the total variance, their integral is the restricted
     likelihood. The observation share has a uniform prior.
     """
     shares = (np.arange(60) + 0.5) / 60
-    points = lattice((_CENTRES + 1) / 2, np.zeros(1), shares).reshape(-1, 3)
-    values = heights(logs - np.nanmean(logs), 1, True, points).reshape(len(_CENTRES), -1)
+    points = grid_points((_CENTRES + 1) / 2, np.zeros(1), shares).reshape(-1, 3)
+    values = log_likelihoods(logs - np.nanmean(logs), 1, True, points).reshape(len(_CENTRES), -1)
     return softmax(logsumexp(values, axis=1, b=np.sin(np.pi * shares)))
 
 
 def _cell_probabilities(walkers: np.ndarray, scaled: np.ndarray) -> np.ndarray:
     """By walker, population and cell. What lies beyond ±1 is lost: counts that explode were not seen."""
-    height, slope, spread = walkers.T[:, :, None, None]
-    return np.diff(ndtr((_EDGES - height - slope * scaled[:, None]) / np.abs(spread)))
+    intercept, slope, spread = walkers.T[:, :, None, None]
+    return np.diff(ndtr((_EDGES - intercept - slope * scaled[:, None]) / np.abs(spread)))
 
 
-def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, evidence: np.ndarray) -> list[np.ndarray]:
+def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, marginals: np.ndarray) -> list[np.ndarray]:
     quantiles = []
-    for at, likelihood in enumerate(evidence):
+    for at, likelihood in enumerate(marginals):
         joint = (_cell_probabilities(walkers, scaled[at : at + 1])[:, 0] * likelihood).clip(1e-300)
         posterior = (joint / joint.sum(axis=1, keepdims=True)).mean(axis=0)
         quantiles.append(np.interp(_QUANTILES, np.append(0, posterior.cumsum()), _EDGES) - 1)
@@ -178,16 +184,18 @@ def effective_size(draws: np.ndarray) -> float:
 
 
 def _converged(parameters: pd.DataFrame) -> bool:
-    return parameters["r_hat"].max() <= 1.01 and parameters["effective_size"].min() >= 400
+    worst, fewest = _worst_diagnostics(parameters)
+    return worst <= _MOST_R_HAT and fewest >= _LEAST_EFFECTIVE_SIZE
 
 
 def _warnings(parameters: pd.DataFrame, populations: pd.DataFrame) -> tuple[str, ...]:
     found = []
-    worst, fewest = parameters["r_hat"].max(), parameters["effective_size"].min()
     if not _converged(parameters):
+        worst, fewest = _worst_diagnostics(parameters)
         found.append(
-            f"The sampler has not converged: R-hat is up to {worst:.3f} (should be below 1.01) and the "
-            f"effective sample size down to {fewest:.0f} (should be above 400). Do not rely on it."
+            f"The sampler has not converged: R-hat is up to {worst:.3f} (should be below {_MOST_R_HAT}) and "
+            f"the effective sample size down to {fewest:.0f} (should be above {_LEAST_EFFECTIVE_SIZE}). "
+            "Do not rely on it."
         )
     if drifting := list(populations.loc[populations["b"] > -0.03, "population"]):
         found.append(

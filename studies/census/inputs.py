@@ -17,6 +17,7 @@ from ...readers.scenario_files import FilePath
 from ...report.loading import load
 from ...report.result import Result
 from ...runs.destination import PAGE, SUMMARY
+from ..statistics import month_number
 from .series import FEWEST_COUNTS, by_population, check_enough, covariate_values, log_series, yearly_counts
 
 CountSource: TypeAlias = FilePath | pd.DataFrame | pd.Series | Result
@@ -70,11 +71,11 @@ def gather_counts(
             part.table["population"] = name if own.nunique() == 1 else f"{name}: " + own
             part.notes = [f"{name}: {note}" for note in part.notes]
         parts.append(part)
+    return _drop_unusable(parts)
+
+
+def _drop_unusable(parts: Sequence[Gathered]) -> Gathered:
     table = pd.concat([part.table for part in parts], ignore_index=True)
-    return _fit_for_use(table, parts)
-
-
-def _fit_for_use(table: pd.DataFrame, parts: Sequence[Gathered]) -> Gathered:
     problems = {}
     for name, (years, counts) in by_population(table).items():
         try:
@@ -89,15 +90,6 @@ def _fit_for_use(table: pd.DataFrame, parts: Sequence[Gathered]) -> Gathered:
     return Gathered(kept, [note for part in parts for note in part.notes], warnings)
 
 
-def _step_of_year(month: str | int, names: Sequence[str]) -> int:
-    text, folded = str(month).strip().casefold(), [name.casefold() for name in names]
-    if text in folded:
-        return folded.index(text)
-    if not text.removeprefix("-").isdecimal():
-        raise unknown_name("month", str(month), names or ["0"])
-    return int(text)
-
-
 def _simulated(
     result: Result, name: str, count: str | Sequence[str] | None, month: str | int | None, burn_in: int | None
 ) -> Gathered:
@@ -108,19 +100,16 @@ def _simulated(
     model = result.summary["model"]
     per_year = model["steps_per_year"]
     years = int(series["step"].max()) // per_year
-    month, burn_in = (
-        _step_of_year(month or 0, model["step_names"]),
-        years // 2 if burn_in is None else burn_in,
-    )
-    for option, value, most in ("month", month, per_year - 1), ("burn_in", burn_in, years):
-        if not (isinstance(value, Integral) and 0 <= int(value) <= most):
-            raise InputError(f"{option} is {value}; for {name} it must be a whole number from 0 to {most}.")
+    month = month_number(month or 0, model["step_names"], per_year)
+    burn_in = years // 2 if burn_in is None else burn_in
+    if not (isinstance(burn_in, Integral) and 0 <= int(burn_in) <= years):
+        raise InputError(f"burn_in is {burn_in}; for {name} it must be a whole number from 0 to {years}.")
     columns = [count] if isinstance(count, str) else list(count or model["species"])
     columns = model["species"] if columns == ["all"] else list(dict.fromkeys(columns))
     for column in columns:
         if column not in series.columns[2:]:
             raise unknown_name("column", column, series.columns[2:])
-    table = yearly_counts(series, columns, per_year, month, burn_in)
+    table = yearly_counts(series, columns, per_year, month, int(burn_in))
     if (length := table["year"].nunique()) < FEWEST_COUNTS:
         raise InputError(
             f"{name} has {length} yearly counts after a burn-in of {burn_in} years; the models need at least "

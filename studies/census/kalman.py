@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .search import LEVEL
+from ...estimates import CONFIDENCE
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def smooth(
     result = model.smooth()
     terms = np.where(np.isnan(logs), 0, result.llf_obs - np.log(unit))
     state = logs[0] + unit * result.smoothed_state[0]
-    margin = unit * stats.norm.ppf((1 + LEVEL) / 2) * np.sqrt(result.smoothed_state_cov[0, 0].clip(0))
+    margin = unit * stats.norm.ppf((1 + CONFIDENCE) / 2) * np.sqrt(result.smoothed_state_cov[0, 0].clip(0))
     residual = np.full(len(logs), np.nan)
     later = np.flatnonzero(~np.isnan(logs))[1:]
     residual[later] = result.forecasts_error[0, later] / np.sqrt(result.forecasts_error_cov[0, 0, later])

@@ -52,26 +52,27 @@ def concentrated(
         var_now = process * (1 - delayed) / ((1 + delayed) * ((1 - delayed) ** 2 - direct**2))
         covariance = var_now * direct / (1 - delayed)
     var_before = var_now
-    before = shadow = shadow_before = squares = cross = information = log_determinant = 0.0
+    before = regressor = regressor_before = squares = cross = information = log_determinant = 0.0
     determinant, seen = 1.0, 0
     for year in range(first, len(logs)):
         if not math.isnan(logs[year]):
-            error, shadow_error = logs[year] - state, (year if order == 0 else 1) - shadow
+            error, regressor_error = logs[year] - state, (year if order == 0 else 1) - regressor
             variance = max(var_now + share, 1e-12)
             gain, gain_before = var_now / variance, covariance / variance
             seen += 1
             squares += error * error / variance
-            cross += error * shadow_error / variance
-            information += shadow_error * shadow_error / variance
+            cross += error * regressor_error / variance
+            information += regressor_error * regressor_error / variance
             determinant *= variance
             if not 1e-100 < determinant < 1e100:
                 log_determinant, determinant = log_determinant + math.log(determinant), 1.0
             state, before = state + gain * error, before + gain_before * error
-            shadow, shadow_before = shadow + gain * shadow_error, shadow_before + gain_before * shadow_error
+            regressor += gain * regressor_error
+            regressor_before += gain_before * regressor_error
             var_before -= gain_before * covariance
             var_now, covariance = gain * share, gain_before * share
         state, before = direct * state + delayed * before, state
-        shadow, shadow_before = direct * shadow + delayed * shadow_before, shadow
+        regressor, regressor_before = direct * regressor + delayed * regressor_before, regressor
         var_now, covariance, var_before = (
             direct**2 * var_now + 2 * direct * delayed * covariance + delayed**2 * var_before + process,
             direct * var_now + delayed * covariance,
@@ -87,19 +88,19 @@ def concentrated(
 
 
 @cached_njit()
-def climb(
+def pattern_search(
     logs: np.ndarray, order: int, restricted: bool, point: np.ndarray, held: int, tolerance: float
 ) -> float:
-    """Move `point` uphill, keeping the axis `held` fixed, and return its height (Hooke and Jeeves)."""
-    height = concentrated(logs, order, point, restricted)[0]
+    """Hooke and Jeeves: move `point` to a maximum, with the axis `held` fixed. Returns the log-likelihood."""
+    best = concentrated(logs, order, point, restricted)[0]
     step = 0.04
-    trial, momentum = point.copy(), np.zeros(3)
+    trial, last_move = point.copy(), np.zeros(3)
     for _ in range(2000):
-        coasting = False
+        pattern_move = False
         for axis in range(3):
-            trial[axis] = min(max(point[axis] + momentum[axis], 0.0), 1.0)
-            coasting |= momentum[axis] != 0
-        reached = concentrated(logs, order, trial, restricted)[0] if coasting else height
+            trial[axis] = min(max(point[axis] + last_move[axis], 0.0), 1.0)
+            pattern_move |= last_move[axis] != 0
+        reached = concentrated(logs, order, trial, restricted)[0] if pattern_move else best
         for axis in range(3):
             if axis != held and (axis == SHARE or axis < order):
                 centre = trial[axis]
@@ -110,21 +111,21 @@ def climb(
                         reached = value
                         break
                     trial[axis] = centre
-        improved = reached > height + tolerance**2
+        improved = reached > best + tolerance**2
         for axis in range(3):
-            momentum[axis] = trial[axis] - point[axis] if improved else 0.0
-            point[axis] += momentum[axis]
+            last_move[axis] = trial[axis] - point[axis] if improved else 0.0
+            point[axis] += last_move[axis]
         if improved:
-            height = reached
-        elif not coasting:
+            best = reached
+        elif not pattern_move:
             step /= 3
             if step < tolerance:
                 break
-    return height
+    return best
 
 
 @cached_njit()
-def heights(logs: np.ndarray, order: int, restricted: bool, points: np.ndarray) -> np.ndarray:
+def log_likelihoods(logs: np.ndarray, order: int, restricted: bool, points: np.ndarray) -> np.ndarray:
     """The log-likelihood at each row of `points`."""
     values = np.empty(len(points))
     for at in range(len(points)):

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import expit
+from statsmodels.tools.eval_measures import aicc
 
 from ...ecology.errors import InputError
 from ...estimates import Estimate, t_quantile
-from .fit import CensusFit, aicc_penalty
+from .fit import CensusFit
 from .search import Interval
 from .series import covariate_values
 
@@ -22,7 +23,7 @@ class Regression:
     """|b| = intercept + slope × covariate. A positive slope means stronger density dependence.
 
     `weight` is the AICc weight of this line against a constant |b|; it needs five populations.
-    `table` has population, covariate, b, b_low, b_high, strength (|b|) and fitted.
+    `table` has population, covariate, b, b_low and b_high.
     """
 
     intercept: float
@@ -55,15 +56,14 @@ def regress_strength(fits: Mapping[str, CensusFit], covariate: Mapping[str, floa
         ],
         columns=["population", "covariate", "b", "b_low", "b_high"],
     )
-    table["strength"] = table["b"].abs()
-    if np.ptp(table["strength"].to_numpy()) == 0:
+    strength = np.abs(table["b"].to_numpy())
+    if np.ptp(strength) == 0:
         raise InputError("Every population has the same |b|. Check that their counts are not copies.")
-    line = stats.linregress(values, table["strength"])
-    table["fitted"] = line.intercept + line.slope * values
+    line = stats.linregress(values, strength)
     size, explained = len(values), float(line.rvalue**2)
     weight = None
     if size >= 5:
-        penalty = aicc_penalty(3, size) - aicc_penalty(2, size)
+        penalty = aicc(0, size, 3) - aicc(0, size, 2)  # for the slope
         weight = float(expit(-(size * np.log(max(1 - explained, 1e-300)) + penalty) / 2))
-    slope, low, high = slope_of(values, table["strength"])
+    slope, low, high = slope_of(values, strength)
     return Regression(float(line.intercept), slope, (low, high), float(line.pvalue), explained, weight, table)

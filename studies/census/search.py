@@ -7,10 +7,21 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 from scipy.special import ndtr
 
-from .likelihood import DELAYED, DIRECT, NO_AXIS, SHARE, climb, coefficients, concentrated, heights
+from ...estimates import CONFIDENCE
+from .likelihood import (
+    DELAYED,
+    DIRECT,
+    NO_AXIS,
+    SHARE,
+    coefficients,
+    concentrated,
+    log_likelihoods,
+    pattern_search,
+)
 
-LEVEL = 0.95
+ALPHA = 0.05  # of the tests of a wave and of the residuals
 _STARTS = 12
+_NO_PROCESS_NOISE = 0.999  # an observation share above this
 
 Interval = tuple[float, float]
 
@@ -24,7 +35,7 @@ class Confidence:
 
     def interval(self, centre: float) -> Interval:
         """The central interval, stretched if need be to reach the estimate `centre`."""
-        low, high = np.interp([(1 - LEVEL) / 2, (1 + LEVEL) / 2], self.below, self.values)
+        low, high = np.interp([(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], self.below, self.values)
         return min(round(float(low), 4) + 0.0, centre), max(round(float(high), 4) + 0.0, centre)
 
 
@@ -36,7 +47,7 @@ def mix(parts: Sequence[Confidence], weights: Sequence[float]) -> Confidence:
     return Confidence(values, np.average(below, axis=0, weights=weights))
 
 
-def lattice(direct: np.ndarray, delayed: np.ndarray, share: np.ndarray) -> np.ndarray:
+def grid_points(direct: np.ndarray, delayed: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Every combination, as an array of points with one array axis for each axis of the cube."""
     return np.stack(np.meshgrid(direct, delayed, share, indexing="ij"), axis=-1)
 
@@ -44,22 +55,23 @@ def lattice(direct: np.ndarray, delayed: np.ndarray, share: np.ndarray) -> np.nd
 def _maxima(
     logs: np.ndarray, order: int, starts: Sequence[np.ndarray] = ()
 ) -> list[tuple[float, np.ndarray]]:
-    """Distinct local maxima as (log-likelihood, point), best first, from `starts` and a lattice's peaks."""
-    points, values = _survey(logs, order, False, _axes(order, 41, 17, 13))
+    """Distinct local maxima as (log-likelihood, point), best first, from `starts` and a grid's peaks."""
+    points, values = _on_grid(logs, order, False, _axes(order, 41, 17, 13))
     peaks = values >= maximum_filter(values, size=3, mode="nearest")
     peaks[1:, :, -1] = False  # with no process noise the whole face is one model
     best = points[peaks][np.argsort(-values[peaks])[:_STARTS]]
-    climbed = [
-        (climb(logs, order, False, point, NO_AXIS, 1e-7), point) for point in [*best, *map(np.copy, starts)]
+    maxima = [
+        (pattern_search(logs, order, False, point, NO_AXIS, 1e-7), point)
+        for point in [*best, *map(np.copy, starts)]
     ]
     distinct: list[tuple[float, np.ndarray]] = []
-    for height, point in sorted(climbed, key=lambda pair: -pair[0]):
-        if not distinct or distinct[-1][0] - height > 1e-4:
-            distinct.append((height, point))
+    for value, point in sorted(maxima, key=lambda pair: -pair[0]):
+        if not distinct or distinct[-1][0] - value > 1e-4:
+            distinct.append((value, point))
     return distinct
 
 
-def estimate(
+def maximum_likelihood(
     logs: np.ndarray, order: int, starts: Sequence[np.ndarray] = ()
 ) -> tuple[np.ndarray, list[float]]:
     """The point to report, and the log-likelihoods of the other maxima.
@@ -68,12 +80,13 @@ def estimate(
     short series by chance. Such a peak must win by more than trying every frequency would at the 5% level.
     """
     found = _maxima(logs, order, starts)
-    handicap = np.log(np.isfinite(logs).sum() / 0.05) if order else 0.0
+    penalty = np.log(np.isfinite(logs).sum() / ALPHA) if order else 0.0
     fallbacks = [(concentrated(logs, order, start, False)[0] - 1e-4, start) for start in starts]
-    height, point = max(
-        found + fallbacks, key=lambda peak: peak[0] - handicap * (coefficients(peak[1], order)[2] > 0.999)
+    value, point = max(
+        found + fallbacks,
+        key=lambda peak: peak[0] - penalty * (coefficients(peak[1], order)[SHARE] > _NO_PROCESS_NOISE),
     )
-    return point, [other for other, _ in found if abs(other - height) > 1e-3]
+    return point, [other for other, _ in found if abs(other - value) > 1e-3]
 
 
 def b_confidence(logs: np.ndarray, order: int, best: np.ndarray, restricted: bool = True) -> Confidence:
@@ -99,11 +112,11 @@ def _axes(order: int, direct: int, delayed: int, share: int) -> list[np.ndarray]
     return axes
 
 
-def _survey(
+def _on_grid(
     logs: np.ndarray, order: int, restricted: bool, axes: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    points = lattice(*axes)
-    return points, heights(logs, order, restricted, points.reshape(-1, 3)).reshape(points.shape[:-1])
+    points = grid_points(*axes)
+    return points, log_likelihoods(logs, order, restricted, points.reshape(-1, 3)).reshape(points.shape[:-1])
 
 
 def _profile(
@@ -115,12 +128,12 @@ def _profile(
     def visit(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         axes = _axes(order, 11, 7, 7)
         axes[axis] = positions
-        points, values = (np.moveaxis(array, axis, 0) for array in _survey(logs, order, restricted, axes))
+        points, values = (np.moveaxis(array, axis, 0) for array in _on_grid(logs, order, restricted, axes))
         for position, slab, slab_values in zip(positions, points, values, strict=True):
             starts = [slab.reshape(-1, 3)[slab_values.argmax()].copy(), best.copy()]
             starts[1][axis] = position
-            climbed = [(climb(logs, order, restricted, start, axis, 1e-3), start) for start in starts]
-            found[position] = max(climbed, key=lambda pair: pair[0])
+            maxima = [(pattern_search(logs, order, restricted, start, axis, 1e-3), start) for start in starts]
+            found[position] = max(maxima, key=lambda pair: pair[0])
         ordered = [found[position] for position in sorted(found)]
         return np.array([pair[0] for pair in ordered]), np.array([pair[1] for pair in ordered])
 

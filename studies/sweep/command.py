@@ -4,19 +4,15 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
-import pandas as pd
-
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result
-from ...report.words import counted, number
 from ...runs.job import open_job
 from ..statistics import Wanted, parse_statistics, settle_burn_in
 from ..trials import prepare_trial
 from .designs import GRID, MORRIS, ONE_AT_A_TIME, SOBOL, make_design
-from .runs import check_column_names, effects_table, indices_table, play_runs
+from .tables import check_column_names, effects_table, indices_table, runs_table
+from .text import sentences
 
-MOST_LISTED = 5
-RANKED_BY = {MORRIS: "mu_star", SOBOL: "total"}
 _CAPTIONS = {
     "runs": "Every run: its parameter values, then its statistics.",
     "effects": "Each run against the baseline. An elasticity is the % change in a statistic per 1% change "
@@ -34,65 +30,7 @@ class SweepResult(Result):
     command = "sweep"
 
     def lines(self) -> list[str]:
-        summary = self.summary
-        about = {ONE_AT_A_TIME: self._effects, GRID: self._extremes}.get(summary["method"], self._indices)
-        if summary["method"] in RANKED_BY and "indices" not in self.tables:
-            lines = ["There are no indices, because some runs could not be finished."]
-        else:
-            lines = [line for statistic in summary["statistics"] for line in about(statistic)]
-        engine = "the IPM" if summary["engine"] == "ipm" else f"agents ({summary['replicates']} of each)"
-        first, last = summary["burn_in"] + 1, summary["scenario"]["years"]
-        years = f"years {first} to {last}" if first < last else f"year {last}"
-        return [*lines, f"From {counted(self.runs['run'].nunique(), 'run')} of {engine}, over {years}."]
-
-    def _effects(self, statistic: str) -> list[str]:
-        effects = self.effects[self.effects["statistic"] == statistic].dropna(subset="change")
-        largest = effects.sort_values("change", key=abs, ascending=False, kind="stable")
-        largest = largest.drop_duplicates("parameter").head(MOST_LISTED)
-        if not largest["change"].any():
-            return [f"No finished run changes {statistic}."]
-        baseline = number(self.runs.loc[self.runs["run"] == 0, statistic].mean())
-        lines = [f"{largest['parameter'].iloc[0]} moves {statistic} most, from a baseline of {baseline}."]
-        for row in largest.to_dict("records"):
-            share = f" ({row['relative_change']:+.1%})" if pd.notna(row["relative_change"]) else ""
-            noise = (
-                ", which may be chance" if row.get("change_low", 1) <= 0 <= row.get("change_high", 1) else ""
-            )
-            lines.append(
-                f"  {row['parameter']} = {number(row['value'])} gives {number(row['mean'])}{share}{noise}"
-            )
-        return lines
-
-    def _extremes(self, statistic: str) -> list[str]:
-        names = self.summary["varied"]
-        means = self.runs.groupby("run")[[*names, statistic]].mean()
-        ends = {"least": means.loc[means[statistic].idxmin()], "most": means.loc[means[statistic].idxmax()]}
-        least, most = (number(row[statistic]) for row in ends.values())
-        return [
-            f"Over the grid, {statistic} runs from {least} to {most}.",
-            *(
-                f"  {end} at {', '.join(f'{name} = {number(row[name])}' for name in names)}"
-                for end, row in ends.items()
-            ),
-        ]
-
-    def _indices(self, statistic: str) -> list[str]:
-        method = self.summary["method"]
-        index = RANKED_BY[method]
-        ranked = self.indices[self.indices["statistic"] == statistic].nlargest(MOST_LISTED, index)
-        if not ranked[index].any():
-            return [f"No run changes {statistic}."]
-        lines = [f"{ranked['parameter'].iloc[0]} matters most to {statistic}."]
-        for row in ranked.to_dict("records"):
-            figures = [row[index + end] for end in ("", "_low", "_high")]
-            if method == SOBOL:
-                template = "total index {:z.2f} ({:z.2f} to {:z.2f}), alone {:z.2f}"
-                words = template.format(*figures, row["first_order"])
-            else:
-                template = "mean size of effect {} ({} to {}), SD {}"
-                words = template.format(*(number(one, 3) for one in (*figures, row["sigma"])))
-            lines.append(f"  {row['parameter']}: {words}")
-        return lines
+        return sentences(self)
 
     def charts(self) -> list[Chart]:
         from . import plots
@@ -151,18 +89,18 @@ def sweep(
     trial = prepare_trial(loaded, engine, followed, burn_in)
     check_column_names(design, trial)
     settings = {"method": method, "engine": trial.engine, "burn_in": burn_in}
-    deciding = settings | {"vary": (design.names, design.points), "statistics": followed}
+    job_settings = settings | {"vary": (design.names, design.points), "statistics": followed}
     with open_job(
-        "sweep", trial.scenario, deciding, jobs=jobs, cluster=cluster, out=out, progress=progress
+        "sweep", trial.scenario, job_settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
-        runs = play_runs(design, trial, workers)
+        runs = runs_table(design, trial, workers)
     tables, failed, warnings = {"runs": runs}, runs[runs["problem"] != ""], []
     if len(failed):
         run, problem = failed[["run", "problem"]].iloc[0]
         warnings.append(f"{len(failed):,} of {len(runs):,} runs could not be finished. Run {run}: {problem}")
     if method == ONE_AT_A_TIME:
         tables["effects"] = effects_table(design, runs, trial.names)
-    elif method in RANKED_BY and failed.empty:
+    elif method in (MORRIS, SOBOL) and failed.empty:
         tables["indices"] = indices_table(design, runs, trial.names, loaded.seed)
     summary = settings | {"varied": design.names, "statistics": trial.names, "replicates": trial.replicates}
     return SweepResult.of(trial.scenario, summary, tables, warnings=warnings, notes=design.notes, out=out)

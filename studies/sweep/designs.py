@@ -117,7 +117,7 @@ def _settle_samples(method: str, samples: int | None) -> int:
 
 
 def make_design(vary: Mapping[str, Any], scenario: Scenario, method: str, samples: int | None) -> Design:
-    """Every run's values are checked here, before any is played."""
+    """Every run's values are checked here, before any is simulated."""
     samples = _settle_samples(method, samples)
     levels, notes = _read(vary, scenario, method, samples)
     if (runs := _count_runs(levels, method, samples)) > MOST_RUNS:
@@ -139,5 +139,5 @@ def make_design(vary: Mapping[str, Any], scenario: Scenario, method: str, sample
         try:
             scenario.with_values(design.values(run))
         except InputError as error:
-            raise InputError(f"Run {run} of the sweep cannot be played: {error}") from None
+            raise InputError(f"Run {run} of the sweep cannot be simulated: {error}") from None
     return design

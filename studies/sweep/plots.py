@@ -1,5 +1,6 @@
 """The plots of a sweep."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -14,7 +15,7 @@ from ...report.style import ENGINE_COLOURS, INK, ORANGE, SKY, panels, panels_for
 from ...report.words import capitalised, number
 from .designs import GRID, MORRIS, ONE_AT_A_TIME
 
-MOST_BARS, MOST_CURVES, MOST_STATISTICS = 20, 4, 6
+MOST_BARS, MOST_CURVES, MOST_STATISTICS, MOST_TICKS = 20, 4, 6, 6
 
 
 def _statistics(result: Result) -> list[str]:
@@ -91,7 +92,7 @@ def indices(result: Result) -> Figure:
     return figure
 
 
-def _most_telling(result: Result) -> list[str]:
+def _most_influential(result: Result) -> list[str]:
     """The parameters to draw: those that move some statistic most."""
     names = result.summary["varied"]
     table = result.tables.get("effects", result.tables.get("indices"))
@@ -103,23 +104,17 @@ def _most_telling(result: Result) -> list[str]:
 
 
 def responses(result: Result) -> Figure:
-    names, statistics, runs = _most_telling(result), _statistics(result), result.runs
+    names, statistics, runs = _most_influential(result), _statistics(result), result.runs
     method, engine = result.summary["method"], result.summary["engine"]
     figure, axes = panels(len(statistics), len(names), height=2.6, sharey="row", sharex="col")
     axes, colour = axes.reshape(len(statistics), -1), ENGINE_COLOURS[engine]
+    one_run = f"{ENGINES[engine]}, a run"
     for column, name in enumerate(names):
         own = runs
         if method == ONE_AT_A_TIME:
             own = runs[(runs[name] != runs[name].iloc[0]) | (runs["run"] == 0)]
         for ax, statistic in zip(axes[:, column], statistics, strict=True):
-            ax.plot(
-                own[name],
-                own[statistic],
-                ".",
-                color=colour,
-                alpha=0.45,
-                label=f"{ENGINES[engine]}, a run",
-            )
+            ax.plot(own[name], own[statistic], ".", color=colour, alpha=0.45, label=one_run)
             means = own.groupby(name)[statistic].mean()
             if method in (ONE_AT_A_TIME, GRID):
                 ax.plot(means, color=colour, label="Mean")
@@ -141,7 +136,7 @@ def surface(result: Result) -> Figure:
         means = result.runs.pivot_table(statistic, index=up, columns=across, dropna=False)
         image = ax.imshow(means.to_numpy(), origin="lower", aspect="auto")
         for axis, values in ((ax.xaxis, means.columns), (ax.yaxis, means.index)):
-            every = -(-len(values) // 6)
+            every = math.ceil(len(values) / MOST_TICKS)
             axis.set_ticks(range(0, len(values), every), [number(value) for value in values[::every]])
         ax.set(xlabel=_parameter_label(result, across), ylabel=_parameter_label(result, up))
         ax.grid(visible=False)

@@ -1,4 +1,4 @@
-"""Play a sweep's runs, and work out effects and indices from them."""
+"""The tables of `sweep`: its runs, and the effects and indices that follow from them."""
 
 from functools import partial
 
@@ -21,7 +21,7 @@ def check_column_names(design: Design, trial: Trial) -> None:
         raise InputError(f"Two columns of the table of runs would be called {repeated[0]!r}. Rename one.")
 
 
-def _play(trial: Trial, task: Task) -> np.ndarray | str:
+def _measure(trial: Trial, task: Task) -> np.ndarray | str:
     _, replicate, values = task
     try:
         return trial.measure(values, replicate)
@@ -29,7 +29,7 @@ def _play(trial: Trial, task: Task) -> np.ndarray | str:
         return str(error)
 
 
-def play_runs(design: Design, trial: Trial, workers: Workers) -> pd.DataFrame:
+def runs_table(design: Design, trial: Trial, workers: Workers) -> pd.DataFrame:
     """A row per run and replicate. One that could not be finished has a `problem`, and no statistics."""
     runs = np.repeat(np.arange(len(design.points)), trial.replicates)
     replicates = np.tile(np.arange(trial.replicates), len(design.points))
@@ -37,12 +37,14 @@ def play_runs(design: Design, trial: Trial, workers: Workers) -> pd.DataFrame:
         (run, one, design.values(run)) for run, one in zip(runs.tolist(), replicates.tolist(), strict=True)
     ]
     measured, problems = np.full((len(tasks), len(trial.names)), np.nan), [""] * len(tasks)
-    answers = workers.map("Sweeping", partial(_play, trial), tasks, lambda task: f"run {task[0]} ({task[2]})")
-    for row, answer in enumerate(answers):
-        if isinstance(answer, str):
-            problems[row] = answer
+    results = workers.map(
+        "Sweeping", partial(_measure, trial), tasks, lambda task: f"run {task[0]} ({task[2]})"
+    )
+    for row, result in enumerate(results):
+        if isinstance(result, str):
+            problems[row] = result
         else:
-            measured[row] = answer
+            measured[row] = result
     if all(problems):
         raise InputError(f"No run of the sweep could be finished. The first said: {problems[0]}")
     return pd.DataFrame(
@@ -61,24 +63,22 @@ def _by_run(runs: pd.DataFrame, statistic: str) -> np.ndarray:
 
 
 def effects_table(design: Design, runs: pd.DataFrame, statistics: list[str]) -> pd.DataFrame:
-    """Each one-at-a-time run against the baseline. Agents are paired by replicate, which shares its luck."""
+    """Each one-at-a-time run against the baseline. Agents are paired by their random streams."""
     records = []
     for statistic in statistics:
         base, *others = _by_run(runs, statistic)
+        baseline = base.mean() or np.nan  # no change is relative to 0
         for point, measured in zip(design.points[1:], others, strict=True):
             (index,) = np.flatnonzero(point != design.points[0])
             before, change = design.points[0, index], (measured - base).mean()
-            relative = change / abs(base.mean()) if base.mean() else np.nan
             record = {
                 "statistic": statistic,
                 "parameter": design.names[index],
                 "value": point[index],
                 "mean": measured.mean(),
                 "change": change,
-                "relative_change": relative,
-                "elasticity": change / base.mean() * before / (point[index] - before)
-                if base.mean()
-                else np.nan,
+                "relative_change": change / abs(baseline),
+                "elasticity": change / baseline * before / (point[index] - before),
             }
             if measured.size > 1:
                 _, record["change_low"], record["change_high"] = estimate(measured - base)

@@ -1,0 +1,96 @@
+"""What `census` says."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ...report.result import Result
+from ...report.words import counted, number
+from .fit import CensusFit
+from .hierarchy import convergence_words
+
+MOST_SHOWN, MOST_NAMED = 12, 5  # populations in the text and plots, and in one warning
+_MODEL_WORDS = {
+    "random_walk": "no density dependence",
+    "ar1": "direct density dependence",
+    "ar2": "direct and delayed density dependence",
+}
+
+
+def _with_interval(value: float, ends: Sequence[float]) -> str:
+    return f"{value:.3f} (95% interval {ends[0]:.3f} to {ends[1]:.3f})"
+
+
+def _slope(fit: Mapping[str, Any]) -> str:
+    low, high = fit["slope_interval"]
+    return f"{number(fit['slope'], 3)} (95% interval {number(low, 3)} to {number(high, 3)})"
+
+
+def sentences(result: Result) -> list[str]:
+    fits = list(result.summary["populations"].values())
+    if len(fits) == 1:
+        return _one_population(fits[0])
+    lines = _across(result) if "regression" in result.summary else []
+    clear = sum(fit["best"] != "random_walk" for fit in fits)
+    b = result.populations["b"]
+    lines.append(
+        f"The best model has density dependence in {clear:,} of {len(fits):,} populations. "
+        f"Model-averaged b runs from {b.min():.3f} to {b.max():.3f}."
+    )
+    for fit in fits[:MOST_SHOWN]:
+        own = _with_interval(fit["b"], fit["b_interval"])
+        lines.append(f"  {fit['population']}: {own}; best model {fit['best']}.")
+    if len(fits) > MOST_SHOWN:
+        lines.append(f"  And {len(fits) - MOST_SHOWN:,} more, in populations.csv.")
+    return lines
+
+
+def _one_population(fit: Mapping[str, Any]) -> list[str]:
+    models = fit["models"]
+    missing = f" and {counted(fit['missing_years'], 'missing year')}" if fit["missing_years"] else ""
+    lines = [
+        f"Density dependence has {1 - models['random_walk']['weight']:.0%} of the AICc weight. "
+        f"Model-averaged b is {_with_interval(fit['b'], fit['b_interval'])}.",
+        f"{fit['population']}: {counted(fit['counted_years'], 'count')}{missing}. "
+        "At b = 0 density does not affect next year's growth; at -1 a departure is undone in a year.",
+    ]
+    for name, model in models.items():
+        b = "" if name == "random_walk" else f"; b = {_with_interval(model['b'], model['b_interval'])}"
+        c = f", c = {model['c']:.3f}" if name == "ar2" else ""
+        lines.append(
+            f"  {name} ({_MODEL_WORDS[name]}): weight {model['weight']:.0%}{b}{c}; process variance "
+            f"{model['process_variance']:.3g}, observation variance {model['observation_variance']:.3g}."
+        )
+    checks = models[fit["best"]]["checks"]
+    p_values = f"Ljung-Box p = {checks['ljung_box_p']:.2g}, Shapiro-Wilk p = {checks['shapiro_p']:.2g}"
+    return [*lines, f"Residuals of {fit['best']}: {p_values}."]
+
+
+def _across(result: Result) -> list[str]:
+    name, line = result.summary["covariate"], result.summary["regression"]
+    bayes = result.summary.get("hierarchy")
+    # A negative slope of 1 + b and a positive slope of |b| both mean stronger density dependence.
+    ends = [-end for end in bayes["slope_interval"]] if bayes else line["slope_interval"]
+    trend = "has no clear trend"
+    if min(ends) > 0 or max(ends) < 0:
+        trend = "strengthens" if min(ends) > 0 else "weakens"
+    method = "the hierarchical model" if bayes else "least squares"
+    weight = "" if line["weight"] is None else f", AICc weight {line['weight']:.0%} against no slope"
+    lines = [
+        f"Density dependence {trend} with {name}, by {method}.",
+        f"  Least squares: the slope of |b| is {_slope(line)}; r² = {line['r_squared']:.2f}{weight}.",
+    ]
+    if bayes:
+        checks = convergence_words(result.hierarchy)
+        lines.append(f"  Hierarchical model: the slope of 1 + b is {_slope(bayes)}; {checks}.")
+    return lines
+
+
+def fit_warnings(fits: Mapping[str, CensusFit]) -> Iterator[str]:
+    """Each kind of warning once, with the populations that have it."""
+    for problem in dict.fromkeys(problem for fit in fits.values() for problem in fit.warnings):
+        names = [name for name, fit in fits.items() if problem in fit.warnings]
+        if len(fits) == 1:
+            yield f"{problem[0].upper()}{problem[1:]}. {fits[names[0]].warnings[problem]}"
+        else:
+            some = ", ".join(names if len(names) <= MOST_NAMED else [*names[:MOST_NAMED], "…"])
+            yield f"In {len(names):,} of {len(fits):,} populations ({some}), {problem}."

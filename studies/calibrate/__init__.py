@@ -1,1 +1,1 @@
-"""Fit parameters to target statistics or to counts, and find which of them the targets pin down."""
+"""Fit parameters to target statistics or to counts, and find which of them are identifiable."""

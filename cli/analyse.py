@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+from .options import ScenarioName, execute, shared_options
 
 PANEL = "Study a model"
 
 
-@scenario_options()
+@shared_options()
 def command(
     scenario: ScenarioName = "soay-sheep",
     horizon: Annotated[
@@ -24,16 +24,9 @@ def command(
     sensitivities: Annotated[
         bool, typer.Option(help="Work out the growth rate's sensitivity to each parameter.")
     ] = True,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    out: Out = None,
-    plots: Plots = None,
     **options: Any,
 ) -> None:
     """Work out the growth rate, life table and sensitivities, or the equilibrium or cycle."""
     from ..studies.analyse.command import analyse
 
-    out = destination(out, "analyse", scenario)
-    options |= {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}
-    result = analyse(scenario, jobs=jobs, cluster=cluster, out=out, **options)
-    finish(result, plots)
+    execute(analyse, scenario, options, horizon=horizon, histories=histories, sensitivities=sensitivities)

@@ -5,13 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .assignments import BurnIn, assignments
-from .options import Cluster, Engine, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+from .options import BurnIn, Engine, ScenarioName, assignments, execute, shared_options
 
 PANEL = "Study a model"
 
 
-@scenario_options()
+@shared_options()
 def command(
     scenario: ScenarioName,
     fit: Annotated[
@@ -34,28 +33,12 @@ def command(
         float, typer.Option(metavar="SHARE", help="How far a target may be missed and still be met.")
     ] = 0.05,
     starts: Annotated[int, typer.Option(metavar="N", help="Searches, each from its own values.")] = 4,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    out: Out = None,
-    plots: Plots = None,
     **options: Any,
 ) -> None:
     """Fit parameters to target statistics or counts, and say which of them the targets identify."""
     from ..studies.calibrate.command import calibrate
 
-    result = calibrate(
-        scenario,
-        fit=assignments("--fit", fit, "elk.metabolic_slope=0.4..0.5"),
-        targets=dict(assignments("--target", target, "elk=7900").items()),
-        counts=counts,
-        month=month,
-        engine=engine,
-        burn_in=burn_in,
-        tolerance=tolerance,
-        starts=starts,
-        jobs=jobs,
-        cluster=cluster,
-        out=destination(out, "calibrate", scenario),
-        **options,
-    )
-    finish(result, plots)
+    fitted = assignments("--fit", fit, "elk.metabolic_slope=0.4..0.5")
+    targets = assignments("--target", target, "elk=7900")
+    options |= {"counts": counts, "month": month, "engine": engine, "burn_in": burn_in}
+    execute(calibrate, scenario, options, fit=fitted, targets=targets, tolerance=tolerance, starts=starts)

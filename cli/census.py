@@ -6,20 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Jobs, Out, Plots, destination, finish
+from .options import execute, option, shared_options
 
 PANEL = "Papers and counts"
+_reading = partial(option, panel="Reading a table, where it is ambiguous")
+_across = partial(option, panel="Across populations")
+_simulated = partial(option, panel="Counting a simulation")
 
 
-def _option(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-_reading = partial(_option, "Reading a table, where it is ambiguous")
-_across = partial(_option, "Across populations")
-_simulated = partial(_option, "Counting a simulation")
-
-
+@shared_options("jobs", "out", "plots")
 def command(
     counts: Annotated[
         list[Path],
@@ -44,28 +39,12 @@ def command(
     burn_in: Annotated[
         int | None, _simulated("YEARS", "Years to leave out. Default: the first half.")
     ] = None,
-    jobs: Jobs = None,
-    out: Out = None,
-    plots: Plots = None,
+    **options: Any,
 ) -> None:
     """Measure density dependence in yearly counts, real or simulated."""
     from ..studies.census.command import census
     from ..studies.census.inputs import source_name
 
-    result = census(
-        counts,
-        year=year,
-        count=count,
-        population=population,
-        covariate=covariate,
-        covariate_file=covariate_file,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        month=month,
-        burn_in=burn_in,
-        seed=seed,
-        jobs=jobs,
-        out=destination(out, "census", *map(source_name, counts)),
-    )
-    finish(result, plots)
+    options |= {"year": year, "count": count, "population": population, "sheet": sheet, "encoding": encoding}
+    options |= {"decimal": decimal, "covariate": covariate, "covariate_file": covariate_file, "seed": seed}
+    execute(census, counts, options, *map(source_name, counts), month=month, burn_in=burn_in)

@@ -4,23 +4,13 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import (
-    Cluster,
-    CountsFile,
-    Jobs,
-    Out,
-    Plots,
-    ScenarioName,
-    destination,
-    finish,
-    scenario_options,
-)
+from .options import CountsFile, ScenarioName, execute, shared_options
 
 PANEL = "Simulate and compare"
 STATUS = {"agree": 0, "differ": 1, "inconclusive": 3}
 
 
-@scenario_options()
+@shared_options()
 def command(
     scenario: ScenarioName = "elk-wolf",
     tolerance: Annotated[
@@ -34,10 +24,6 @@ def command(
         bool, typer.Option("--check", help="Exit with status 1 for differ, and 3 for inconclusive.")
     ] = False,
     counts: CountsFile = None,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    out: Out = None,
-    plots: Plots = None,
     **options: Any,
 ) -> None:
     """Run a model as agents and as an IPM, and say whether they agree, and if not, why.
@@ -47,7 +33,7 @@ def command(
     """
     from ..compare.command import compare
 
-    folder = destination(out, "compare", scenario)
-    options |= {"tolerance": tolerance, "lambda_tolerance": lambda_tolerance}
-    result = compare(scenario, counts=counts, jobs=jobs, cluster=cluster, out=folder, **options)
-    finish(result, plots, STATUS[result.verdict] if check else 0)
+    result = execute(
+        compare, scenario, options, tolerance=tolerance, lambda_tolerance=lambda_tolerance, counts=counts
+    )
+    raise typer.Exit(STATUS[result.summary["verdict"]] if check else 0)

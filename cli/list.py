@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .console import say
-from .options import scenario_options
+from .options import shared_options
 
 if TYPE_CHECKING:
     from ..ecology.scenario import Scenario
@@ -55,7 +55,7 @@ def _list_parameters(scenario: "Scenario") -> None:
     say("\nChange one with --set NAME=VALUE, or in a scenario file from `ipmtwin init`.")
 
 
-@scenario_options(without=["years", "seed", "weather", "grid", "scale", "replicates"])
+@shared_options("set", "model")
 def command(
     scenario: Annotated[
         str | None, typer.Argument(metavar="SCENARIO", help="A preset, a .toml file or a .py model.")

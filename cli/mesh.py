@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Cluster, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+from .options import ScenarioName, execute, shared_options
 
 PANEL = "Simulate and compare"
 
 
-@scenario_options(without=["scale", "replicates"])
+@shared_options(without=["scale", "replicates"])
 def command(
     scenario: ScenarioName = "elk-wolf",
     tolerance: Annotated[
@@ -25,10 +25,6 @@ def command(
     eviction: Annotated[
         str, typer.Option(metavar="none|renormalise|pile", help="What the ladder's grids do at the edges.")
     ] = "renormalise",
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    out: Out = None,
-    plots: Plots = None,
     **options: Any,
 ) -> None:
     """Recommend the cheapest grid that is accurate, and say what is wrong with yours.
@@ -37,6 +33,5 @@ def command(
     """
     from ..studies.mesh.command import mesh
 
-    options |= {"tolerance": tolerance, "eviction": eviction, "jobs": jobs, "cluster": cluster}
     names = rules.replace(",", " ").split() if rules else None
-    finish(mesh(scenario, rules=names, out=destination(out, "mesh", scenario), **options), plots)
+    execute(mesh, scenario, options, tolerance=tolerance, rules=names, eviction=eviction)

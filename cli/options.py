@@ -16,6 +16,8 @@ from .console import say
 if TYPE_CHECKING:
     from ..report.result import Result
 
+Command = Callable[..., None]
+
 
 class PlotFormat(StrEnum):
     png = "png"
@@ -23,12 +25,10 @@ class PlotFormat(StrEnum):
     pdf = "pdf"
 
 
-def _option(panel: str, name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+def option(metavar: str, text: str, panel: str | None = None, *flags: str) -> Any:
+    """An option whose help says its default in words."""
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
-
-_scenario = functools.partial(_option, "Scenario")
-_work = functools.partial(_option, "Work and output")
 
 ScenarioName = Annotated[
     str,
@@ -40,33 +40,34 @@ Engine = Annotated[
 CountsFile = Annotated[
     Path | None, typer.Option("--counts", metavar="FILE", help="Your yearly counts, to draw over the plots.")
 ]
-Years = Annotated[int | None, _scenario("--years", "N", "Years to simulate.")]
-Seed = Annotated[int | None, _scenario("--seed", "N", "Seed of the weather and of every replicate.")]
-Set = Annotated[list[str] | None, _scenario("--set", "NAME=VALUE", "Change a parameter. Repeat for more.")]
-Weather = Annotated[Path | None, _scenario("--weather", "FILE", "Your weather: a table with a row per step.")]
-Grid = Annotated[
-    str | None, _scenario("--grid", "GRID", "The IPM's grid: auto (default), published, 100x80, elk=100x80.")
+BurnIn = Annotated[
+    int | None,
+    typer.Option(metavar="YEARS", help="Years that statistics leave out. Default: the first half."),
 ]
-Scale = Annotated[
-    float | None, _scenario("--scale", "X", "Simulate X times the animals on X times the land.")
-]
-Replicates = Annotated[int | None, _scenario("--replicates", "N", "Runs of the agents.")]
-ModelFile = Annotated[Path | None, _scenario("--model", "FILE", "The .py model that a .toml scenario names.")]
-Jobs = Annotated[int | None, _work("--jobs", "N", "Processes to use. Default: one for each core.")]
-Cluster = Annotated[str | None, _work("--cluster", "ADDRESS", "Run on this Dask scheduler.")]
-Out = Annotated[Path | None, _work("--out", "DIR", "The result folder. Default: one under results/.")]
-Plots = Annotated[PlotFormat | None, _work("--plots", "png|svg|pdf", "Also save each plot as a file.")]
-
-_SCENARIO_OPTIONS = {
-    "years": Years,
-    "seed": Seed,
-    "set": Set,
-    "weather": Weather,
-    "grid": Grid,
-    "scale": Scale,
-    "replicates": Replicates,
-    "model": ModelFile,
+_WORK_OPTIONS = {
+    "jobs": (int, "N", "Processes to use. Default: one for each core."),
+    "cluster": (str, "ADDRESS", "Run on this Dask scheduler."),
+    "out": (Path, "DIR", "The result folder. Default: one under results/."),
+    "plots": (PlotFormat, "png|svg|pdf", "Also save each plot as a file."),
 }
+_SCENARIO_OPTIONS = {
+    "years": (int, "N", "Years to simulate."),
+    "seed": (int, "N", "Seed of the weather and of every replicate."),
+    "set": (list[str], "NAME=VALUE", "Change a parameter. Repeat for more."),
+    "weather": (Path, "FILE", "Your weather: a table with a row per step."),
+    "grid": (str, "GRID", "The IPM's grid: auto (default), published, 100x80, elk=100x80."),
+    "scale": (float, "X", "Simulate X times the animals on X times the land."),
+    "replicates": (int, "N", "Runs of the agents."),
+    "model": (Path, "FILE", "The .py model that a .toml scenario names."),
+}
+_SHARED: dict[str, Any] = _WORK_OPTIONS | _SCENARIO_OPTIONS
+
+
+def _shared_option(name: str) -> inspect.Parameter:
+    kind, metavar, text = _SHARED[name]
+    panel = "Work and output" if name in _WORK_OPTIONS else "Scenario"
+    annotation = Annotated[kind | None, option(metavar, text, panel, f"--{name}")]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 def parse_set(assignments: Sequence[str] | None) -> dict[str, float]:
@@ -85,17 +86,13 @@ def parse_set(assignments: Sequence[str] | None) -> dict[str, float]:
     return values
 
 
-def scenario_options(*, without: Sequence[str] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command --years, --seed, --set and the rest, gathered in its `**options` for the function."""
+def shared_options(*names: str, without: Sequence[str] = ()) -> Callable[[Command], Command]:
+    """Give a command these of --jobs, --out, --years and the rest (by default, all) in its `**options`."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         own = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
-        shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            for name, annotation in _SCENARIO_OPTIONS.items()
-            if name not in without and name not in signature.parameters
-        ]
+        shared = [_shared_option(name) for name in names or _SHARED if name not in without]
 
         @functools.wraps(command)
         def with_options(**given: Any) -> None:
@@ -116,20 +113,27 @@ def _short_name(path: Path) -> str:
     return path.absolute().parent.name if in_result else path.stem
 
 
-def destination(out: Path | None, command: str, *names: str | Path) -> Path:
-    """`out`, or else a folder such as results/compare-elk-wolf. It is the same each time, so jobs resume."""
-    if out is not None:
-        return out
-    stems = [_short_name(Path(name)) for name in names]
-    return Path("results", re.sub(r"[^\w-]+", "-", "-".join([command, *stems]))[:100].strip("-"))
+def execute(
+    function: Callable[..., "Result"], subject: Any, options: dict[str, Any], *names: str | Path, **own: Any
+) -> "Result":
+    """Call a command's function on its subject, save the result, and print it.
 
-
-def finish(result: "Result", plots: PlotFormat | None = None, status: int = 0) -> None:
-    """Print a result that its function has saved, say where it is, and exit with `status`."""
+    The default folder is named for the subject, or for `names`: results/compare-elk-wolf. It is the same each
+    time, so jobs resume.
+    """
+    stems = [function.__name__, *(_short_name(Path(name)) for name in names or [subject])]
+    default = Path("results", re.sub(r"[^\w-]+", "-", "-".join(stems))[:100].strip("-"))
+    out, plots = options.pop("out") or default, options.pop("plots")
+    result = function(subject, out=out, **options, **own)
     if plots and result.folder:
         result.save(result.folder, plots.value)
-    answer, *rest = result.lines()
-    say(answer, bold=True, colour={"good": "green", "bad": "red", "unsure": "yellow"}.get(result.tone()))
+    _print(result)
+    return result
+
+
+def _print(result: "Result") -> None:
+    headline, *rest = result.lines()
+    say(headline, bold=True, colour={"good": "green", "bad": "red", "unsure": "yellow"}.get(result.tone()))
     for line in rest:
         say(line)
     for note in result.summary["notes"]:
@@ -138,5 +142,14 @@ def finish(result: "Result", plots: PlotFormat | None = None, status: int = 0) -
         say(f"Warning: {warning}", colour="yellow")
     if result.folder:
         say(f"Saved in {result.folder}. Open {result.folder / 'report.html'} in a browser.")
-    if status:
-        raise typer.Exit(status)
+
+
+def assignments(option: str, given: Sequence[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for assignment in given or ():
+        name, _, text = (part.strip() for part in assignment.partition("="))
+        if not (name and text):
+            raise InputError(f"{option} {assignment}: write a name, = and a value, as in {option} {example}")
+        if found.setdefault(name, text) != text:
+            raise InputError(f"{option} gives {name} twice, as {found[name]} and {text}. Keep one.")
+    return found

@@ -4,13 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from .assignments import BurnIn, assignments
-from .options import Cluster, Engine, Jobs, Out, Plots, ScenarioName, destination, finish, scenario_options
+from .options import BurnIn, Engine, ScenarioName, assignments, execute, shared_options
 
 PANEL = "Study a model"
 
 
-@scenario_options()
+@shared_options()
 def command(
     scenario: ScenarioName,
     vary: Annotated[
@@ -35,26 +34,11 @@ def command(
     ] = None,
     engine: Engine = None,
     burn_in: BurnIn = None,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    out: Out = None,
-    plots: Plots = None,
     **options: Any,
 ) -> None:
     """Vary parameters one at a time, on a grid, or for Morris or Sobol indices."""
     from ..studies.sweep.command import sweep
 
-    result = sweep(
-        scenario,
-        vary=assignments("--vary", vary, "elk.metabolic_slope=10%"),
-        method=method,
-        samples=samples,
-        statistics=statistic,
-        engine=engine,
-        burn_in=burn_in,
-        jobs=jobs,
-        cluster=cluster,
-        out=destination(out, "sweep", scenario),
-        **options,
-    )
-    finish(result, plots)
+    options |= {"method": method, "samples": samples, "engine": engine, "burn_in": burn_in}
+    varied = assignments("--vary", vary, "elk.metabolic_slope=10%")
+    execute(sweep, scenario, options, vary=varied, statistics=statistic)

@@ -84,8 +84,11 @@ def test_a_grid_too_large_for_matrices_gives_the_closed_form(steps_per_year):
 def test_factors_and_matrices_are_the_same_kernel(monkeypatch):
     def growth(x, p, env):
         traits = Normal(0.5 * x.size + 0.2 * x.fat, 0.8), stats.logistic(0.4 * x.fat, 0.5)
-        chance = it.logistic(x.size)
-        return [Become("old", *traits, probability=chance), Become(x.state, *traits, probability=1 - chance)]
+        probability = it.logistic(x.size)
+        return [
+            Become("old", *traits, probability=probability),
+            Become(x.state, *traits, probability=1 - probability),
+        ]
 
     species = vole(
         survival=lambda x, p, env: it.logistic(x.fat + env.month),

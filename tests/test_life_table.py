@@ -148,9 +148,9 @@ def test_a_wrong_vector_is_caught_and_blamed_on_the_solver(monkeypatch):
 
 def test_sensitivity_to_an_entry_matches_a_finite_difference():
     kernel = np.random.default_rng(1).random((6, 6)) / 3
-    nudge = np.zeros((6, 6))
-    nudge[1, 4] = 1e-6
-    up, down = (np.linalg.eigvals(kernel + sign * nudge).real.max() for sign in (1, -1))
+    perturbation = np.zeros((6, 6))
+    perturbation[1, 4] = 1e-6
+    up, down = (np.linalg.eigvals(kernel + sign * perturbation).real.max() for sign in (1, -1))
     found = growth(kernel)
     assert found.value[1] * found.stable[4] == pytest.approx((up - down) / 2e-6, rel=1e-7)
 

@@ -8,7 +8,7 @@ Kind = Literal[
     "extinct", "equilibrium", "cycle", "fluctuating", "irregular", "unsettled", "growing", "declining"
 ]
 
-NOBODY = 1e-6  # individuals
+EXTINCT_BELOW = 1e-6  # individuals
 _SAME = 1e-6  # relative
 _LONGEST_CYCLE = 60
 _LEAST_YEARS = 10  # for which a pattern must hold
@@ -30,7 +30,7 @@ def repeating(yearly: np.ndarray, species: int) -> Attractor | None:
     """
     if len(yearly) <= _LEAST_YEARS:
         return None
-    if yearly[-_LEAST_YEARS:, :species].max() < NOBODY:
+    if yearly[-_LEAST_YEARS:, :species].max() < EXTINCT_BELOW:
         return Attractor("extinct")
     least = np.maximum(_SAME * np.abs(yearly).max(axis=0), 1e-300)  # lets a stock settle at zero
     least[:species] = 1e-300
@@ -56,19 +56,19 @@ def pattern(numbers: np.ndarray, *, forced: bool) -> Attractor:
     if abs(drift) > max(np.log(10), 3 * min(second.std(), last.std())):
         return Attractor("growing" if drift > 0 else "declining")
     recent = np.concatenate([third, last])
-    period, likeness = _strongest_swing(recent)
+    period, autocorrelation = _dominant_period(recent)
     if forced:  # beyond what white noise would reach at any lag
-        return Attractor("fluctuating", period if likeness > 3 / np.sqrt(recent.size) else None)
+        return Attractor("fluctuating", period if autocorrelation > 3 / np.sqrt(recent.size) else None)
     if period is None or last.std() < 0.9 * third.std():
         return Attractor("unsettled", period)
     if abs(period - round(period)) < 0.01:  # a true cycle of whole years would have come back exactly
         lag = 4 * round(period)
         earlier, later = np.array_split(np.abs(recent[lag:] - recent[:-lag]), 2)
         return Attractor("unsettled" if 2 * later.sum() <= earlier.sum() else "irregular", period)
-    return Attractor("cycle" if likeness > 0.9 else "irregular", period)
+    return Attractor("cycle" if autocorrelation > 0.9 else "irregular", period)
 
 
-def _strongest_swing(series: np.ndarray) -> tuple[float | None, float]:
+def _dominant_period(series: np.ndarray) -> tuple[float | None, float]:
     """The period at the spectrum's peak, and the best correlation with the series one or more turns on."""
     centred = series - series.mean()
     padded = 64 * series.size

@@ -31,7 +31,7 @@ class Environment(NamedTuple):
     weather:     whether the weather varies.
     independent: whether each year's weather is drawn afresh, so that its distribution can be sampled.
     alike:       whether the rates are the same in every year, as they can be in weather that has no effect.
-    caveat:      if they are alike only as far as was looked, a sentence that says so.
+    caveat:      if they are alike only as far as was searched, a sentence that says so.
     """
 
     kind: Literal["constant", "random", "changing", "feedback"]
@@ -57,7 +57,7 @@ def in_steady_weather(scenario: Scenario, years: int) -> Scenario:
 
 
 class _Years:
-    """Plays a model's years with somebody in every cell, so that every rule is asked."""
+    """Steps through a model's years with somebody in every cell, so that every rule is asked."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.world = WatchedWorld(scenario, rough_densities(scenario))
@@ -121,7 +121,7 @@ def environment(scenario: Scenario, *, thorough: bool = True) -> Environment:
 def _in_varying_weather(
     scenario: Scenario, first: np.ndarray, rare: np.ndarray | tuple[()], independent: bool
 ) -> Environment:
-    """Each year is played in its turn, and if it read the clock or a stock, also as the first."""
+    """Each year is run in its turn, and if it read the clock or a stock, also as the first."""
     per_year, names, alike = scenario.model.steps_per_year, tuple(scenario.weather), not len(rare)
     years, drawn = _Years(scenario), by_year(scenario.weather, per_year)
     for year in range(scenario.years):

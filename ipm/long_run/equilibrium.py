@@ -11,7 +11,7 @@ from ...ecology.world import Trajectory, World
 from ..cohorts import Cohorts, follow_for
 from ..density import Density, numbers_in
 from ..projection import restarted
-from .attractor import NOBODY, Attractor, pattern, repeating
+from .attractor import EXTINCT_BELOW, Attractor, pattern, repeating
 from .environment import in_steady_weather, weather_varies
 from .varying_growth import batch_means, mean_and_margin
 
@@ -115,7 +115,7 @@ def destination(
 
 
 def _persists(yearly: np.ndarray) -> bool:
-    return bool(yearly[-10:].max() >= NOBODY)
+    return bool(yearly[-10:].max() >= EXTINCT_BELOW)
 
 
 def _shares(numbers: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -150,7 +150,7 @@ def lives_at_equilibrium(
 ) -> tuple[dict[str, Estimates], dict[str, str]]:
     """The life table of one year's young, and the reason for each species that has none.
 
-    It plays the world on.
+    It steps the world further.
     """
     world, per_year = found.world, found.world.model.steps_per_year
     cohorts = {name: Cohorts(world, name, [world.step // per_year]) for name in found.living}

@@ -63,7 +63,7 @@ def growth(
         if kernel.is_explicit or not _dies_out(kernel.within(cells))
     ]
     breeding.sort(key=lambda part: -part[1].rate)
-    parts = breeding + _childless(cycle, reached & ~_cells_of(breeding, kernel.size), breeding)
+    parts = breeding + _non_breeding_classes(cycle, reached & ~_cells_of(breeding, kernel.size), breeding)
     if not (rate := max((mode.rate for _, mode in parts), default=0.0)):
         raise NotApplicable(
             "the population has no stable distribution: no life cycle leads back to its start."
@@ -106,7 +106,7 @@ def _dies_out(kernel: YearKernel) -> bool:
     return not cells.any()
 
 
-def _childless(cycle: LifeCycle, cells: np.ndarray, breeding: list[Part]) -> list[Part]:
+def _non_breeding_classes(cycle: LifeCycle, cells: np.ndarray, breeding: list[Part]) -> list[Part]:
     """The classes that only survive, if any of them lasts as well as the breeders do."""
     best, kernel = breeding[0][1].rate if breeding else 0.0, YearKernel.of(cycle.kernel.survival)
     if not cells.any():

@@ -1,6 +1,6 @@
 """The leading eigenvalue and its two vectors, for cells that all lead to each other.
 
-No one method suits every kernel, so they are tried in turn, and an answer counts only if its residual is
+No one method suits every kernel, so they are tried in turn, and a result counts only if its residual is
 small.
 """
 

@@ -1,4 +1,4 @@
-"""What one grid says about the long run, and how much of each answer passes the edges of its range."""
+"""What one grid says about the long run, and how much of each measure passes the edges of its range."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -89,7 +89,7 @@ class KernelAnalysis:
 
 @dataclass
 class Reading:
-    """`doubts` are the errors that are not the grid's. `exact` lists the values that finer cells can sharpen.
+    """`doubts` are the errors that are not the grid's. `exact` says whether the values have settled exactly.
 
     leaks:  by trait and edge, the share of a measure that rests on individuals who pass that edge.
     reach:  by trait, the range that one more step would need.
@@ -233,13 +233,13 @@ class LongRun:
         elif self.environment.kind != "changing":  # they may breed beyond the edge
             weightings["r0"] = _over_life(found.kernel, found.founders), everyone
         years = 1 if self.environment.kind == "constant" else min(_YEARS_SURVEYED, self.scenario.years)
-        for measure, (numbers, worth) in weightings.items():
+        for measure, (numbers, value) in weightings.items():
             world = restarted(self.simulated, reading.populations)
             survey = Survey(world, noise=False)
             for _ in range(years):
                 a_year_on(world, {name: numbers}, survey.look)
             leaving = np.array([trait.leaving for trait in survey.traits[name]]) / years
-            reading.note(survey, name, measure, leaving * _at_edges(density, worth))
+            reading.note(survey, name, measure, leaving * _at_edges(density, value))
             reading.seen.append({name: numbers})
 
     def _project(self, reading: Reading, edges: bool) -> None:
@@ -265,8 +265,8 @@ class LongRun:
         reading.destination, reading.exact = found, found.attractor.exact
         reading.seen.append(found.shares)
         for name in found.living if found.has_numbers else ():
-            for measure, (value, doubt) in found.numbers(name).items():
-                reading.values[name, measure], reading.doubts[name, measure] = value, doubt
+            for measure, (value, error) in found.numbers(name).items():
+                reading.values[name, measure], reading.doubts[name, measure] = value, error
         for name, traits in survey.traits.items() if edges else ():
             reading.note(survey, name, "mean_number", np.array([trait.evicted for trait in traits]))
 
@@ -281,8 +281,8 @@ def _over_life(kernel: YearKernel, start: np.ndarray) -> np.ndarray:
         return start
 
 
-def _at_edges(density: Density, worth: np.ndarray) -> np.ndarray:
-    """By trait and edge, the most that anyone there is worth, and no less than the average individual."""
-    table = np.nan_to_num(worth, posinf=1.0).reshape(-1, *density.mesh.shape)
+def _at_edges(density: Density, value: np.ndarray) -> np.ndarray:
+    """By trait and edge, the largest value of anyone there, and no less than the average individual's."""
+    table = np.nan_to_num(value, posinf=1.0).reshape(-1, *density.mesh.shape)
     edges = [[table.take(end, axis).max() for end in (0, -1)] for axis in range(1, table.ndim)]
     return np.maximum(edges, 1.0)

@@ -89,9 +89,9 @@ class Resolvents:
             count, labels = 1, np.zeros_like(labels)
         order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
         ends, large = sizes.cumsum(), sizes >= _OWN_BLOCK
-        cuts = np.unique([0, *(ends - sizes)[large], *ends[large], self.size])
+        boundaries = np.unique([0, *(ends - sizes)[large], *ends[large], self.size])
         ordered = sparse.csr_array(self.kernel if count == 1 else self.kernel[:, order][order])
-        rows = [(slice(start, end), ordered[start:end]) for start, end in pairwise(cuts)]
+        rows = [(slice(start, end), ordered[start:end]) for start, end in pairwise(boundaries)]
         return order, [(cells, row[:, cells].tocsc(), row[:, : cells.start]) for cells, row in rows]
 
     @cached_property
@@ -124,19 +124,19 @@ class Resolvents:
             )
 
         def forward(numbers: np.ndarray) -> np.ndarray:
-            x, answer = numbers.ravel()[order].astype(float), np.empty(self.size)
+            x, solution = numbers.ravel()[order].astype(float), np.empty(self.size)
             for (cells, _, earlier), factor in zip(blocks, factors, strict=True):
                 x[cells] = factor.solve(x[cells] + earlier @ x[: cells.start])
-            answer[order] = x
-            return answer
+            solution[order] = x
+            return solution
 
         def backward(values: np.ndarray) -> np.ndarray:
-            x, answer = values.ravel()[order].astype(float), np.empty(self.size)
+            x, solution = values.ravel()[order].astype(float), np.empty(self.size)
             for (cells, _, earlier), factor in zip(reversed(blocks), reversed(factors), strict=True):
                 x[cells] = factor.solve(x[cells], "T")
                 x[: cells.start] += earlier.T @ x[cells]
-            answer[order] = x
-            return answer
+            solution[order] = x
+            return solution
 
         return LinearOperator(self.kernel.shape, forward, backward, dtype=float)
 
@@ -155,13 +155,13 @@ class Resolvents:
                 return shift * x - kernel @ x
 
             system = LinearOperator(kernel.shape, product, dtype=float)
-            answer, failed = gmres(system, target.ravel(), rtol=1e-12, restart=120, maxiter=rounds)
-            if failed and np.abs(system @ answer - target.ravel()).sum() > 1e-10 * np.abs(target).sum():
+            solution, failed = gmres(system, target.ravel(), rtol=1e-12, restart=120, maxiter=rounds)
+            if failed and np.abs(system @ solution - target.ravel()).sum() > 1e-10 * np.abs(target).sum():
                 if not sparse.issparse(kernel):
                     raise Unsolved("the sum over a lifetime")
                 self._products_afforded = 0
                 return solve(target, backward=backward)
-            return answer
+            return solution
 
         rounds = 2 if sparse.issparse(self.kernel) else 30
         forward, backward = (partial(solve, backward=way) for way in (False, True))

@@ -1,8 +1,8 @@
 """Long-run growth when years differ and there is no feedback.
 
-A mean of yearly growth over a thousand years is about 0.01 off, by chance alone. Nearly all of that is each
-year's own effect on a stable population, which needs no projection. So that part is averaged over an even
-sample of the weather, and only the small remainder over the projection.
+A mean of yearly growth over a thousand years is about 0.01 off, by sampling error alone. Nearly all of that
+is each year's own effect on a stable population, which needs no projection. So that part is averaged over an
+even sample of the weather, and only the small remainder over the projection.
 """
 
 import math
@@ -29,7 +29,7 @@ from ..operators import YearKernel
 from ..projection import restarted
 from .environment import Environment
 
-_RULE_OF_THREE = 3  # what was seen in none of n trials has a chance under 3 / n, with 95% confidence
+_RULE_OF_THREE = 3  # what was seen in none of n trials has a probability under 3 / n, with 95% confidence
 _YEARS_OF_A_MEAN = 20  # when the clock makes them differ
 
 
@@ -74,8 +74,8 @@ def projected_logs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each year's log growth in total reproductive value, and in numbers, with a column for each species.
 
-    They have the same long-run mean, but the first is not moved by a passing change in the population's make-
-    up.
+    They have the same long-run mean, but the first is not moved by a passing change in the population's
+    structure.
     """
     shares, rows = {name: cells / cells.sum() for name, cells in (start or guide.stable).items()}, []
     with np.errstate(all="ignore"):
@@ -139,15 +139,15 @@ class LongRunGrowth(NamedTuple):
     batches: np.ndarray
     yearly: np.ndarray  # log growth in numbers, after the burn-in
     period: int | None = None
-    grain: np.ndarray | float = 0.0  # what one more year of the rarest kind would do to a sample's mean
+    resolution: np.ndarray | float = 0.0  # what one more year of the rarest kind would do to a sample's mean
 
     def rates(self) -> Iterator[StochasticRate]:
-        for batches, yearly, grain in zip(
-            self.batches, self.yearly.T, np.broadcast_to(self.grain, len(self.batches)), strict=True
+        for batches, yearly, resolution in zip(
+            self.batches, self.yearly.T, np.broadcast_to(self.resolution, len(self.batches)), strict=True
         ):
             mean, margin = mean_and_margin(batches)
             yield StochasticRate(
-                math.exp(mean), math.exp(mean) * (margin + grain + 1e-12), yearly, self.period
+                math.exp(mean), math.exp(mean) * (margin + resolution + 1e-12), yearly, self.period
             )
 
 
@@ -156,22 +156,22 @@ def long_run_growth(
 ) -> LongRunGrowth:
     skipped = burn_in(scenario.years)
     logs, counted = projected_logs(restarted(scenario, populations), guide)
-    batches, lasts = np.zeros((logs.shape[1], 2, GROUPS)), np.isfinite(logs).all(axis=0)
-    logs, period, grain = np.where(lasts, logs[skipped:], 0.0), None, 0.0
+    batches, persists = np.zeros((logs.shape[1], 2, GROUPS)), np.isfinite(logs).all(axis=0)
+    logs, period, resolution = np.where(persists, logs[skipped:], 0.0), None, 0.0
     if environment.independent:
         sample = even_sample(scenario, per_group)
         drawn = by_year(scenario.weather, scenario.model.steps_per_year)[skipped:]
         effects = effects_of_weather(scenario, populations, guide, np.concatenate([sample.years, drawn]))
         batches[:, 1] = mean_effects(sample, effects[: len(sample.years)])
         effects = np.nan_to_num(effects, neginf=0.0)
-        logs, grain = logs - effects[len(sample.years) :], np.ptp(effects, axis=0) / (GROUPS * per_group)
+        logs, resolution = logs - effects[len(sample.years) :], np.ptp(effects, axis=0) / (GROUPS * per_group)
         if len(sample.years) < per_group:  # every group may round a rare kind's count the same way
-            grain *= _RULE_OF_THREE
+            resolution *= _RULE_OF_THREE
     elif period := _period(own_effects(restarted(scenario, populations), guide)[skipped:]):
         logs = logs[len(logs) % period :].reshape(-1, period, logs.shape[1]).mean(axis=1)
     batches[:, 0] = [batch_means(column) for column in logs.T]
-    batches[~lasts] = -np.inf
-    return LongRunGrowth(batches, counted[skipped:], period, grain)
+    batches[~persists] = -np.inf
+    return LongRunGrowth(batches, counted[skipped:], period, resolution)
 
 
 def _period(effects: np.ndarray) -> int | None:

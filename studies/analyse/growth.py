@@ -23,9 +23,8 @@ from ...ipm.long_run.varying_growth import (
 )
 from ...runs.workers import Workers
 from ...wording import listed
-from .findings import Findings
-from .kernel_tables import cell_table, kernel_table
 from .sensitivities import Basis, sensitivities
+from .tables import Findings, cell_table, kernel_table
 
 _OF_THE_KERNEL = "λ, R0, generation time and the kernel"
 _KERNELS_AVERAGED, _SENSITIVITY_YEARS = 640, 640  # the most distinct years of weather for each
@@ -107,8 +106,8 @@ def _describe(
     if life and (name, "r0") not in choice.withheld:
         columns["remaining_young"] = life.remaining_young
     found.add("distribution", cell_table(density, **columns), name)
-    worth = None if growth.value is None else growth.known_value
-    found.add("kernel", kernel_table(density, analysis.kernel, growth.stable, worth, growth.rate), name)
+    weights = None if growth.value is None else growth.known_value
+    found.add("kernel", kernel_table(density, analysis.kernel, growth.stable, weights, growth.rate), name)
 
 
 def _why_not(choice: LongRunGrid, key: tuple[str, str], value: float | None, analysis: KernelAnalysis) -> str:
@@ -140,7 +139,7 @@ def _damping(
     try:
         if not all(one and one.growth and one.growth.value is not None for one in analyses):
             return
-        (share, doubt), (other, other_doubt) = (
+        (share, share_error), (other, other_error) = (
             second_modulus(one.growth) for one in analyses if one and one.growth
         )
     except NotApplicable as reason:
@@ -149,7 +148,7 @@ def _damping(
     if share < 1e-7:  # the stable distribution is reached at once
         found.measures[name]["damping_ratio"] = None
         return
-    error = (doubt + other_doubt + 3 * abs(share - other) + 1e-7) / share**2
+    error = (share_error + other_error + 3 * abs(share - other) + 1e-7) / share**2
     found.measure(name, "damping_ratio", 1 / share, error)
     if share > 1 - 1e-6 and other > 1 - 1e-6:
         found.warnings.append(
@@ -167,10 +166,10 @@ def _cautions(name: str, analysis: KernelAnalysis) -> Iterator[str]:
             f"change by a factor of {growth.breeders_rate:.6g} a year, and R0 and generation time describe "
             "them."
         )
-    if growth.value is not None and (worth := growth.known_value @ analysis.founders) < _RARE_FOUNDERS:
+    if growth.value is not None and (value := growth.known_value @ analysis.founders) < _RARE_FOUNDERS:
         yield (
             f"The λ of {name} rests on a kind of individual that its founders hardly lead to: a founder is "
-            f"worth {worth:.1g} of the stable population's average. A real population may never grow at that "
+            f"worth {value:.1g} of the stable population's average. A real population may never grow at that "
             "rate."
         )
 

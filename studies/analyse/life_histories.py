@@ -15,7 +15,7 @@ from ...estimates import t_quantile
 from ...ipm.cohorts import Cohorts, CohortSums, follow_for
 from ...ipm.projection import ipm_world
 from ...runs.workers import Workers
-from .findings import Findings
+from .tables import Findings
 
 MOST_COHORTS = 20  # each costs the IPM as much as the population does
 _LEAST_COUNT = 30  # with fewer births behind it, a ratio's interval would not hold

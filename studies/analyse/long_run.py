@@ -10,8 +10,7 @@ from ...ipm.kernel import step_year
 from ...ipm.long_run.equilibrium import Destination, Estimates, lives_at_equilibrium
 from ...ipm.long_run.readings import Reading
 from ...runs.progress import Bar
-from .findings import Findings
-from .kernel_tables import cell_table, kernel_table
+from .tables import Findings, cell_table, kernel_table
 
 # Beyond these, a year's kernel costs more than the rest of the analysis.
 _MOST_KERNEL_CELLS, _MOST_CELLS_WITH_SEASONS = 50_000, 1500
@@ -55,8 +54,8 @@ def analyse_long_run(choice: LongRunGrid, reading: Reading, found: Findings, bar
         if reason := choice.withheld.get((name, "mean_number")):
             found.refusals[f"The long-run number of {name}"] = reason
             continue
-        for measure, (value, doubt) in end.numbers(name).items():
-            found.measure(name, measure, value, doubt + choice.error_on(reading, (name, measure)))
+        for measure, (value, own_error) in end.numbers(name).items():
+            found.measure(name, measure, value, own_error + choice.error_on(reading, (name, measure)))
         found.add("distribution", cell_table(density_of(end.world, name), share=end.shares[name]), name)
     if attractor.kind == "equilibrium":
         _at_equilibrium(choice, end, other, found, bar)
@@ -88,6 +87,6 @@ def _at_equilibrium(
             found.refusals[f"The life table of {name}"] = reasons[name]
         number = found.measures[name]["mean_number"]
         unsettled = (end.numbers(name)["mean_number"][1] + choice.range_error((name, "mean_number"))) / number
-        for measure, (value, doubt) in tables.get(name, {}).items():
+        for measure, (value, own_error) in tables.get(name, {}).items():
             gap = abs(value - checks.get(name, {}).get(measure, (math.inf,))[0])
-            found.measure(name, measure, value, doubt + unsettled * value + 3 * gap)
+            found.measure(name, measure, value, own_error + unsettled * value + 3 * gap)

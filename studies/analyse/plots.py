@@ -22,6 +22,7 @@ from ...report.style import (
     shared_legend,
 )
 from ...report.words import capitalised
+from .text import species_rows
 
 _SURFACES = {
     "survival_growth": "Survival and growth, P",
@@ -59,11 +60,8 @@ def charts(result: Result) -> list[Chart]:
             caption = (
                 "The kernel from one year's census to the next, as densities. Colours follow the square root."
             )
-            found.append(
-                Chart(
-                    f"kernel{end}{f'-{trait}' * index}", of + caption, partial(_kernel, result, name, trait)
-                )
-            )
+            title = f"kernel{end}-{trait}" if index else f"kernel{end}"
+            found.append(Chart(title, of + caption, partial(_kernel, result, name, trait)))
         for table, caption, draw in (
             ("distribution", "The long-run population at the start of a year.", _distribution),
             ("yearly_growth", "Growth in each year, and its geometric mean so far.", _yearly_growth),
@@ -81,8 +79,8 @@ def charts(result: Result) -> list[Chart]:
 
 def _in_sight(table: pd.DataFrame, trait: str) -> tuple[float, float]:
     """A range that was widened for a long tail is cut to where nearly everybody is."""
-    worth = table.get("reproductive_value", pd.Series(0.0, table.index)).fillna(0.0)
-    weights = (table["share"] * (1 + worth)).groupby(table[f"at_{trait}"]).sum()
+    value = table.get("reproductive_value", pd.Series(0.0, table.index)).fillna(0.0)
+    weights = (table["share"] * (1 + value)).groupby(table[f"at_{trait}"]).sum()
     values, below = weights.index.to_numpy(), weights.cumsum().to_numpy() / weights.sum()
     first, last = np.searchsorted(below, [_OUT_OF_SIGHT, 1 - _OUT_OF_SIGHT])
     low, high = values[max(first - 2, 0)], values[min(last + 2, values.size - 1)]
@@ -138,7 +136,7 @@ def _mark_states(ax: Axes, states: list[str], low: float, span: float) -> None:
         (ax.yaxis, ax.axhline, ax.secondary_yaxis("right")),
     ):
         axis.set_ticks(np.add.outer(starts, ticks).ravel(), [f"{tick:g}" for tick in ticks] * len(states))
-        turn = 90 * (axis is ax.yaxis and bool(ticks))
+        turn = 90 if axis is ax.yaxis and ticks else 0
         outer.set_ticks(
             low + starts + span / 2, states, rotation=turn, va="center" if axis is ax.yaxis else "bottom"
         )
@@ -246,7 +244,8 @@ def _cohorts(result: Result, name: str) -> Figure:
 def _long_run(result: Result) -> Figure:
     model, table = result.summary["model"], result.projection
     per_year, columns = model["steps_per_year"], [*model["species"], *model["stocks"]]
-    recent = max(_RECENT_YEARS // (1 + (per_year > 1)), 3 * round(result.summary["period"] or 0))
+    seasonal = per_year > 1
+    recent = max(_RECENT_YEARS // (2 if seasonal else 1), 3 * round(result.summary["period"] or 0))
     figure, axes = panels(len(columns), 2, height=2.2, width_ratios=[3, 2])
     for column, pair in zip(columns, axes.reshape(-1, 2), strict=True):
         for ax, rows in zip(
@@ -261,15 +260,7 @@ def _long_run(result: Result) -> Figure:
             else:
                 ax.set_ylim(0, 1.08 * rows[column].max() or 1.0)
                 plain_numbers(ax)
-        pair[0].set_title(result.label(column) + ", at the start of each year" * (per_year > 1))
-        pair[1].set_title("The last years" + ", step by step" * (per_year > 1))
+        pair[0].set_title(result.label(column) + (", at the start of each year" if seasonal else ""))
+        pair[1].set_title("The last years, step by step" if seasonal else "The last years")
     shared_legend(figure)
     return figure
-
-
-def species_rows(result: Result, table: str, species: str) -> Any:
-    """One species' part of a table, without the columns that are only another's."""
-    whole = result.tables.get(table, pd.DataFrame({"species": []}))
-    own = whole[whole["species"] == species]
-    specific = [name for name in own if str(name).startswith("at_") or str(name).endswith("state")]
-    return own.drop(columns=[name for name in specific if own[name].isna().all()])

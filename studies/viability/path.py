@@ -10,7 +10,7 @@ from ...ecology.events import Introduce, Multiply, Remove
 from ...ecology.model import Total
 from ...ecology.scenario import Scenario
 from ...ecology.world import released_as
-from ...ipm.density import Density
+from ...ipm.density import Density, set_numbers
 from ...ipm.kernel import KernelParts, kernel_parts
 from ...runs.engines import make_world
 
@@ -48,8 +48,7 @@ class Path:
 
     def _restore(self, step: int, state: State) -> None:
         self.world.go_to(step, state.stocks)
-        for name, density in self.densities.items():
-            density.numbers = state.numbers[name].reshape(density.numbers.shape).copy()
+        set_numbers(self.world, state.numbers)
 
     def _due(self) -> list[Introduce | Remove | Multiply]:
         """The start is a release like any other."""

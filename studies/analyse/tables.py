@@ -1,5 +1,8 @@
-"""A density and its kernel as tidy tables."""
+"""What the parts of `analyse` gather, and a density and its kernel as tidy tables."""
 
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -7,13 +10,42 @@ import pandas as pd
 from scipy import sparse
 
 from ...ipm.density import Density
-from ...ipm.operators import Kernel, YearKernel
+from ...ipm.operators import Factors, Kernel, YearKernel
 from ...ipm.quadrature import Axis
 
 _MOST_BINS = (125, 40)  # with one trait and with two; twice that over all states
 _FEWEST_BINS, _MOST_OVER_STATES = 8, 400
 _MOST_ROWS = 100_000  # of an adaptive grid, which can have a million cells
 _BEYOND_THE_BULK = 1e-3  # of the stable population
+
+
+@dataclass
+class Findings:
+    """`measures` and their `errors` are by species.
+
+    `refusals` gives the reason for each thing that is left out.
+    """
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    measures: dict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
+    errors: dict[str, dict[str, float | None]] = field(default_factory=lambda: defaultdict(dict))
+    refusals: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _parts: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+
+    def measure(self, species: str, name: str, value: float, error: float) -> None:
+        """An error that has no bound is None."""
+        self.measures[species][name] = value
+        self.errors[species][name] = error if math.isfinite(error) else None
+
+    def add(self, name: str, table: pd.DataFrame, species: str | None = None) -> None:
+        if species is not None:
+            table.insert(0, "species", species)
+        if len(table):
+            self._parts[name].append(table)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: pd.concat(parts, ignore_index=True) for name, parts in self._parts.items()}
 
 
 def cell_table(density: Density, **columns: np.ndarray) -> pd.DataFrame:
@@ -87,7 +119,7 @@ def _applied(kernel: Kernel, columns: sparse.csc_array, rows: sparse.csr_array) 
     """`rows @ kernel @ columns`, which is small."""
     if sparse.issparse(kernel):
         return (rows @ kernel @ columns).toarray()
-    if hasattr(kernel, "into"):
+    if isinstance(kernel, Factors):
         return ((rows @ kernel.into) @ (kernel.out_of @ columns)).toarray()
     return np.column_stack(
         [rows @ (kernel @ columns[:, [at]].toarray().ravel()) for at in range(columns.shape[1])]

@@ -1,0 +1,157 @@
+"""An analysis in sentences."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ...report.result import Result
+from ...report.words import capitalised, counted, number, supported
+
+_WORTH_REPEATING = 1e-4  # with a larger error, λ is also given in full, to check against other software
+_MEASURES = {
+    "r0": "R0 = {}",
+    "generation_time": "generation time {} years",
+    "life_expectancy": "life expectancy {} years",
+}
+_LONG_RUNS = {
+    "extinct": "The population dies out",
+    "equilibrium": "Numbers settle to an equilibrium",
+    "cycle": "Numbers settle into a cycle",
+    "fluctuating": "Numbers fluctuate with the weather, so there is no equilibrium",
+    "irregular": "Numbers keep swinging and do not repeat",
+    "unsettled": "Numbers have not settled",
+    "growing": "Numbers keep growing",
+    "declining": "Numbers keep falling",
+}
+
+
+def sentences(result: Result) -> list[str]:
+    summary = result.summary
+    lines = [*(_long_run(result) if summary["environment"] == "feedback" else _growth(result))]
+    for name in summary["model"]["species"]:
+        lines += _cohorts(result, name)
+    lines += [f"Not given. {what}: {why}" for what, why in summary["refusals"].items()]
+    grid = summary["scenario"]["grid"]
+    if not any("errors" in measures for measures in summary["species"].values()):  # an earlier release's
+        return [*lines, f"These figures are for the grid {grid}. `ipmtwin mesh` measures a grid's error."]
+    return [*lines, f"These figures are for the grid {grid}. One without ± is right to its last digit."]
+
+
+def _growth(result: Result) -> Iterator[str]:
+    for name, measures in result.summary["species"].items():
+        yield _rate(result, name, measures)
+        known = [
+            text.format(with_error(measures, key)) for key, text in _MEASURES.items() if measures.get(key)
+        ]
+        if "stochastic_lambda" in measures and "lambda" in measures:
+            known.insert(0, f"the mean kernel has λ = {with_error(measures, 'lambda', 5)}")
+        if known:
+            yield f"  {known[0][0].upper()}{'; '.join(known)[1:]}."
+        if (share := measures.get("reproduction_elasticity")) is not None:
+            error = measures.get("errors", {}).get("reproduction_elasticity") or 0.0
+            margin = f", each ± {math.ceil(100 * error)}%" if error > 0.005 else ""
+            parts = f"{1 - share:z.0%} survival and growth, {share:z.0%} reproduction"
+            yield f"  Elasticity of λ: {parts}{margin}."
+        largest = species_rows(result, "sensitivities", name).dropna().head(3)
+        if len(largest):
+            parameters = ", ".join(
+                f"{row['parameter']} ({supported(row['elasticity'], row.get('elasticity_error'), 3, '+')})"
+                for row in largest.to_dict("records")
+            )
+            yield f"  Parameters of the largest elasticity: {parameters}."
+
+
+def _rate(result: Result, name: str, measures: Mapping[str, Any]) -> str:
+    key = "stochastic_lambda" if "stochastic_lambda" in measures else "lambda"
+    if (rate := measures.get(key)) is None:
+        return f"{capitalised(name)}: no growth rate is given. The reason follows."
+    error, shown = measures.get("errors", {}).get(key, 0.0), with_error(measures, key, 7)
+    if error is None:
+        return f"{capitalised(name)}: on this grid alone, the growth rate is {rate:.6f}. See the warning."
+    if abs(rate - 1) <= error and error <= 1e-6:
+        change = "neither grows nor shrinks"
+    elif abs(rate - 1) <= 1.2 * error:
+        change = "may grow or shrink: the error is too large to tell"
+    else:
+        pace = supported(100 * abs(rate - 1), 100 * error, 3)
+        change = f"{'grows' if rate >= 1 else 'shrinks'} by {pace}% a year"
+    if key == "lambda":
+        exactly = f" ({rate:.6f} on this grid)" if error > _WORTH_REPEATING else ""
+        return f"{capitalised(name)}: λ = {shown}{exactly}. The population {change}."
+    if (low := measures.get("stochastic_lambda_low")) is None:
+        years = counted(result.summary["horizon"], "year")
+        return f"{capitalised(name)}: long-run growth rate {shown} (over {years}). It {change}."
+    interval = (
+        ""
+        if "errors" in measures
+        else f" (95% interval {low:.4f} to {measures['stochastic_lambda_high']:.4f})"
+    )
+    return f"{capitalised(name)}: stochastic growth rate {shown}{interval}. It {change}."
+
+
+def _long_run(result: Result) -> Iterator[str]:
+    summary, kind = result.summary, result.summary["long_run"]
+    text = _LONG_RUNS[kind]
+    if period := summary["period"]:
+        length = f"{period} years" if summary["period_is_exact"] else f"about {period:.1f} years"
+        text += f" of {length}" if kind == "cycle" else f"; the strongest swing lasts {length}"
+    elif kind == "equilibrium" and summary["model"]["steps_per_year"] > 1:
+        text += ": each year repeats the last"
+    yield f"{text} (projected for {counted(summary['horizon'], 'year')})."
+    if kind == "unsettled":
+        yield "  A larger --horizon gives them longer."
+    if kind == "growing":
+        yield "  The feedback does not hold them. For λ, take the Totals out of the model."
+    for name, measures in summary["species"].items():
+        if name in summary["extinct"] and len(summary["species"]) > 1:
+            yield f"  {capitalised(name)}: extinct."
+        if "mean_number" in measures:
+            mean, low, high = (with_error(measures, f"{key}_number") for key in ("mean", "low", "high"))
+            yield f"  {capitalised(name)}: " + (
+                f"{mean}." if low == high else f"mean {mean}, from {low} to {high}."
+            )
+        if measures.get("generation_length"):
+            life, generation = (
+                with_error(measures, key, 3) for key in ("life_expectancy", "generation_length")
+            )
+            yield f"    Life expectancy {life} years; generation length {generation} years."
+
+
+def _cohorts(result: Result, name: str) -> Iterator[str]:
+    rows = species_rows(result, "cohorts", name).dropna()
+    if not len(rows):
+        return
+    held = int(rows["ipm"].between(rows["low"], rows["high"]).sum())
+    yield (
+        f"Cohorts of {name} in {result.summary['replicates']:,} runs of the agents: the IPM's value lies "
+        f"within {held} of {len(rows)} intervals of 95%."
+    )
+    first = rows[rows["cohort"] == rows["cohort"].min()]
+    left = first["still_alive"].iloc[0]
+    advice = " (more --years would see whole lives)" if left > 0.02 else ""
+    yield f"  The first cohort up to the end of the run, which {left:.1%} outlive{advice}:"
+    for row in first.itertuples():
+        agents = f"{number(row.agents, 3)} ({number(row.low, 3)} to {number(row.high, 3)})"
+        unit = "young" if row.measure == "lifetime_reproductive_success" else "years"
+        yield f"    {capitalised(row.measure)} ({unit}): agents {agents}, IPM {number(row.ipm, 3)}."
+
+
+def with_error(measures: Mapping[str, Any], key: str, digits: int = 4) -> str:
+    """A measure to the digits that its error supports.
+
+    A growth rate has as many decimals on either side of 1.
+    """
+    errors, value = measures.get("errors", {}), measures[key]
+    if key in errors and errors[key] is None:
+        return f"{number(value, 3)} (error unknown)"
+    return supported(value, errors.get(key), digits - ("lambda" in key and 0.1 <= value < 1))
+
+
+def species_rows(result: Result, table: str, species: str) -> Any:
+    """One species' part of a table, without the columns that are only another's."""
+    whole = result.tables.get(table, pd.DataFrame({"species": []}))
+    own = whole[whole["species"] == species]
+    specific = [name for name in own if str(name).startswith("at_") or str(name).endswith("state")]
+    return own.drop(columns=[name for name in specific if own[name].isna().all()])

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..ecology.distributions import Distribution, Fixed, Foreign, Normal, Uniform, per_animal
+from ..ecology.distributions import Distribution, Fixed, Foreign, Normal, Uniform
 from ..ecology.limits import check_memory
-from .bands import pack, tabulate
+from .bands import UNDERFLOW, Normals, pack, tabulate
 from .grid import Grid
-from .lanes import LANES
 from .moments import SMOOTH_ENOUGH, beyond, matched_bands
 from .quadrature import Axis
 
@@ -84,12 +83,11 @@ def _matched_probabilities(
 
 def _normal_probabilities(normal: Normal, sources: int, axis: Axis, grid: Grid) -> sparse.csc_array:
     packed = pack([axis], grid, FULL_REACH)
-    fields = per_animal(normal.mean, sources), per_animal(normal.sd, sources)
-    band, first = np.zeros(packed.stride + LANES), np.zeros(sources, np.int64)
-    width = tabulate(*fields, packed, band, first, np.zeros((sources, 0)))
+    normals, band, first = Normals.of(normal, sources), packed.empty_band(), np.zeros(sources, np.int64)
+    width = tabulate(normals, packed, band, first, np.zeros((sources, 0)))
     check_memory(32.0 * sources * width, "Use fewer cells.")
     rows = np.zeros((sources, width))
-    tabulate(*fields, packed, band, first, rows)
+    tabulate(normals, packed, band, first, rows)
     return _from_bands(first, rows, packed.cells)
 
 
@@ -102,7 +100,7 @@ def _any_probabilities(distribution: Distribution, sources: int, axis: Axis, gri
         probabilities = np.array(np.broadcast_to(_uncorrected(distribution, inside, axis, grid.rule), shape))
     if grid.eviction == "none":
         return probabilities
-    if (missed := probabilities.sum(axis=0) < 1e-290).any():  # too narrow for the nodes, or wholly outside
+    if (missed := probabilities.sum(axis=0) < UNDERFLOW).any():  # too narrow for the nodes, or wholly outside
         passed = np.broadcast_to(distribution.cdf(axis.edges[1:-1, None]) < 0.5, (shape[0] - 1, sources))
         probabilities[passed.sum(axis=0)[missed], missed] = 1.0
     probabilities /= probabilities.sum(axis=0)

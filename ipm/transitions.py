@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..ecology.distributions import Distribution, Foreign, Normal, per_animal
+from ..ecology.distributions import Distribution, Foreign, Normal
 from . import bands
 from .cell_probabilities import (
     FULL_REACH,
@@ -17,7 +17,6 @@ from .cell_probabilities import (
     probability_table,
 )
 from .grid import Grid
-from .lanes import LANES
 from .mesh import Mesh
 
 # Two-trait panels drop tails beyond 5 sd, and cells with a negligible share. The other rules are the
@@ -39,7 +38,7 @@ class Transitions:
         reach = _PANEL_REACH if quick else FULL_REACH
         self._axes = [axes for axes in ((mesh.first,), mesh.second) if axes]
         self._packed = [bands.pack(axes, self.grid, reach) for axes in self._axes]
-        self._bands = np.zeros((2, max(mesh.shape) + 2 * LANES))
+        self._bands = [packed.empty_band() for packed in self._packed]
 
     def without_loss(self) -> "Transitions":
         """For founders, whose number is given whatever the grid does about eviction."""
@@ -76,19 +75,14 @@ class Transitions:
                 return spread(numbers, self.tables(numbers.size, traits))
             probabilities, column_of = self.joint_table(numbers.size, traits)
             return probabilities @ np.bincount(column_of, numbers)
-        normals = [
-            per_animal(field, numbers.size)
-            for normal in traits
-            if isinstance(normal, Normal)
-            for field in (normal.mean, normal.sd)
-        ]
+        normals = [bands.Normals.of(trait, numbers.size) for trait in traits]
         last = self._packed[-1]
         out = np.zeros(self.mesh.widths.size // last.cells * last.stride)
         if len(traits) == 1:
             bands.scatter_one(numbers, *normals, last, self._bands[0], out)
         else:
             least = self._negligible * numbers.sum()
-            bands.scatter_two(numbers, least, tuple(normals), *self._packed, self._bands, out)
+            bands.scatter_two(numbers, least, *normals, *self._packed, *self._bands, out)
         return out.reshape(-1, last.stride)[:, : last.cells].ravel()
 
     def joint_table(self, sources: int, traits: Sequence[Distribution]) -> Table:
@@ -130,18 +124,16 @@ class Transitions:
         """
         cells, kept = np.zeros(sources.size, np.int64), np.ones(sources.size)
         count = int(sources.max(initial=0)) + 1
-        for trait, (luck, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
+        for trait, (uniform, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
             rows, drawn = cells if packed.rows > 1 else np.zeros_like(cells), np.empty_like(cells)
-            if isinstance(distribution, Normal) and self.is_compiled([distribution]):
-                mean, sd = (
-                    per_animal(field, count)[sources] for field in (distribution.mean, distribution.sd)
-                )
-                bands.hop(luck, mean, sd, packed, rows, self._bands[0], drawn, kept)
+            if self.is_compiled([distribution]):
+                normals = bands.Normals(*(field[sources] for field in bands.Normals.of(distribution, count)))
+                bands.draw_cells(uniform, normals, packed, rows, self._bands[trait], drawn, kept)
             else:
                 for row in np.flatnonzero(np.bincount(rows)):
                     here = rows == row
                     probabilities, column_of = self.table(distribution, count, trait, int(row))
-                    drawn[here], total = _draw(probabilities, column_of[sources[here]], luck[here])
+                    drawn[here], total = _draw(probabilities, column_of[sources[here]], uniform[here])
                     kept[here] *= total
             cells = cells * packed.cells + drawn
         return cells, kept

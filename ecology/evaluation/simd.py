@@ -18,7 +18,7 @@ inlined = njit(forceinline=True, **OPTIONS)
 
 _LN2_HIGH = 6.93147180369123816490e-01
 _LN2_LOW = 1.90821492927058770002e-10
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
 
@@ -64,8 +64,8 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 @inlined
 def exp(x: float) -> float:
-    shifted = x * (1 / math.log(2)) + _ROUNDER
-    power = shifted - _ROUNDER
+    shifted = x * (1 / math.log(2)) + ROUNDER
+    power = shifted - ROUNDER
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
     two_to_power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
     value = _polynomial(_EXP_SERIES, rest) * two_to_power

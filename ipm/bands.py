@@ -96,7 +96,7 @@ def pack(axes: Sequence[Axis], grid: Grid, reach: float) -> PackedAxes:
         marks_per_unit=marks_per_unit,
         widest_cell=float(weights.max()),
         reach=reach,
-        integrate=grid.rule == "bins",
+        integrate=grid.quadrature == "bins",
         eviction=EVICTIONS.index(grid.eviction),
     )
 

@@ -1,4 +1,4 @@
-"""The chance of each cell along one trait, for any distribution and quadrature rule, as a sparse table."""
+"""The probability of each cell along one trait, for any distribution and quadrature, as a sparse table."""
 
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ def probability_table(distribution: Distribution, sources: int, axis: Axis, grid
     else:
         first, column_of = distinct_rows(defining_values(distribution), sources)
         count, distribution = first.size, of_sources(distribution, first)
-    if grid.rule == "adaptive":
+    if grid.quadrature == "adaptive":
         return Table(_matched_probabilities(distribution, count, axis, grid.eviction), column_of)
     if isinstance(distribution, Normal):
         return Table(_normal_probabilities(distribution, count, axis, grid), column_of)
@@ -97,7 +97,9 @@ def _any_probabilities(distribution: Distribution, sources: int, axis: Axis, gri
     under, over = beyond(distribution, sources, axis.edges[0], axis.edges[-1])
     inside = np.maximum(1.0 - under - over, 0.0)
     with np.errstate(all="ignore"):
-        probabilities = np.array(np.broadcast_to(_uncorrected(distribution, inside, axis, grid.rule), shape))
+        probabilities = np.array(
+            np.broadcast_to(_uncorrected(distribution, inside, axis, grid.quadrature), shape)
+        )
     if grid.eviction == "none":
         return probabilities
     if (missed := probabilities.sum(axis=0) < UNDERFLOW).any():  # too narrow for the nodes, or wholly outside
@@ -111,18 +113,18 @@ def _any_probabilities(distribution: Distribution, sources: int, axis: Axis, gri
     return probabilities
 
 
-def _uncorrected(distribution: Distribution, inside: np.ndarray, axis: Axis, rule: str) -> np.ndarray:
+def _uncorrected(distribution: Distribution, inside: np.ndarray, axis: Axis, quadrature: str) -> np.ndarray:
     if isinstance(distribution, Fixed):
         # Shared between the two nearest nodes, which keeps the mean.
         cells = np.arange(len(axis.nodes))
         place = np.interp(distribution.value, axis.nodes, cells)
         return np.maximum(1 - np.abs(cells[:, None] - place), 0.0) * inside
-    if rule == "bins" or (isinstance(distribution, Uniform) and rule != "nodes"):
+    if quadrature == "bins" or (isinstance(distribution, Uniform) and quadrature != "nodes"):
         return _integrated(distribution, axis)
     sampled = distribution.pdf(axis.nodes[:, None]) * axis.weights[:, None]
     error = np.abs(sampled.sum(axis=0) - inside)
     # Sampling a density is far more accurate than integrating it, unless it jumps or has a pole.
-    usable = error <= SMOOTH_ENOUGH * inside if rule == "panels" else np.isfinite(error)
+    usable = error <= SMOOTH_ENOUGH * inside if quadrature == "panels" else np.isfinite(error)
     return sampled if usable.all() else np.where(usable, sampled, _integrated(distribution, axis))
 
 

@@ -1,4 +1,4 @@
-"""Grids as users write them: `[species=]CELLS[xCELLS][@LOW..HIGH[xLOW..HIGH]][:RULE][:EVICTION]`."""
+"""Grids as users write them: `[species=]CELLS[xCELLS][@LOW..HIGH[xLOW..HIGH]][:QUADRATURE][:EVICTION]`."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from ..ecology.limits import MAX_CELLS
 from ..ecology.model import Model
 from ..ecology.species import Species
 
-RULES = ("nodes", "midpoint", "bins", "gauss", "panels", "adaptive")
+QUADRATURES = ("nodes", "midpoint", "bins", "gauss", "panels", "adaptive")
 EVICTIONS = ("none", "renormalise", "pile")
 _FORMS = "auto, published, 100x80, elk=100x80 or 100@-3..6:midpoint:pile"
 _ENTRY = re.compile(
@@ -25,7 +25,7 @@ class Grid:
     """One species' grid. `ranges` is None for the traits' own."""
 
     cells: tuple[int, ...]
-    rule: str = "panels"
+    quadrature: str = "panels"
     eviction: str = "renormalise"
     ranges: Ranges | None = None
 
@@ -33,7 +33,7 @@ class Grid:
         text = "x".join(map(str, self.cells))
         if self.ranges:
             text += "@" + "x".join(f"{low:.12g}..{high:.12g}" for low, high in self.ranges)
-        return f"{text}:{self.rule}" + ("" if self.eviction == "renormalise" else f":{self.eviction}")
+        return f"{text}:{self.quadrature}" + ("" if self.eviction == "renormalise" else f":{self.eviction}")
 
     def ranges_for(self, species: Species) -> Ranges:
         return self.ranges or tuple((float(trait.low), float(trait.high)) for trait in species.traits)
@@ -44,8 +44,12 @@ class Grid:
         return tuple((low + (half := (high - low) / cells / 2), high - half) for (low, high), cells in pairs)
 
     @property
+    def rule(self) -> str:
+        return self.quadrature
+
+    @property
     def follows_thresholds(self) -> bool:
-        return self.rule in ("panels", "adaptive")
+        return self.quadrature in ("panels", "adaptive")
 
     def renormalised(self) -> "Grid":
         return replace(self, eviction="renormalise")
@@ -100,9 +104,9 @@ def _grid(entry: re.Match[str], species: Species) -> Grid:
     if (count := cell_count(species, grid)) > MAX_CELLS:
         raise InputError(f"{subject} gives {species.name} {count:,} cells; the limit is {MAX_CELLS:,}.")
     for word in entry["words"].lower().replace("renormalize", "renormalise").split(":")[1:]:
-        if word not in RULES + EVICTIONS:
-            raise unknown_name("quadrature rule or eviction choice", word, RULES + EVICTIONS)
-        grid = replace(grid, rule=word) if word in RULES else replace(grid, eviction=word)
+        if word not in QUADRATURES + EVICTIONS:
+            raise unknown_name("quadrature rule or eviction choice", word, QUADRATURES + EVICTIONS)
+        grid = replace(grid, quadrature=word) if word in QUADRATURES else replace(grid, eviction=word)
     return replace(grid, ranges=_ranges(entry["ranges"], species, subject)) if entry["ranges"] else grid
 
 

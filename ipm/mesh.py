@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .grid import Grid
-from .quadrature import Axis
+from .quadrature import INSET, Axis
 
 
 class Mesh:
@@ -44,7 +44,7 @@ class Mesh:
         """`traits`, but with the outermost nodes moved out to the ends of their ranges."""
         traits = self.traits.copy()
         for row, (low, high) in zip(traits, self.ranges, strict=True):
-            first, last, inset = row == row.min(), row == row.max(), 1e-9 * (high - low)
+            first, last, inset = row == row.min(), row == row.max(), INSET * (high - low)
             row[first], row[last] = np.minimum(row[first], low + inset), np.maximum(row[last], high - inset)
         return traits
 
@@ -64,7 +64,7 @@ class Mesh:
         return np.searchsorted(starts, np.clip(traits[1], low, high) + period * rows, side="right") - 1
 
     def bin_edges(self, bins: int, spans: Sequence[tuple[float, float]]) -> list[np.ndarray]:
-        """By trait, cuts of its span into about `bins` even parts: on cell edges, if rows share them."""
+        """By trait, the inner edges of about `bins` even bins: on cell edges, if rows share them."""
         bin_edges = [np.linspace(low, high, bins + 1)[1:-1] for low, high in spans]
         for index, axis in enumerate((self.first, *self.second) if len(self.second) == 1 else (self.first,)):
             inner = axis.edges[(spans[index][0] < axis.edges) & (axis.edges < spans[index][1])]
@@ -81,7 +81,7 @@ class Mesh:
         return (float(edges[first]), float(edges[last])) if narrow else self.ranges[trait]
 
     def histogram(self, numbers: np.ndarray, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
-        """Numbers by state and cell, gathered into the intervals that each trait's cuts make."""
+        """Numbers by state and cell, gathered into the bins of each trait."""
         table = numbers.reshape(len(numbers), *self.shape)
         if not self.second:
             return _rebin(table, self.first.edges, bin_edges[0])

@@ -1,4 +1,4 @@
-"""The chances of the rule "adaptive": each transition keeps its mass, mean and variance on the grid.
+"""The quadrature "adaptive": each transition keeps its mass, mean and variance on the grid.
 
 A density sampled at the nodes does that only if the cells are narrower than its noise. Otherwise a small step
 of growth is rounded away, and nobody grows.
@@ -25,10 +25,7 @@ _MATCHED, _MOST_TILTS = 1e-12, 60
 
 
 class Moments(NamedTuple):
-    """Of each source's distribution, truncated to a range.
-
-    Hardly any of it lies outside `least` to `most`.
-    """
+    """Of each source's distribution, truncated to a range. Hardly any is outside `least` to `most`."""
 
     mean: np.ndarray
     variance: np.ndarray
@@ -37,7 +34,7 @@ class Moments(NamedTuple):
 
 
 def beyond(distribution: Distribution, sources: int, low: float, high: float) -> np.ndarray:
-    """Each source's chance of going below the range, and above it."""
+    """Each source's probability of going below the range, and above it."""
     with np.errstate(all="ignore"):
         tails = distribution.cdf(np.nextafter(low, -np.inf)), 1 - distribution.cdf(high)
     return np.array([per_animal(tail, sources) for tail in tails])
@@ -55,8 +52,9 @@ def moments_within(distribution: Distribution, sources: int, low: float, high: f
             )
             return _of_quantiles(np.broadcast_to(quantiles, (u.size, sources)))
         mean, sd = per_animal(distribution.mean, sources), per_animal(distribution.sd, sources)
-        table = np.array([mean, sd**2, mean - _REACH * sd, mean + _REACH * sd])
-        if (cut := (table[2] < low) | (table[3] > high)).any():
+        least, most = mean - _REACH * sd, mean + _REACH * sd
+        table = np.array([mean, sd**2, least, most])
+        if (cut := (least < low) | (most > high)).any():
             quantiles = TruncatedNormal(mean[cut], sd[cut], low, high).quantile(u)
             table[:, cut] = _of_quantiles(np.where(np.isnan(quantiles), mean[cut].clip(low, high), quantiles))
     return Moments(*table)
@@ -68,7 +66,7 @@ def _of_quantiles(quantiles: np.ndarray) -> Moments:
 
 
 def matched_bands(distribution: Distribution, sources: int, axis: Axis) -> tuple[np.ndarray, np.ndarray]:
-    """Each source's first cell, and a row with the chances of that cell and the next ones. Rows sum to 1."""
+    """Each source's first cell, and a row of probabilities from that cell on. Rows sum to 1."""
     low, high, cells = axis.edges[0], axis.edges[-1], len(axis.nodes)
     wanted = moments_within(distribution, sources, low, high)
     first = np.maximum(np.searchsorted(axis.nodes, wanted.least) - 2, 0)
@@ -88,7 +86,7 @@ def matched_bands(distribution: Distribution, sources: int, axis: Axis) -> tuple
                     integrated = np.maximum(np.diff(distribution.cdf(edges), axis=0), 0.0)
                     probabilities = np.where(smooth, probabilities, integrated)
     rows = np.ascontiguousarray(probabilities.T)
-    _match(rows, first, length, axis.nodes, *map(np.ascontiguousarray, wanted[:2]))
+    _match(rows, first, length, axis.nodes, *map(np.ascontiguousarray, (wanted.mean, wanted.variance)))
     return first, rows
 
 
@@ -116,11 +114,8 @@ def _match(
         gap = nodes[below + 1] - nodes[below]
         upper_share = min(max((mean - nodes[below]) / gap, 0.0), 1.0)
         spare = variance > upper_share * (1 - upper_share) * gap * gap and nodes[0] < mean < nodes[-1]
-        if (
-            spare
-            and variance > _THREE_NODES_UP_TO * gap * gap
-            and _tilt(probabilities, nodes, mean, variance, factors)
-        ):
+        wide = spare and variance > _THREE_NODES_UP_TO * gap * gap
+        if wide and _tilt(probabilities, nodes, mean, variance, factors):
             continue
         probabilities[:] = 0.0
         nearest = below + int(upper_share > 0.5)
@@ -129,11 +124,8 @@ def _match(
             down = (variance + (mean - centre) * (mean - right)) / ((left - centre) * (left - right))
             up = (variance + (mean - centre) * (mean - left)) / ((right - centre) * (right - left))
             if down >= 0.0 and up >= 0.0 and down + up <= 1.0:
-                probabilities[nearest - 1], probabilities[nearest], probabilities[nearest + 1] = (
-                    down,
-                    1.0 - down - up,
-                    up,
-                )
+                probabilities[nearest - 1], probabilities[nearest + 1] = down, up
+                probabilities[nearest] = 1.0 - down - up
                 continue
         probabilities[below], probabilities[below + 1] = 1.0 - upper_share, upper_share
 
@@ -142,10 +134,7 @@ def _match(
 def _tilt(
     probabilities: np.ndarray, nodes: np.ndarray, mean: float, variance: float, factors: np.ndarray
 ) -> bool:
-    """Multiply by exp(a z + b z²), the least change that gives these moments.
-
-    Newton's method finds a and b.
-    """
+    """Multiply by exp(a z + b z²), the least change that gives these moments; a and b by Newton's method."""
     per_sd, total = 1.0 / math.sqrt(variance), 0.0
     for k in range(probabilities.size):
         total += probabilities[k]
@@ -167,7 +156,7 @@ def _tilt(
             return False
         a = (c12 * (m2 - 1.0) - c22 * m1) / determinant
         b = (c12 * m1 - c11 * (m2 - 1.0)) / determinant
-        for _ in range(_MOST_TILTS):  # the total is least at the answer, so a step must not raise it
+        for _ in range(_MOST_TILTS):  # the total is least at the solution, so a step must not raise it
             total = 0.0
             for k in range(probabilities.size):
                 z = (nodes[k] - mean) * per_sd

@@ -59,9 +59,9 @@ def point_masses(probe: Probe, trait: int) -> PointMasses:
 def _next_values(
     probe: Probe, trait: int, values: np.ndarray, context: Context
 ) -> Iterator[tuple[bool, np.ndarray | None]]:
-    """For each way on from these values: whether it is a birth, and where it leads. None if it has noise."""
-    lines = probe.cross_lines(trait, _LINES)
-    for way in probe.ways_on(probe.traits_along(trait, np.tile(values, (lines.size, 1)), lines), context):
-        to = way.distributions[trait]
-        reached = per_animal(to.value, way.sources.size)[way.happens] if isinstance(to, Fixed) else None
-        yield way.rule == "offspring", reached
+    """For each branch from these values: whether it is a birth, and where it leads. None if it has noise."""
+    traits = probe.traits_along(trait, values, probe.cross_lines(trait, _LINES))
+    for rule, distributions, sources, possible in probe.branches(traits, context):
+        to = distributions[trait]
+        reached = per_animal(to.value, sources.size)[possible] if isinstance(to, Fixed) else None
+        yield rule == "offspring", reached

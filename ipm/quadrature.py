@@ -1,4 +1,4 @@
-"""Nodes and weights along one trait, under each quadrature rule."""
+"""Nodes and weights along one trait, under each quadrature."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_legendre
 
+INSET = 1e-9  # of a range: rules are evaluated this far inside its ends, at which they may fail
 _NODES_PER_STRETCH_TERM, _MOST_STRETCH_TERMS = 4, 12
 _STEEP_SHARE = 0.08  # of the nodes, for a panel across a steep but smooth threshold
 _ASIDE = 0.1 * math.sqrt(2)  # of its cell, for a node that makes way; no round value is there
@@ -18,7 +19,7 @@ _END_CORRECTION = np.array([26, 21, 25]) / 24
 
 
 class Threshold(NamedTuple):
-    """A rule's answer changes by `jump` at a trait value: at once, or smoothly over `width`."""
+    """A rule's output changes by `jump` at a trait value: at once, or smoothly over `width`."""
 
     at: float
     rule: str
@@ -35,23 +36,25 @@ class Axis:
     edges: np.ndarray
 
 
-def make_axis(rule: str, cells: int, low: float, high: float, thresholds: Sequence[Threshold] = ()) -> Axis:
-    """`thresholds` are for the rule "panels", the most important first."""
-    if rule == "nodes":
+def make_axis(
+    quadrature: str, cells: int, low: float, high: float, thresholds: Sequence[Threshold] = ()
+) -> Axis:
+    """`thresholds` are for "panels", the most important first."""
+    if quadrature == "nodes":
         nodes = np.linspace(low, high, cells)
         edges = np.concatenate([[low], (nodes[1:] + nodes[:-1]) / 2, [high]])
         return Axis(nodes, np.full(cells, (high - low) / (cells - 1)), edges)
-    if rule in ("midpoint", "bins"):
+    if quadrature in ("midpoint", "bins"):
         edges = np.linspace(low, high, cells + 1)
         return Axis((edges[1:] + edges[:-1]) / 2, np.full(cells, (high - low) / cells), edges)
-    ends = _panel_ends(cells, low, high, thresholds)
+    ends, extra = _panel_ends(cells, low, high, thresholds), _STEEP_SHARE * (high - low)
     lengths = [
-        end - start + _STEEP_SHARE * (high - low) * any(t.width and start < t.at < end for t in thresholds)
+        end - start + (extra if any(t.width and start < t.at < end for t in thresholds) else 0.0)
         for start, end in pairwise(ends)
     ]
     nodes_and_weights = []
-    for (start, end), count in zip(pairwise(ends), _share_out(cells, lengths), strict=True):
-        points, weights = _unit_panel(count, stretched=rule == "panels")
+    for (start, end), count in zip(pairwise(ends), _apportion(cells, lengths), strict=True):
+        points, weights = _unit_panel(count, stretched=quadrature == "panels")
         nodes_and_weights.append((start + (end - start) * points, (end - start) * weights))
     nodes, weights = (np.concatenate(part) for part in zip(*nodes_and_weights, strict=True))
     return Axis(nodes, weights, np.concatenate([[low], low + np.cumsum(weights[:-1]), [high]]))
@@ -63,7 +66,7 @@ def adaptive_axis(cells: int, points: np.ndarray, needed: np.ndarray, jumps: Seq
     places = np.interp(ends, points, needed)
     nodes, weights, edges = [], [], [points[:1]]
     for (start, end), count in zip(
-        pairwise(places), _share_out(cells, np.diff(places).tolist()), strict=True
+        pairwise(places), _apportion(cells, np.diff(places).tolist()), strict=True
     ):
         halves = np.interp(np.linspace(start, end, 2 * count + 1), needed, points)
         widths = np.diff(halves[::2])
@@ -102,7 +105,7 @@ def _panel_ends(cells: int, low: float, high: float, thresholds: Sequence[Thresh
     return sorted(ends)
 
 
-def _share_out(cells: int, lengths: Sequence[float]) -> list[int]:
+def _apportion(cells: int, lengths: Sequence[float]) -> list[int]:
     """Two nodes for each panel, however short, and the rest by length."""
     spare = (cells - 2 * len(lengths)) / sum(lengths)
     marks = [round(spare * end) for end in accumulate(lengths, initial=0.0)]

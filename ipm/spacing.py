@@ -10,6 +10,7 @@ from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
 from ..ecology.evaluation.validation import start_branches
 from .moments import moments_within
 from .point_masses import NO_POINT_MASSES, point_masses
+from .quadrature import INSET
 from .thresholds import Probe, centre_and_spread
 
 _POINTS = 1024
@@ -39,13 +40,13 @@ class Spacing(NamedTuple):
 
 
 class _Transition(NamedTuple):
-    """`sources` are the trait's values, at the points numbered `at`. `happens` says where it can be taken."""
+    """`sources` are the trait's values, at the points numbered `at`. `possible` says who can make it."""
 
     rule: str
     distribution: Distribution
     sources: np.ndarray
     at: np.ndarray
-    happens: np.ndarray
+    possible: np.ndarray
 
 
 _KNOWN: WeakKeyDictionary[Probe, dict[int, Spacing]] = WeakKeyDictionary()
@@ -59,7 +60,7 @@ def spacing_along(probe: Probe, trait: int) -> Spacing:
 
 
 def _measured(probe: Probe, trait: int) -> Spacing:
-    """A first look finds where the cells go, and a second looks closest there."""
+    """A first pass finds where the cells go, and a second puts its points closest there."""
     (low, high), declared = probe.ranges[trait], probe.rates.species.traits[trait]
     steps = (high - low) * np.geomspace(1e-9, 1, _POINTS // 4)
     points = np.concatenate(
@@ -79,7 +80,7 @@ def _measured(probe: Probe, trait: int) -> Spacing:
     reach, normal = 0.0, all(isinstance(one.distribution, Normal) for one in transitions)
     for one in transitions:
         some = moments_within(one.distribution, one.at.size, low, high)
-        first, last = (np.interp(end[one.happens], points, needed) for end in (some.least, some.most))
+        first, last = (np.interp(end[one.possible], points, needed) for end in (some.least, some.most))
         # Young that are alike cost little.
         if one.rule == "growth" or np.ptp(some.mean) > 1e-9 * (high - low):
             reach = max(reach, (last - first).max() / needed[-1])
@@ -88,16 +89,16 @@ def _measured(probe: Probe, trait: int) -> Spacing:
 
 def _transitions(probe: Probe, trait: int, points: np.ndarray) -> Iterator[_Transition]:
     (low, high), lines = probe.ranges[trait], probe.cross_lines(trait, _LINES)
-    inside = points.clip(low + 1e-9 * (high - low), high - 1e-9 * (high - low))  # rules may fail at the ends
-    traits = probe.traits_along(trait, np.tile(inside, (lines.size, 1)), lines)
+    inside = points.clip(low + INSET * (high - low), high - INSET * (high - low))
+    traits = probe.traits_along(trait, inside, lines)
     seen = set()
     for context in probe.contexts:
-        for rule, distributions, sources, happens in probe.ways_on(traits, context):
+        for rule, distributions, sources, possible in probe.branches(traits, context):
             shape = (np.asarray(part).tobytes() for part in centre_and_spread(distributions[trait]))
-            if (key := (rule, happens.tobytes(), *shape)) not in seen:
+            if (key := (rule, possible.tobytes(), *shape)) not in seen:
                 seen.add(key)
                 at = sources % points.size
-                yield _Transition(rule, distributions[trait], traits[trait, sources], at, happens)
+                yield _Transition(rule, distributions[trait], traits[trait, sources], at, possible)
 
 
 def _cells_needed(
@@ -109,14 +110,14 @@ def _cells_needed(
     noise, births = np.full(points.size, np.inf), []
     for one in transitions:
         centre, spread = (
-            per_animal(part, one.at.size)[one.happens] for part in centre_and_spread(one.distribution)
+            per_animal(part, one.at.size)[one.possible] for part in centre_and_spread(one.distribution)
         )
-        if isinstance(one.distribution, Fixed) and np.array_equal(centre, one.sources[one.happens]):
+        if isinstance(one.distribution, Fixed) and np.array_equal(centre, one.sources[one.possible]):
             continue  # it stays on its node
         if one.rule == "offspring":
             births.append((centre.min(), spread[centre.argmin()]))
         if one.rule == "growth" or np.ptp(centre) > 4 * spread.max():  # inherited, so young start anywhere
-            np.minimum.at(noise, one.at[one.happens], spread)
+            np.minimum.at(noise, one.at[one.possible], spread)
     born_at, born_sd = min(births, default=(declared.low + width / 2, 0.0))
     smallest = max(abs(born_at - declared.low) + 20 * born_sd, 1e-6 * width)
     # Where nobody survives there is no noise to follow, and a sudden change of spacing would cost accuracy.
@@ -131,9 +132,8 @@ def _cells_needed(
         tuple(float(np.ravel(part)[0]) for part in centre_and_spread(one.traits[trait])) for one in starts
     ]
     steep = [(one.at, one.width / 4) for one in probe.upright(trait) if one.width]
-    for at, size in sorted(
-        {*births, *steep, *(one for one in founders if one[1])}, key=lambda feature: feature[1]
-    )[:_MOST_FEATURES]:
+    features = {*births, *steep, *((at, sd) for at, sd in founders if sd)}
+    for at, size in sorted(features, key=lambda feature: feature[1])[:_MOST_FEATURES]:
         near = 1 / np.hypot(max(size, _FINEST * smallest), (points - at) / _FLARE)
         density = np.hypot(density, near)
     narrowest = min([noise.min(), *(sd for _, sd in births), *(sd for _, sd in founders if sd)])

@@ -1,20 +1,33 @@
-"""Watch an IPM run, and note what a grid has to cope with: the noise, and what leaves the range."""
+"""Follow an IPM run, and note what a grid has to cope with: the noise, and what leaves the range."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..ecology.distributions import Distribution, per_animal
 from ..ecology.evaluation.validation import start_branches
 from ..ecology.events import Introduce
+from ..ecology.species import Trait
 from ..ecology.world import World, released_as
 from .density import Density
 from .moments import beyond
 from .thresholds import centre_and_spread
 
 NEGLIGIBLE = 1e-11  # a share of one step's survivors, young or founders
+SIDES = ("lower", "upper")
 _NARROW_SHARE = 0.1
 _LOG_SPREADS = np.linspace(-12, 1, 13 * 50 + 1)  # base 10, as a share of the range
+
+
+class Leak(NamedTuple):
+    """The largest shares that pass one edge of a trait's range: of the founders, and in a step."""
+
+    trait: Trait
+    side: str
+    at: float
+    founders: float
+    evicted: float
 
 
 class TraitSurvey:
@@ -55,7 +68,7 @@ class TraitSurvey:
 
 
 class Survey:
-    """A watcher for `World.run`. `traits` holds its findings, by species."""
+    """A callback for `World.run`. `traits` holds its findings, by species."""
 
     def __init__(self, world: World, *, noise: bool = True) -> None:
         self._notes_noise = noise
@@ -80,16 +93,28 @@ class Survey:
         """Each cell's share of the species, on average over the run."""
         return self._shares[name] / (self._shares[name].sum() or 1.0)
 
+    def leaks(self, name: str) -> Iterator[Leak]:
+        """For each edge. To be truncated at a trait's own bound is what the model says, and no leak."""
+        density = self.densities[name]
+        truncates = density.mesh.grid.eviction == "renormalise"
+        for trait, found in zip(density.species.traits, self.traits[name], strict=True):
+            edges = zip(SIDES, (found.low, found.high), found.founders, found.evicted, strict=True)
+            for side, at, founders, evicted in edges:
+                bound = at in trait.bounds
+                yield Leak(
+                    trait, side, at, 0.0 if bound else founders, 0.0 if bound and truncates else evicted
+                )
+
     def __call__(self, world: World, _: dict[Any, Any]) -> None:
         if world.step < world.scenario.steps:
-            self.look(world)
+            self.observe(world)
 
-    def look(self, world: World) -> None:
-        """At the step about to be played."""
+    def observe(self, world: World) -> None:
+        """At the step about to be taken."""
         world.share()
         for name, density in self.densities.items():
             # A cell wider than a step holds back those who would leave, though none leaves from its middle.
-            at = density.mesh.traits_at_the_edges if density.mesh.grid.rule == "adaptive" else None
+            at = density.mesh.traits_at_the_edges if density.mesh.grid.quadrature == "adaptive" else None
             flows = [flow for group in density.occupied() for flow in density.step_from(*group, at).flows]
             if not (total := sum(flow.numbers.sum() for flow in flows)):
                 continue
@@ -104,3 +129,5 @@ class Survey:
                             survey.note_noise(rule, shares, branch.traits[index])
                 survey.leaving += lost * total
                 survey.evicted = np.maximum(survey.evicted, lost)
+
+    look = observe

@@ -1,225 +1,272 @@
-"""Find where a species' rules jump, from their answers alone."""
+"""Find where a species' rules jump, by evaluating them. Cell edges are then put there.
 
-from collections.abc import Iterator, Sequence
+Take survival = np.where(x.size > 4.737, 0.9, 0.2), on the range 0 to 10.
+
+1. Scan. Evaluate every output of the rules at 97 even points. Survival changes by 0.7 from 4.688 to 4.792,
+   and by nothing two steps to either side, so that step is a suspect.
+2. Zoom. Cut the step into 16 and keep the steepest part, six times over. That leaves 4.737, to 1e-8. The last
+   part still holds the whole 0.7, so this is a jump. On a steep logistic curve it would hold next to nothing,
+   and 0.7 over the slope there would be the threshold's `width`.
+3. Confirm. Keep what is found at the same place in two steps of a run. A threshold that moves with the
+   weather or with density cannot stay on a cell edge.
+
+A second, finer scan finds small jumps on a sloping output. With two traits, one is scanned along several
+lines, on each of which the other is fixed:
+
+    reserve |        |      /
+            | - - - -x- - -x- -    line      `upright` gives thresholds that are at one place on all lines,
+            |        |   /                   as maturity is here. `across` gives each line its own, and so
+            | - - - -x-x- - - -    line      follows a slanting one, such as a ratio at which animals starve.
+            +------------------ structure
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
+from ..ecology.errors import RuleError
 from ..ecology.evaluation.rates import Rates
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
+from ..ecology.species import State
 from .grid import Ranges
-from .quadrature import Threshold
+from .quadrature import INSET, Threshold
 
 Context = tuple[Namespace, Namespace]  # a step's p and env
 
-_SCAN_STEPS = 96
+_LINES = 8
 _ZOOMS, _ZOOM_STEPS = 6, 16
+# The coarse scan.
+_SCAN_STEPS = 96
 _LEAST_JUMP = 2e-3  # of a probability, or of a trait's range
-_ABRUPT = 3.0  # a jump is this many times the change two scan steps to either side
-_SAME_PLACE, _EXACTLY = 0.25 / _SCAN_STEPS, 1e-6
-_NEGLIGIBLE_WIDTH = 1e-4  # of a trait's range
-_CROSS_LINES = 8
+_ABRUPT = 3.0  # a suspect changes by this many times the change two steps to either side
+_NEGLIGIBLE_WIDTH = 1e-4  # of the range: anything steeper counts as a jump
+# The fine scan.
 _FINE_STEPS = {1: 2048, 2: 512}  # by the number of traits
-_LEAST_SMALL_JUMP = 1e-5  # of the answer beside it
-_MOST_SUSPECTS = 128
+_LEAST_SMALL_JUMP, _ROUNDING = 1e-5, 1e-12  # as a share of the output there, and in itself
+_MOST_SUSPECTS = 128  # for each line
+_PERSISTING = 0.2  # of a suspect's size; each zoom would cut a smooth rise to a sixteenth or less
+_EVEN_UP_TO = 1e-3  # of the declared range from its low end; beyond that a logarithmic scan's steps grow
+# Detections this close, as a share of the range, are of one threshold.
+_NEARLY, _EXACTLY, _FINELY = 0.25 / _SCAN_STEPS, 1e-6, 1e-9
+_END_MARGIN = 100  # such distances; a threshold nearer to an end of the range is ignored
+_POINTS_TRIED = 65  # in looking for a rule that fails
 
 
-class _Sighting(NamedTuple):
+class _Detection(NamedTuple):
+    """A threshold, and the numbers of the line and the context in which it was found."""
+
     threshold: Threshold
     line: int
     context: int
 
 
-class Way(NamedTuple):
-    """`sources` number the individuals that the distributions are for, and `happens` those who can go."""
+class Branch(NamedTuple):
+    """Of growth or of birth. `distributions` are for the `sources`, of whom the `possible` can take it."""
 
     rule: str
     distributions: Sequence[Distribution]
     sources: np.ndarray
-    happens: np.ndarray
+    possible: np.ndarray
 
 
 @dataclass(eq=False)
 class Probe:
-    """A species' rules in a few steps of a run. A jump counts if it is in the same place in two of them."""
+    """A species' rules in a few steps of a run, to be evaluated anywhere in the traits' `ranges`."""
 
     rates: Rates
     totals: Sequence[Total]
     contexts: Sequence[Context]
     ranges: Ranges
-    all_normal: bool = True  # whether growth was normal wherever it was asked
+    all_normal: bool = True  # whether growth was normal wherever it was evaluated
     _upright: dict[int, list[Threshold]] = field(default_factory=dict)
-
-    def cross_lines(self, trait: int, count: int = _CROSS_LINES) -> np.ndarray:
-        """Values of the other trait, at which to look along this one."""
-        if len(self.ranges) == 1:
-            return np.zeros(1)
-        return np.linspace(*self.ranges[1 - trait], 2 * count + 1)[1::2]
 
     def upright(self, trait: int) -> list[Threshold]:
         """The thresholds that lie at one value of this trait, whatever the other. Largest first."""
         if trait not in self._upright:
-            lines, (low, high) = self.cross_lines(trait), self.ranges[trait]
-            least_lines = min(lines.size, 2)
+            lines = self.cross_lines(trait)
             # Slanting thresholds often cross two lines at nearly one value; an upright one does so exactly.
-            near = _SAME_PLACE if least_lines == 1 else _EXACTLY
-            large = self._confirmed(self._sightings(trait, lines), trait, near, least_lines)
-            jumps = self._confirmed(self._jumps(trait, lines), trait, _EXACTLY**1.5, least_lines, fine=True)
-            self._upright[trait] = _joined(large, jumps, _EXACTLY * (high - low))
+            near, least_lines = (_NEARLY, 1) if lines.size == 1 else (_EXACTLY, 2)
+            large = self._confirmed(self._coarse_scan(trait, lines), trait, near, least_lines)
+            small = self._confirmed(self._fine_scan(trait, lines), trait, _FINELY, least_lines, fine=True)
+            self._upright[trait] = self._joined(large, small, trait)
         return self._upright[trait]
 
     def across(self, rows: np.ndarray) -> list[list[Threshold]]:
         """The thresholds in the second trait, at each of these values of the first."""
-        by_row: list[list[_Sighting]] = [[] for _ in rows]
-        for sighting in self._sightings(1, rows):
-            by_row[sighting.line].append(sighting)
-        jumps, (low, high) = [one for one in self.upright(1) if not one.width], self.ranges[1]
-        return [
-            _joined(self._confirmed(sightings, 1, _SAME_PLACE), jumps, _EXACTLY * (high - low))
-            for sightings in by_row
-        ]
+        by_row: list[list[_Detection]] = [[] for _ in rows]
+        for detection in self._coarse_scan(1, rows):
+            by_row[detection.line].append(detection)
+        jumps = [one for one in self.upright(1) if not one.width]
+        return [self._joined(self._confirmed(found, 1, _NEARLY), jumps, 1) for found in by_row]
+
+    # Scanning and zooming. Arrays of outputs are indexed by output, line and point.
+
+    def _coarse_scan(self, trait: int, lines: np.ndarray) -> Iterator[_Detection]:
+        """Jumps and steep stretches that stand out from the change around them."""
+        low, high = self.ranges[trait]
+        scan = _between(low, high, _SCAN_STEPS + 1)
+        for number, context in enumerate(self.contexts):
+            rules, outputs = self._outputs(trait, scan, lines, context)
+            size = np.maximum(np.abs(outputs).max(axis=(1, 2)), 1.0)
+            change = np.abs(np.diff(outputs)) / size[:, None, None]
+            beside, beyond = _larger_neighbour(change, 1), _larger_neighbour(change, 2)
+            output, line, step = np.nonzero((change >= beside) & (change > _ABRUPT * beyond + _LEAST_JUMP))
+            if not output.size:
+                continue
+            start, end = scan[step], scan[step + 1]
+            for _ in range(_ZOOMS):
+                start, end, rise = self._zoom(trait, context, output, lines[line], start, end)
+            jumps = (change + beside)[output, line, step]  # a steep stretch may straddle two steps
+            with np.errstate(all="ignore"):
+                widths = jumps * size[output] * (end - start) / rise
+            widths = np.where((widths > _NEGLIGIBLE_WIDTH * (high - low)) & np.isfinite(widths), widths, 0.0)
+            for k in range(output.size):
+                threshold = Threshold(float(end[k]), rules[output[k]], float(jumps[k]), float(widths[k]))
+                yield _Detection(threshold, int(line[k]), number)
+
+    def _fine_scan(self, trait: int, lines: np.ndarray) -> Iterator[_Detection]:
+        """Jumps too small or too close together for the coarse scan, as at maturity in a fecund fish."""
+        for number, context in enumerate(self.contexts):
+            for scan in self._fine_points(trait):
+                rules, outputs = self._outputs(trait, scan, lines, context)
+                output, line, step, suspected, size = _small_suspects(outputs)
+                if not output.size:
+                    continue
+                start, end = scan[step], scan[step + 1]
+                for _ in range(_ZOOMS + 1):
+                    start, end, rise = self._zoom(trait, context, output, lines[line], start, end, level=True)
+                    if not (persisting := np.flatnonzero(rise > _PERSISTING * suspected)).size:
+                        break
+                for k in persisting:
+                    threshold = Threshold(float(end[k]), rules[output[k]], float(rise[k] / max(size[k], 1.0)))
+                    yield _Detection(threshold, int(line[k]), number)
+
+    def _fine_points(self, trait: int) -> list[np.ndarray]:
+        """An even scan, and one that is even in the logarithm of the distance from the trait's `low`."""
+        (low, high), declared = self.ranges[trait], self.rates.species.traits[trait]
+        count, scale = _FINE_STEPS[len(self.ranges)] + 1, _EVEN_UP_TO * (declared.high - declared.low)
+        first, last = np.arcsinh((np.array([low, high]) - declared.low) / scale)
+        return [_between(low, high, count), declared.low + scale * np.sinh(_between(first, last, count))]
+
+    def _zoom(
+        self,
+        trait: int,
+        context: Context,
+        output: np.ndarray,
+        lines: np.ndarray,
+        start: np.ndarray,
+        end: np.ndarray,
+        *,
+        level: bool = False,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The start, end and rise of each suspect's steepest part. `level` first takes off the slope."""
+        points, each = np.linspace(start, end, _ZOOM_STEPS + 1, axis=1), np.arange(output.size)
+        _, outputs = self._outputs(trait, points, lines, context)
+        rises = np.diff(outputs[output, each])
+        rises = np.abs(rises - np.median(rises, axis=1, keepdims=True) if level else rises)
+        steepest = rises.argmax(axis=1)
+        return points[each, steepest], points[each, steepest + 1], rises[each, steepest]
+
+    # Confirming.
 
     def _confirmed(
-        self, sightings: list[_Sighting], trait: int, near: float, least_lines: int = 1, *, fine: bool = False
+        self,
+        found: Iterable[_Detection],
+        trait: int,
+        near: float,
+        least_lines: int = 1,
+        *,
+        fine: bool = False,
     ) -> list[Threshold]:
-        """Sightings within `near`, a share of the range, are of one threshold.
-
-        A `fine` scan is as precise near the declared range however far that has been widened.
-        """
+        """Group the detections that are `near` each other, and keep the largest of each group that recurs."""
         (low, high), declared = self.ranges[trait], self.rates.species.traits[trait]
 
         def scale(at: float) -> float:
+            """The fine scan is as precise near the declared range however far that has been widened."""
             return min(high - low, declared.high - declared.low + abs(at - declared.low) if fine else np.inf)
 
-        groups: list[list[_Sighting]] = []
-        for sighting in sorted(sightings):
-            at = sighting.threshold.at
+        groups: list[list[_Detection]] = []
+        for detection in sorted(found):
+            at = detection.threshold.at
             if not groups or at - groups[-1][-1].threshold.at > near * scale(at):
                 groups.append([])
-            groups[-1].append(sighting)
-        found = [
-            max((sighting.threshold for sighting in group), key=lambda threshold: threshold.jump)
+            groups[-1].append(detection)
+        recurring = [
+            max((one.threshold for one in group), key=lambda threshold: threshold.jump)
             for group in groups
-            if len({sighting.context for sighting in group}) >= min(2, len(self.contexts))
-            and len({sighting.line for sighting in group}) >= least_lines
+            if len({one.context for one in group}) >= min(2, len(self.contexts))
+            and len({one.line for one in group}) >= least_lines
         ]
-        margin = min(_NEGLIGIBLE_WIDTH, 100 * near)
-        inner = [one for one in found if min(one.at - low, high - one.at) > margin * scale(one.at)]
+        margin = min(_NEGLIGIBLE_WIDTH, _END_MARGIN * near)
+        inner = [one for one in recurring if min(one.at - low, high - one.at) > margin * scale(one.at)]
         return sorted(inner, key=lambda threshold: -threshold.jump)
 
-    def _sightings(self, trait: int, lines: np.ndarray) -> list[_Sighting]:
-        """Scan along a trait on each line, then close in on every abrupt change."""
-        low, high = self.ranges[trait]
-        scan = low + (high - low) * np.linspace(1e-9, 1 - 1e-9, _SCAN_STEPS + 1)  # rules may fail at the ends
-        sightings = []
-        for number, context in enumerate(self.contexts):
-            rules, answers = self._answers(trait, np.tile(scan, (lines.size, 1)), lines, context)
-            size = np.maximum(np.abs(answers).max(axis=(1, 2), keepdims=True), 1.0)
-            change = np.abs(np.diff(answers)) / size
-            padded = np.pad(change, ((0, 0), (0, 0), (2, 2)))
-            beside = np.maximum(padded[..., 1:-3], padded[..., 3:-1])
-            beyond = np.maximum(padded[..., :-4], padded[..., 4:])
-            signal, line, step = np.nonzero((change >= beside) & (change > _ABRUPT * beyond + _LEAST_JUMP))
-            if not signal.size:
-                continue
-            start, end, each = scan[step], scan[step + 1], np.arange(signal.size)
-            for _ in range(_ZOOMS):
-                points = np.linspace(start, end, _ZOOM_STEPS + 1, axis=1)
-                rises = np.abs(np.diff(self._answers(trait, points, lines[line], context)[1][signal, each]))
-                steepest = rises.argmax(axis=1)
-                start, end = points[each, steepest], points[each, steepest + 1]
-            jumps = (change + beside)[signal, line, step]
-            with np.errstate(all="ignore"):
-                widths = jumps * size[signal, 0, 0] * (end - start) / rises.max(axis=1)
-            widths = np.where((widths > _NEGLIGIBLE_WIDTH * (high - low)) & np.isfinite(widths), widths, 0.0)
-            found = zip(*(values.tolist() for values in (end, signal, jumps, widths, line)), strict=True)
-            sightings += [
-                _Sighting(Threshold(at, rules[index], jump, width), where, number)
-                for at, index, jump, width, where in found
-            ]
-        return sightings
+    def _joined(self, known: list[Threshold], more: list[Threshold], trait: int) -> list[Threshold]:
+        """A jump that is in both lists counts once."""
+        (low, high), jumps = self.ranges[trait], [one.at for one in known if not one.width]
+        return known + [
+            one for one in more if all(abs(one.at - at) > _EXACTLY * (high - low) for at in jumps)
+        ]
 
-    def _jumps(self, trait: int, lines: np.ndarray) -> list[_Sighting]:
-        """Jumps too small or too close together for `_sightings`, as at maturity in a fecund fish.
+    # Evaluating the rules.
 
-        A suspect is a rise that its neighbours do not foretell. It is a jump if closing in does not shrink
-        it.
-        """
-        sightings = []
-        for number, context in enumerate(self.contexts):
-            for scan in self._fine_scans(trait):
-                rules, answers = self._answers(trait, np.tile(scan, (lines.size, 1)), lines, context)
-                size = np.maximum(np.abs(answers[..., 1:]), np.abs(answers[..., :-1]))[..., 2:-2]
-                surprise = np.abs(np.diff(answers, 5)) / 6  # of a rise, given two on either side
-                beside = np.pad(surprise, ((0, 0), (0, 0), (1, 1)))
-                peaks = surprise >= np.maximum(beside[..., :-2], beside[..., 2:])
-                signal, line, step = np.nonzero(peaks & (surprise > _LEAST_SMALL_JUMP * size + 1e-12))
-                if not signal.size:
-                    continue
-                # Many states may jump at one place, and one of them is enough.
-                order = np.argsort(-(surprise / np.maximum(size, 1e-12))[signal, line, step], kind="stable")
-                _, first = np.unique((line * scan.size + step)[order], return_index=True)
-                chosen = order[np.sort(first)[: _MOST_SUSPECTS * lines.size]]
-                signal, line, step, each = signal[chosen], line[chosen], step[chosen], np.arange(chosen.size)
-                start, end = scan[step + 2], scan[step + 3]
-                for _ in range(_ZOOMS + 1):
-                    points = np.linspace(start, end, _ZOOM_STEPS + 1, axis=1)
-                    rises = np.diff(self._answers(trait, points, lines[line], context)[1][signal, each])
-                    rises = np.abs(rises - np.median(rises, axis=1, keepdims=True))
-                    steepest = rises.argmax(axis=1)
-                    start, end = points[each, steepest], points[each, steepest + 1]
-                    if not (lasts := rises.max(axis=1) > 0.2 * surprise[signal, line, step]).any():
-                        break
-                jumps = rises.max(axis=1) / np.maximum(size[signal, line, step], 1.0)
-                found = zip(*(values[lasts].tolist() for values in (end, signal, jumps, line)), strict=True)
-                sightings += [
-                    _Sighting(Threshold(at, rules[index], jump), where, number)
-                    for at, index, jump, where in found
-                ]
-        return sightings
-
-    def _fine_scans(self, trait: int) -> list[np.ndarray]:
-        """An even scan, and one that is even in the logarithm of the distance from the trait's `low`."""
-        (low, high), declared = self.ranges[trait], self.rates.species.traits[trait]
-        shares = np.linspace(1e-9, 1 - 1e-9, _FINE_STEPS[len(self.ranges)] + 1)
-        scale = 1e-3 * (declared.high - declared.low)
-        first, last = np.arcsinh((np.array([low, high]) - declared.low) / scale)
-        return [low + (high - low) * shares, declared.low + scale * np.sinh(first + (last - first) * shares)]
+    def cross_lines(self, trait: int, count: int = _LINES) -> np.ndarray:
+        """Values of the other trait, at which to scan along this one."""
+        if len(self.ranges) == 1:
+            return np.zeros(1)
+        return np.linspace(*self.ranges[1 - trait], 2 * count + 1)[1::2]
 
     def traits_along(self, trait: int, points: np.ndarray, lines: np.ndarray) -> np.ndarray:
-        """`points` has a row for each line."""
-        traits = np.empty((len(self.ranges), points.size))
-        traits[:] = np.repeat(lines, points.shape[1])
-        traits[trait] = points.ravel()
-        return traits
+        """An individual at each point of each line. `points` are the same on all, or have a row for each."""
+        traits = np.empty((len(self.ranges), lines.size, points.shape[-1]))
+        traits[:] = lines[:, None]
+        traits[trait] = points
+        return traits.reshape(len(traits), -1)
 
-    def ways_on(self, traits: np.ndarray, context: Context) -> Iterator[Way]:
-        """Each branch of growth and of birth that some of these individuals can take, in any state."""
+    def branches(self, traits: np.ndarray, context: Context) -> Iterator[Branch]:
+        """Each branch that some of these individuals can take, in any state."""
         for state in self.rates.species.state_list:
-            vital = self.rates.vital(state, traits, *context)
-            flows = [("growth", np.arange(traits.shape[1]), vital.survival > 0, vital.growth)]
-            young = 0.0 if vital.litter is None else vital.breeding * vital.litter.mean
-            if (parents := np.flatnonzero(young)).size:
-                born = self.rates.offspring(state, traits[:, parents], *context)
-                flows.append(("offspring", parents, np.ones(parents.size, bool), born))
-            for rule, sources, possible, branches in flows:
-                for branch in branches:
-                    if (happens := possible & (per_animal(branch.probability, sources.size) > 0)).any():
-                        yield Way(rule, branch.traits, sources, happens)
+            yield from self._branches_from(state, traits, context)
 
-    def _answers(
+    def _branches_from(self, state: State, traits: np.ndarray, context: Context) -> Iterator[Branch]:
+        vital = self.rates.vital(state, traits, *context)
+        flows = [("growth", np.arange(traits.shape[1]), vital.survival > 0, vital.growth)]
+        young = 0.0 if vital.litter is None else vital.breeding * vital.litter.mean
+        if (parents := np.flatnonzero(young)).size:
+            born = self.rates.offspring(state, traits[:, parents], *context)
+            flows.append(("offspring", parents, np.ones(parents.size, bool), born))
+        for rule, sources, moving, branches in flows:
+            for branch in branches:
+                if (possible := moving & (per_animal(branch.probability, sources.size) > 0)).any():
+                    yield Branch(rule, branch.traits, sources, possible)
+
+    def failure(self, trait: int, start: float, end: float) -> str:
+        """Why the rules cannot be used between these values of a trait, if they cannot."""
+        traits = self.traits_along(trait, _between(start, end, _POINTS_TRIED), self.cross_lines(trait))
+        try:
+            for context, state in product(self.contexts, self.rates.species.state_list):
+                list(self._branches_from(state, traits, context))
+                for total in self.totals:
+                    self.rates.summand(total, state, traits, *context)
+        except RuleError as error:
+            return str(error)
+        return ""
+
+    def _outputs(
         self, trait: int, points: np.ndarray, lines: np.ndarray, context: Context
-    ) -> tuple[list[str], np.ndarray]:
-        """Each number that the rules give, at each point of each line."""
-        rules, values = zip(*self._signals(self.traits_along(trait, points, lines), context), strict=True)
-        return list(rules), np.array([per_animal(value, points.size) for value in values]).reshape(
-            -1, *points.shape
-        )
+    ) -> tuple[Sequence[str], np.ndarray]:
+        """The rule behind each output, and its value at each point of each line."""
+        traits = self.traits_along(trait, points, lines)
+        rules, values = zip(*self._each_output(traits, context), strict=True)
+        outputs = np.array([per_animal(value, traits.shape[1]) for value in values])
+        return rules, outputs.reshape(len(rules), lines.size, -1)
 
-    def _signals(self, traits: np.ndarray, context: Context) -> Iterator[tuple[str, np.ndarray]]:
+    def _each_output(self, traits: np.ndarray, context: Context) -> Iterator[tuple[str, np.ndarray]]:
         for state in self.rates.species.state_list:
             rates = self.rates.vital(state, traits, *context)
             yield "survival", rates.survival
@@ -237,9 +284,32 @@ class Probe:
                 yield total.name, self.rates.summand(total, state, traits, *context)
 
 
-def _joined(known: list[Threshold], more: list[Threshold], near: float) -> list[Threshold]:
-    """A jump that both scans saw counts once."""
-    return known + [one for one in more if all(abs(one.at - old.at) > near or old.width for old in known)]
+def _between(start: float, end: float, count: int) -> np.ndarray:
+    return start + (end - start) * np.linspace(INSET, 1 - INSET, count)
+
+
+def _larger_neighbour(values: np.ndarray, steps: int) -> np.ndarray:
+    """Of the two values this many steps to either side, along the scan."""
+    padded = np.pad(values, ((0, 0), (0, 0), (steps, steps)))
+    return np.maximum(padded[..., : -2 * steps], padded[..., 2 * steps :])
+
+
+def _small_suspects(outputs: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The output, line and step of each rise that its neighbours do not predict; its size, and the output's.
+
+    Fifth differences cancel a smooth curve, and turn a jump of 1 into 1, -4, 6, -4, 1. They leave out the
+    scan's first and last two steps.
+    """
+    jump = np.abs(np.diff(outputs, 5)) / 6
+    size = np.maximum(np.abs(outputs[..., 1:]), np.abs(outputs[..., :-1]))[..., 2:-2]
+    found = np.nonzero((jump >= _larger_neighbour(jump, 1)) & (jump > _LEAST_SMALL_JUMP * size + _ROUNDING))
+    (output, line, step), jump, size = found, jump[found], size[found]
+    # Many outputs may jump at one place, and the clearest of them is enough.
+    _, lines, points = outputs.shape
+    clearest_first = np.argsort(-jump / np.maximum(size, _ROUNDING), kind="stable")
+    _, first = np.unique((line * points + step)[clearest_first], return_index=True)
+    chosen = clearest_first[np.sort(first)[: _MOST_SUSPECTS * lines]]
+    return output[chosen], line[chosen], step[chosen] + 2, jump[chosen], size[chosen]
 
 
 def centre_and_spread(distribution: Distribution) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from .cell_probabilities import (
 from .grid import Grid
 from .mesh import Mesh
 
-# Two-trait panels drop tails beyond 5 sd, and cells with a negligible share. The other rules are the
+# Two-trait panels drop tails beyond 5 sd, and cells with a negligible share. The other quadratures are the
 # textbook's, to rounding error.
 _PANEL_REACH, _PANEL_NEGLIGIBLE, _NEGLIGIBLE = 5.0, 1e-11, 1e-20
 _TABLES_KEPT = 6  # for each state
@@ -33,7 +33,7 @@ class Transitions:
         self.mesh, self.grid = mesh, grid or mesh.grid
         self._tables: dict[tuple[Any, ...], Table] = {}  # the latest used is last
         self._most_tables = _TABLES_KEPT * (states + 1)
-        quick = bool(mesh.second) and self.grid.rule == "panels"
+        quick = bool(mesh.second) and self.grid.quadrature == "panels"
         self._negligible = _PANEL_NEGLIGIBLE if quick else _NEGLIGIBLE
         reach = _PANEL_REACH if quick else FULL_REACH
         self._axes = [axes for axes in ((mesh.first,), mesh.second) if axes]
@@ -49,11 +49,11 @@ class Transitions:
         return self.grid.eviction == "none"
 
     def is_compiled(self, traits: Sequence[Distribution]) -> bool:
-        """Whether these chances are worked out as they are needed, and not read from tables."""
-        return self.grid.rule != "adaptive" and all(isinstance(trait, Normal) for trait in traits)
+        """Whether these probabilities are worked out as they are needed, and not read from tables."""
+        return self.grid.quadrature != "adaptive" and all(isinstance(trait, Normal) for trait in traits)
 
     def table(self, distribution: Distribution, sources: int, trait: int = 0, row: int = 0) -> Table:
-        """The chances along one trait. Most rules give the same distribution at every step, so it is kept."""
+        """Along one trait. Most rules give the same distribution at every step, so the table is kept."""
         kind = type(distribution), *(values.tobytes() for values in defining_values(distribution))
         key = (trait, row, sources, *kind)
         table = self._tables.pop(key, None)
@@ -77,16 +77,16 @@ class Transitions:
             return probabilities @ np.bincount(column_of, numbers)
         normals = [bands.Normals.of(trait, numbers.size) for trait in traits]
         last = self._packed[-1]
-        out = np.zeros(self.mesh.widths.size // last.cells * last.stride)
         if len(traits) == 1:
-            bands.scatter_one(numbers, *normals, last, self._bands[0], out)
-        else:
-            least = self._negligible * numbers.sum()
-            bands.scatter_two(numbers, least, *normals, *self._packed, *self._bands, out)
+            out = np.zeros(last.stride)
+            bands.scatter_one(numbers, *normals, last, *self._bands, out)
+            return out[: last.cells]
+        out, negligible = np.zeros(self.mesh.shape[0] * last.stride), self._negligible * numbers.sum()
+        bands.scatter_two(numbers, negligible, *normals, *self._packed, *self._bands, out)
         return out.reshape(-1, last.stride)[:, : last.cells].ravel()
 
     def joint_table(self, sources: int, traits: Sequence[Distribution]) -> Table:
-        """The chance of each of the mesh's cells."""
+        """The probability of each of the mesh's cells."""
         rows = self.table(traits[0], sources)
         if not self.mesh.second:
             return rows
@@ -118,7 +118,7 @@ class Transitions:
     def hop(
         self, u: Sequence[np.ndarray], traits: Sequence[Distribution], sources: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each animal's cell, drawn with a uniform number per trait, and the sum of its chances.
+        """Each animal's cell, drawn with a uniform number per trait, and the sum of its probabilities.
 
         `sources` says which source each animal is at. The sum is 1 unless eviction is left uncorrected.
         """

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 import ipmtwin
-from ipmtwin.ipm.grid import EVICTIONS, RULES, Grid
+from ipmtwin.ipm.grid import EVICTIONS, QUADRATURES, Grid
 from ipmtwin.ipm.kernel import kernel_parts
 from ipmtwin.ipm.mesh import Mesh
 from ipmtwin.ipm.quadrature import Threshold, make_axis
@@ -192,7 +192,7 @@ sds = st.floats(-12, 6).map(lambda power: 10.0**power)
 
 
 @settings(max_examples=150)
-@given(st.sampled_from(RULES), st.sampled_from(EVICTIONS[1:]), means, sds, means, sds)
+@given(st.sampled_from(QUADRATURES), st.sampled_from(EVICTIONS[1:]), means, sds, means, sds)
 def test_any_normal_conserves_numbers(rule, eviction, first_mean, first_sd, second_mean, second_sd):
     transitions = Transitions(slanted_mesh(rule, eviction))
     normals = ipmtwin.Normal(first_mean, first_sd), ipmtwin.Normal(second_mean, second_sd)
@@ -202,7 +202,7 @@ def test_any_normal_conserves_numbers(rule, eviction, first_mean, first_sd, seco
     np.testing.assert_allclose(arrivals, transitions.joint_table(1, normals).probabilities @ [7.0], atol=1e-4)
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", QUADRATURES)
 def test_a_mean_far_outside_lands_on_the_nearest_edge(rule):
     mesh = slanted_mesh(rule, "renormalise")
     arrivals = Transitions(mesh).scatter(np.ones(1), [ipmtwin.Normal(-5000, 1), ipmtwin.Normal(5000, 1)])

@@ -145,7 +145,7 @@ def test_a_small_jump_at_maturity_has_an_elasticity():
 
 def test_a_grid_whose_chances_sum_to_more_than_one_is_named_as_the_cause():
     result, measures = analyse("slow_tree", grid="100:midpoint:none")
-    assert "The rule 'growth' of tree, in d: its chances sum to more than 1" in repr(result)
+    assert "The rule 'growth' of tree, in d: its probabilities sum to more than 1" in repr(result)
     assert "That is the grid's fault" in repr(result)
     assert measures["errors"]["lambda"] >= abs(measures["lambda"] - 1.006044) - 1e-6 > 1
 

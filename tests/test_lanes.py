@@ -57,7 +57,7 @@ def test_the_scaled_sums_agree(out, at, values, start, factor):
 def packed_axes(draw, rows=1):
     grid = Grid((), draw(st.sampled_from(["nodes", "bins", "panels"])), draw(st.sampled_from(EVICTIONS)))
     cells = draw(st.sampled_from([2, LANES - 1, LANES, LANES + 1, 40]))
-    axes = [make_axis(grid.rule, cells, 0, 10, [Threshold(1 + row / 5, "", 1)]) for row in range(rows)]
+    axes = [make_axis(grid.quadrature, cells, 0, 10, [Threshold(1 + row / 5, "", 1)]) for row in range(rows)]
     return bands.pack(axes, grid, draw(st.sampled_from([5.0, 8.0])))
 
 

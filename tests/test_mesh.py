@@ -7,7 +7,7 @@ from scipy import stats
 import ipmtwin
 from ipmtwin import Model, Normal, Species, Trait
 from ipmtwin.ipm.choosing.settle import settle_grid
-from ipmtwin.ipm.grid import EVICTIONS, RULES, Grid, read_grids
+from ipmtwin.ipm.grid import EVICTIONS, QUADRATURES, Grid, read_grids
 from ipmtwin.runs.engines import make_world, simulate
 from ipmtwin.studies.mesh.study import first_trusted
 
@@ -65,7 +65,7 @@ def test_auto_keeps_a_grid_given_for_one_species():
         settle_grid(ipmtwin.load_scenario("elk-wolf", years=1, grid="elk=30x20:bins")).grid, ELK_WOLF
     )
     assert grids["elk"] == Grid((30, 20), "bins")
-    assert grids["wolf"].rule == "panels"
+    assert grids["wolf"].quadrature == "panels"
 
 
 def test_auto_says_when_the_range_cannot_hold_the_tails():
@@ -88,7 +88,7 @@ def test_auto_says_when_the_range_cannot_hold_the_tails():
         ([0.009, 0.001], 0),
     ],
 )
-def test_grids_that_are_right_by_luck_are_not_trusted(errors, first):
+def test_grids_that_are_right_by_coincidence_are_not_trusted(errors, first):
     assert first_trusted(errors, 0.01) == first
 
 
@@ -109,7 +109,7 @@ def test_mesh_names_a_threshold_and_its_recommendation_meets_the_tolerance():
     exact = 1000 * (0.2 + 0.7 * stats.norm.sf(4.737, 5, 0.5)) ** np.arange(6)
     (cause,) = result.summary["causes"]
     assert cause["kind"] == "threshold" and "'survival' of bug jumps at a 4.74" in cause["details"][0]
-    assert set(result.ladder["rule"]) == set(RULES)
+    assert set(result.ladder["rule"]) == set(QUADRATURES)
     np.testing.assert_allclose(
         simulate(ipmtwin.load_scenario(model, grid=result.recommended_grid), "ipm")["bug"], exact, rtol=0.002
     )
@@ -142,7 +142,7 @@ ends = st.tuples(st.floats(0.1, 10), st.floats(11, 27)).map(lambda pair: tuple(r
 
 @given(
     st.tuples(st.integers(2, 900), st.integers(2, 900)),
-    st.sampled_from(RULES),
+    st.sampled_from(QUADRATURES),
     st.sampled_from(EVICTIONS),
     st.none() | st.tuples(ends, ends),
 )

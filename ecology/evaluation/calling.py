@@ -44,7 +44,7 @@ def individuals(
 
 
 def evaluate(rules: dict[str, Rule], calls: Sequence[Call], p: Namespace, env: Namespace) -> list[Any]:
-    """The unchecked answers to calls on the same individuals."""
+    """The unchecked results of calls on the same individuals."""
     species, state = calls[0].species, calls[0].state
 
     def as_x(traits: np.ndarray) -> Namespace:
@@ -52,16 +52,16 @@ def evaluate(rules: dict[str, Rule], calls: Sequence[Call], p: Namespace, env: N
         frozen.flags.writeable = False  # `x.size += 1` in a rule must not change the animals
         return individuals(species, state, frozen, p, env)
 
-    x, answers = as_x(calls[0].traits), []
+    x, results = as_x(calls[0].traits), []
     with np.errstate(all="ignore"):  # a NaN that matters is reported with its trait value
         for call in calls:
             rule = rules[call.rule]
             try:
-                answers.append(rule(x, p, env))
+                results.append(rule(x, p, env))
             except Exception as error:
                 culprit = _first_failing(lambda part, rule=rule: rule(as_x(part), p, env), call.traits)  # type: ignore[misc]
                 raise call.failure(error, culprit) from error
-    return answers
+    return results
 
 
 def _first_failing(attempt: Callable[[np.ndarray], Any], traits: np.ndarray) -> int:
@@ -82,14 +82,14 @@ def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> No
     first = call.traits[0]
     pair = call.traits[:, [first.argmin(), first.argmax()]]
     calls = [Call(call.species, call.rule, call.state, traits) for traits in (pair, pair[:, 1:])]
-    answers = [evaluate({call.rule: rule}, [one], p, env)[0] for one in calls]
+    results = [evaluate({call.rule: rule}, [one], p, env)[0] for one in calls]
     try:
         with np.errstate(all="ignore"):
             in_company, alone = (
-                np.array([np.ravel(part)[-1] for part in _numbers(answer)], complex) for answer in answers
+                np.array([np.ravel(part)[-1] for part in _numbers(result)], complex) for result in results
             )
     except (TypeError, ValueError, IndexError, AttributeError):
-        return  # the check of the answer itself has better words for this
+        return  # the check of the result itself has better words for this
     if in_company.shape == alone.shape and not np.allclose(in_company, alone, 1e-6, 1e-12, equal_nan=True):
         raise calls[1].error(
             "gave one individual two different answers",
@@ -98,7 +98,7 @@ def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> No
         )
 
 
-def same_answers(compiled: list[Any], plain: list[Any], individuals: np.ndarray) -> bool:
+def same_results(compiled: list[Any], plain: list[Any], individuals: np.ndarray) -> bool:
     """Whether compiled rules gave these individuals what NumPy gave them, up to rounding."""
     if _form(compiled) != _form(plain):
         return False
@@ -112,28 +112,28 @@ def same_answers(compiled: list[Any], plain: list[Any], individuals: np.ndarray)
     return bool(np.allclose(found, expected, rtol=1e-9, atol=1e-12, equal_nan=True))
 
 
-def _form(answer: Any) -> Any:
-    """An answer without its numbers: its states and its kinds of distribution."""
-    if isinstance(answer, Become):
-        return answer.state, _form(answer.traits)
-    if isinstance(answer, list | tuple):
-        return [_form(part) for part in answer]
-    return type(answer) if isinstance(answer, Parametric) else None
+def _form(result: Any) -> Any:
+    """A result without its numbers: its states and its kinds of distribution."""
+    if isinstance(result, Become):
+        return result.state, _form(result.traits)
+    if isinstance(result, list | tuple):
+        return [_form(part) for part in result]
+    return type(result) if isinstance(result, Parametric) else None
 
 
-def _numbers(answer: Any) -> Iterator[Any]:
-    """Every number in an answer, each for all individuals or with a value for each."""
-    if isinstance(answer, Become):
-        answer = (answer.probability, *answer.traits)
-    elif isinstance(answer, Parametric):
-        answer = [field for _, field, _ in answer.fields()]
-    elif hasattr(answer, "pdf") and not isinstance(answer, type):
-        answer = [Foreign(answer).quantile(0.3)]
-    if isinstance(answer, list | tuple):
-        for part in answer:
+def _numbers(result: Any) -> Iterator[Any]:
+    """Every number in a result, each for all individuals or with a value for each."""
+    if isinstance(result, Become):
+        result = (result.probability, *result.traits)
+    elif isinstance(result, Parametric):
+        result = [field for _, field, _ in result.fields()]
+    elif hasattr(result, "pdf") and not isinstance(result, type):
+        result = [Foreign(result).quantile(0.3)]
+    if isinstance(result, list | tuple):
+        for part in result:
             yield from _numbers(part)
-    elif np.ndim(answer) <= 1:
-        yield answer
+    elif np.ndim(result) <= 1:
+        yield result
 
 
 class _One(Namespace):
@@ -162,36 +162,36 @@ def rules_for_one(model: Model, species: Species) -> dict[str, Rule]:
     user's rule gets arrays of one. The built-in rules are written for both, and run as they are.
     """
     return {
-        name: rule if is_built_in(rule) else partial(_ask_one, species, name, rule)
+        name: rule if is_built_in(rule) else partial(_call_on_one, species, name, rule)
         for name, rule in all_rules(model, species).items()
     }
 
 
-def _ask_one(species: Species, name: str, rule: Rule, animal: Any, p: Namespace, env: Namespace) -> Any:
+def _call_on_one(species: Species, name: str, rule: Rule, animal: Any, p: Namespace, env: Namespace) -> Any:
     traits = np.array([[getattr(animal, trait)] for trait in species.trait_names])
     call = Call(species, name, animal.state, traits)
     try:
         with np.errstate(all="ignore"):
-            answer = rule(_One(species, animal), p, env)
+            result = rule(_One(species, animal), p, env)
     except RuleError:
         raise
     except Exception as error:
         raise call.failure(error) from error
     if name in species.reported or name.startswith("total "):
-        return call.numbers(answer).item()
-    return _plain(answer, call)
+        return call.numbers(result).item()
+    return _plain(result, call)
 
 
-def _plain(answer: Any, call: Call) -> Any:
+def _plain(result: Any, call: Call) -> Any:
     """Plain numbers in place of arrays of one, as a subclass that calls `super()` expects."""
-    if type(answer) is np.ndarray and answer.shape == (1,):
-        return answer.item()
-    if type(answer) is tuple:
-        return tuple(_plain(part, call) for part in answer)
-    if type(answer) is Normal:
-        mean, sd = _plain(answer.mean, call), _plain(answer.sd, call)
+    if type(result) is np.ndarray and result.shape == (1,):
+        return result.item()
+    if type(result) is tuple:
+        return tuple(_plain(part, call) for part in result)
+    if type(result) is Normal:
+        mean, sd = _plain(result.mean, call), _plain(result.sd, call)
         if not (isinstance(mean, float | int) and isinstance(sd, float | int)):
-            checked = call.distribution(answer)
+            checked = call.distribution(result)
             mean, sd = (np.ravel(field)[0].item() for _, field, _ in checked.fields())
         return Normal(mean, sd)
-    return answer
+    return result

@@ -70,7 +70,7 @@ def _symbols(trace: Trace, values: Namespace, path: str) -> Namespace:
 
 
 def _builder(value: Any, outputs: list[Any]) -> Builder:
-    """List the numbers in a rule's answer, and return a function that puts arrays in their places."""
+    """List the numbers in a rule's result, and return a function that puts arrays in their places."""
     if isinstance(value, Symbol | int | float | np.number):
         outputs.append(value)
         index = len(outputs) - 1
@@ -79,8 +79,8 @@ def _builder(value: Any, outputs: list[Any]) -> Builder:
         parts, kind = [_builder(part, outputs) for part in value], type(value)
         return lambda arrays: kind([part(arrays) for part in parts])
     if isinstance(value, Become) and not isinstance(value.state, Symbol):
-        traits, chance = _builder(value.traits, outputs), _builder(value.probability, outputs)
-        return lambda arrays: Become(value.state, *traits(arrays), probability=chance(arrays))
+        traits, probability = _builder(value.traits, outputs), _builder(value.probability, outputs)
+        return lambda arrays: Become(value.state, *traits(arrays), probability=probability(arrays))
     if isinstance(value, Normal | Fixed | Litter):
         fields = _builder([field for _, field, _ in value.fields()], outputs)
         return lambda arrays: value.with_fields(fields(arrays))

@@ -12,7 +12,7 @@ from ..litters import Litter
 from ..model import Model, Total
 from ..parameters import Namespace
 from ..species import Become, Species, State
-from .calling import all_rules, check_individual, evaluate, individuals, is_built_in, same_answers
+from .calling import all_rules, check_individual, evaluate, individuals, is_built_in, same_results
 from .compiler import Program
 from .validation import Call
 
@@ -34,7 +34,7 @@ class VitalRates:
 
 
 class Rates:
-    """Checked answers of one species' rules. `traits` has a row per trait and a column per animal."""
+    """Checked results of one species' rules. `traits` has a row per trait and a column per animal."""
 
     def __init__(self, model: Model, species: Species, *, work: float = 0) -> None:
         """`work` is roughly how many evaluations lie ahead, which decides whether to compile the rules."""
@@ -48,27 +48,29 @@ class Rates:
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
         names = ("survival", "growth")
         in_season = self.species.in_season(p, env)
-        answers = self._ask((*names, "breeding", "litter") if in_season else names, state, traits, p, env)
+        results = self._results((*names, "breeding", "litter") if in_season else names, state, traits, p, env)
         call = partial(Call, self.species, state=state, traits=traits)
-        rates = VitalRates(call("survival").probability(answers[0]), call("growth").branches(answers[1]))
+        rates = VitalRates(call("survival").probability(results[0]), call("growth").branches(results[1]))
         if in_season:
-            rates.breeding = call("breeding").probability(answers[2])
-            rates.litter = call("litter").litter(answers[3])
+            rates.breeding = call("breeding").probability(results[2])
+            rates.litter = call("litter").litter(results[3])
         return rates
 
     def probability(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
-        return Call(self.species, rule, state, traits).probability(*self._ask((rule,), state, traits, p, env))
+        return Call(self.species, rule, state, traits).probability(
+            *self._results((rule,), state, traits, p, env)
+        )
 
     def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        (answer,) = self._ask(("offspring",), state, traits, p, env)
-        return Call(self.species, "offspring", state, traits).branches(answer)
+        (result,) = self._results(("offspring",), state, traits, p, env)
+        return Call(self.species, "offspring", state, traits).branches(result)
 
     def quantity(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
-        return Call(self.species, rule, state, traits).numbers(*self._ask((rule,), state, traits, p, env))
+        return Call(self.species, rule, state, traits).numbers(*self._results((rule,), state, traits, p, env))
 
     def summand(
         self, total: Total, state: State, traits: np.ndarray, p: Namespace, env: Namespace
@@ -77,7 +79,7 @@ class Rates:
             return np.ones(traits.shape[1])
         return self.quantity(f"total {total.name}", state, traits, p, env)
 
-    def _ask(
+    def _results(
         self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> list[Any]:
         if self._has_own_rules and traits.shape[1] > 1:
@@ -86,9 +88,9 @@ class Rates:
             if (state, names) not in self._programs:
                 self._programs[state, names] = self._compile(names, state, p, env)
             if program := self._programs[state, names]:
-                answers = program(traits, p, env)
-                if self._numpy_agrees(answers, names, state, traits, p, env):
-                    return answers
+                results = program(traits, p, env)
+                if self._numpy_agrees(results, names, state, traits, p, env):
+                    return results
                 self._programs[state, names] = None
         return self._with_numpy(names, state, traits, p, env)
 
@@ -99,7 +101,7 @@ class Rates:
 
     def _numpy_agrees(
         self,
-        answers: list[Any],
+        results: list[Any],
         names: tuple[str, ...],
         state: State,
         traits: np.ndarray,
@@ -115,7 +117,7 @@ class Rates:
             return True
         self._checked_in[state, names] = env
         some = np.arange(0, count, 1 if last is None else count // _CHECKED_EACH_STEP)
-        return same_answers(answers, self._with_numpy(names, state, traits.take(some, axis=1), p, env), some)
+        return same_results(results, self._with_numpy(names, state, traits.take(some, axis=1), p, env), some)
 
     def _screen(
         self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace

@@ -1,4 +1,4 @@
-"""Learn what a model's rules read from `env`, by watching them run."""
+"""Learn what a model's rules read from `env`, by recording it as they run."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from ..scenario import Scenario
 from ..world import Population, World
 
 
-class _Watched(Namespace):
+class _Recording(Namespace):
     """Notes each name that is read. `vars(env)` counts as reading them all."""
 
     def __init__(self, env: Namespace, read: set[str]) -> None:
@@ -28,7 +28,7 @@ class WatchedWorld(World):
         super().__init__(scenario, populations, 1.0)
 
     def _context(self) -> Namespace:
-        return _Watched(super()._context(), self.read)
+        return _Recording(super()._context(), self.read)
 
     def _count(self) -> dict[str, float]:
         return {}

@@ -96,7 +96,7 @@ class Call:
         return branches
 
     def _branch(self, branch: Become) -> Become:
-        species, chance = self.species, branch.probability
+        species, probability = self.species, branch.probability
         if isinstance(branch.state, np.ndarray | list):
             raise self.error(
                 "gave Become an array of states; return a list of Become, each with a state and a probability"
@@ -107,18 +107,19 @@ class Call:
             hint = unknown_name("state", str(branch.state), map(str, species.states))
             raise self.error("names a state that does not exist", advice=str(hint))
         if len(branch.traits) != len(species.traits):
-            unnamed_chance = species.states and len(branch.traits) == len(species.traits) + 1
+            one_too_many = species.states and len(branch.traits) == len(species.traits) + 1
             raise self.error(
                 f"returned {len(branch.traits)} distribution(s); it must give one for each of "
                 + ", ".join(species.trait_names),
-                advice="A branch's chance is written `probability=…`." if unnamed_chance else "",
+                advice="A branch's probability is written `probability=…`." if one_too_many else "",
             )
+        states = species.state_list
         return Become(
-            species.state_list[
-                species.state_list.index(branch.state)
-            ],  # 5 for the 5.0 that a parameter gives
+            states[states.index(branch.state)],  # 5 for the 5.0 that a parameter gives
             *map(self.distribution, branch.traits),
-            probability=chance if _is_plain(chance) else self._as_floats(chance, "the probability "),
+            probability=probability
+            if _is_plain(probability)
+            else self._as_floats(probability, "the probability "),
         )
 
     def distribution(self, value: Any) -> Distribution:

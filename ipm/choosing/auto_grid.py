@@ -19,17 +19,18 @@ from .ranges import BOUNDED_ADVICE, can_widen, widen, widened_traits
 
 AUTO_TOLERANCE = 0.005
 _SPREAD_TOLERANCE = 0.02
+_WRONG_SPREAD = 1.001 * AUTO_TOLERANCE  # a spread that is further off counts as an error just too large
 _TIGHT_TOLERANCE = 1e-6  # sought for as long as runs are cheap
 _CHEAP_CELL_STEPS, _CHEAP_ENTRIES = 30_000, 2e5
 # With feedback, cycles drift out of phase on any grid. Without it, errors only add up.
-_STEPS_JUDGED, _LEAST_YEARS = {True: 120, False: 1000}, 10
-_NEGLIGIBLE_LEAK, _LEAK_WORTH_TELLING = 1e-11, 1e-5
+_STEPS_WITH_FEEDBACK, _STEPS_WITHOUT, _LEAST_YEARS = 120, 1000, 10
+_NEGLIGIBLE_LEAK, LEAK_WORTH_TELLING = 1e-11, 1e-5
 _MOVE_WORTH_TELLING = 0.01
 
 
 @dataclass
-class Climb:
-    """The levels that were run, and how far the last is from the two before it. Two can agree by chance."""
+class Refinement:
+    """The levels that were run, and how far the last is from the two before it: two can agree by accident."""
 
     levels: list[dict[str, Grid]]
     error: float
@@ -39,14 +40,15 @@ class Climb:
 def auto_grids(scenario: Scenario, given: Grids) -> tuple[dict[str, Grid], tuple[str, ...]]:
     """Grids for every species, keeping those given, and notes for the user."""
     ladder, notes = ranges_for_the_run(GridLadder(scenario, {}, given, judged(scenario).steps), scenario)
-    found, doubts = climb_for_the_run(ladder, scenario)
+    found, doubts = refine_for_the_run(ladder, scenario)
     grids = found.levels[-1 if doubts else -2]
     return grids, (*notes, *doubts, *_what_widening_did(ladder, judged(scenario), found.runs[-1]))
 
 
 def judged(scenario: Scenario) -> Scenario:
     model = scenario.ipm_model
-    return scenario.shortened(max(_LEAST_YEARS, _STEPS_JUDGED[model.has_feedback] // model.steps_per_year))
+    steps = _STEPS_WITH_FEEDBACK if model.has_feedback else _STEPS_WITHOUT
+    return scenario.shortened(max(_LEAST_YEARS, steps // model.steps_per_year))
 
 
 def ranges_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[GridLadder, list[str]]:
@@ -71,17 +73,17 @@ def ranges_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[GridLadd
             f"Up to {percent(leak)} of {edge[0]} leave the grid's range in a step, by "
             f"{found.describe(edge)}, and are put back inside. {found.why_open(edge)}"
         )
-        for edge, leak in found.open_edges(_LEAK_WORTH_TELLING)
+        for edge, leak in found.open_edges(LEAK_WORTH_TELLING)
     ]
 
 
-def climb_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[Climb, list[str]]:
+def refine_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[Refinement, list[str]]:
     scenario = judged(scenario)
 
     def settled(grids: Grids, error: float) -> bool:
         return error <= (_TIGHT_TOLERANCE if is_cheap(ladder, scenario, grids) else AUTO_TOLERANCE)
 
-    found = climb(
+    found = refine(
         scenario, ladder.levels(), lambda g: restarted(scenario, ladder.populations(g)).run(), settled
     )
     if found.error <= AUTO_TOLERANCE:
@@ -96,17 +98,17 @@ def climb_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[Climb, li
 
 def is_cheap(ladder: GridLadder, scenario: Scenario, grids: Grids) -> bool:
     few_cells = total_cells(scenario, grids) * scenario.steps < _CHEAP_CELL_STEPS
-    tabulated = any(grid.rule == "adaptive" for grid in grids.values())
+    tabulated = any(grid.quadrature == "adaptive" for grid in grids.values())
     return few_cells and not (tabulated and ladder.all_entries(grids) > _CHEAP_ENTRIES)
 
 
-def climb(
+def refine(
     scenario: Scenario,
     levels: Iterator[dict[str, Grid]],
     run: Callable[[Grids], Trajectory],
     settled: Callable[[Grids, float], bool],
-) -> Climb:
-    found = Climb([], math.inf, [])
+) -> Refinement:
+    found = Refinement([], math.inf, [])
     for grids in levels:
         found.levels.append(grids)
         found.runs.append(run(grids))
@@ -114,9 +116,9 @@ def climb(
             *coarser, finest = found.runs[-3:]
             found.error = max(mesh_error(scenario, one, finest).size for one in coarser)
             # Cells too wide for the noise keep the mean, and overstate the spread.
-            adaptive = [name for name, grid in grids.items() if grid.rule == "adaptive"]
+            adaptive = [name for name, grid in grids.items() if grid.quadrature == "adaptive"]
             spread = spread_error(scenario, coarser[0], finest, adaptive)
-            if settled(grids, max(found.error, AUTO_TOLERANCE * 1.001 * (spread > _SPREAD_TOLERANCE))):
+            if settled(grids, max(found.error, _WRONG_SPREAD if spread > _SPREAD_TOLERANCE else 0.0)):
                 break
     return found
 

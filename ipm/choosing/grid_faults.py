@@ -20,9 +20,9 @@ class Blame(NamedTuple):
             return "The main cause is cells that are too wide for the noise, or for a threshold inside one."
         (density,) = (one for one in reading.populations if one.species.name == name)
         ranges = zip(density.species.traits, density.mesh.ranges, strict=True)
-        listed = " and ".join(f"{trait.words}, {low:g} to {high:g}" for trait, (low, high) in ranges)
+        spans = " and ".join(f"{trait.words}, {low:g} to {high:g}" for trait, (low, high) in ranges)
         return (
-            f"The main cause is eviction: {name} outgrow the range of {listed}, and finer cells would not "
+            f"The main cause is eviction: {name} outgrow the range of {spans}, and finer cells would not "
             "help."
         )
 

@@ -17,7 +17,7 @@ SDS_PER_CELL = {"growth": 1.2, "offspring": 1.8}  # errors of growth add up over
 _CELLS_PER_THRESHOLD = 6
 _FEWEST = {1: 24, 2: 16}  # cells a trait, by the number of traits
 _FEWEST_BESIDE_A_FINE_TRAIT = 10
-_MOST_EVEN = {1: 300, 2: 160}  # cells a trait; narrower noise gets the rule "adaptive"
+_MOST_EVEN = {1: 300, 2: 160}  # cells a trait; narrower noise gets "adaptive"
 _MOST_PANEL_CELLS = 120_000  # a state, with two traits
 # A kernel's entries that are not zero: to begin with, at the most, and while the range is sought.
 _FIRST_ENTRIES, _MOST_ENTRIES, _ROUGH_ENTRIES = 4e6, 2e7, 4e5
@@ -28,10 +28,7 @@ _SLOW_RATIO = 1.2
 
 
 class GridLadder:
-    """`ranges` are by species, with None for the traits' own.
-
-    The `given` grids are the same on every level.
-    """
+    """`ranges` are by species, with None for the traits' own. `given` grids are the same on every level."""
 
     def __init__(
         self, scenario: Scenario, ranges: Mapping[str, Ranges | None], given: Grids, steps: int
@@ -52,7 +49,7 @@ class GridLadder:
         return self if ranges == self.ranges else GridLadder(self.scenario, ranges, self.given, self.steps)
 
     def populations(self, grids: Grids) -> list[Density]:
-        """For grids on these ranges. The last few are kept, with their tables of chances."""
+        """For grids on these ranges. The last few are kept, with their tables of probabilities."""
         if (text := grid_text(grids)) not in self._made:
             self._made = dict(list(self._made.items())[-2:]) | {
                 text: densities(self.scenario, grids, self.probes)
@@ -60,10 +57,7 @@ class GridLadder:
         return self._made[text]
 
     def level(self, number: int, *, wide: bool = False) -> dict[str, Grid]:
-        """Level 0 has cells about as wide as the noise, if that is affordable.
-
-        `wide` steps are never under √2.
-        """
+        """Level 0 has cells about as wide as the noise, if affordable. `wide` steps are never under √2."""
         grids = dict(self._blank)
         for species in self.free:
             wanted = self._wanted[species.name]
@@ -118,7 +112,7 @@ class GridLadder:
 
     def _within(self, species: Species, grid: Grid, budget: float, finer: float = 1.0) -> Grid:
         """Take cells from the trait that has most, until a grid `finer` times as fine is affordable."""
-        while grid.rule == "adaptive" and self.entries(species, grid.refined(finer)) > budget:
+        while grid.quadrature == "adaptive" and self.entries(species, grid.refined(finer)) > budget:
             if (most := max(grid.cells)) <= _FEWEST[len(grid.cells)]:
                 break
             grid = replace(
@@ -145,11 +139,11 @@ class GridLadder:
             round(max(number + _CELLS_PER_THRESHOLD * extra, fewest))
             for number, extra in zip(for_noise, thresholds, strict=True)
         )
-        return replace(blank, cells=tuple(cells), rule="panels" if panels else "adaptive")
+        return replace(blank, cells=tuple(cells), quadrature="panels" if panels else "adaptive")
 
     def _by_common_noise(self, species: Species) -> list[float]:
         if self._noise is None:
-            rough = {name: replace(grid, rule="bins") for name, grid in self._blank.items()}
+            rough = {name: replace(grid, quadrature="bins") for name, grid in self._blank.items()}
             rough |= {
                 one.name: replace(rough[one.name], cells=(36, 24)[: len(one.traits)]) for one in self.free
             }
@@ -165,7 +159,7 @@ class GridLadder:
 
 
 def _is_two_trait_panels(grid: Grid) -> bool:
-    return grid.rule == "panels" and len(grid.cells) == 2
+    return grid.quadrature == "panels" and len(grid.cells) == 2
 
 
 def total_cells(scenario: Scenario, grids: Grids) -> int:

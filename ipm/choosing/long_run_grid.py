@@ -13,7 +13,7 @@ from ..grid import Grids, Ranges, grid_text
 from ..long_run.readings import WEIGHTED_BY, Key, LongRun, Reading
 from ..long_run.varying_growth import StochasticRate, long_run_growth
 from ..projection import densities
-from .auto_grid import climb_for_the_run, judged, ranges_for_the_run, widening_note
+from .auto_grid import LEAK_WORTH_TELLING, judged, ranges_for_the_run, refine_for_the_run, widening_note
 from .grid_ladder import GridLadder
 from .ranges import BOUNDED_ADVICE, FAR, Widening, can_widen, widen
 
@@ -32,8 +32,8 @@ NAMES = {
 # For a growth rate, and as a share of any other measure.
 TOLERATED = (1e-4, 5e-3)  # a larger error gets a warning
 _SOUGHT, _SOUGHT_WHILE_CHEAP, _SET_BY_THE_EDGE = (3e-5, 1e-3), (1e-6, 2e-5), (1e-3, 0.05)
-_CHEAP_ENTRIES, _COSTLY_ENTRIES = 2e5, 1e9  # times the steps that a reading plays
-_NEGLIGIBLE_LEAK = 1e-9
+_CHEAP_ENTRIES, _COSTLY_ENTRIES = 2e5, 1e9  # times the steps that a reading takes
+_NEGLIGIBLE_LEAK, _PRESSING_LEAK = 1e-9, 1e-3
 _INFINITE = "some individuals never die, so the answer is infinite."
 _YEARS_AVERAGED = 5120
 _LEAK_MARGIN = 3  # those beyond an edge may be worth more than those on it
@@ -130,10 +130,7 @@ class LongRunGrid:
 def choose_for_the_long_run(
     question: LongRun, scenario: Scenario, bar: "Bar", ranges: Mapping[str, Ranges] | None = None
 ) -> LongRunGrid:
-    """The grid also serves the projection of `scenario`.
-
-    The search starts from `ranges`, or the traits' own.
-    """
+    """The grid also serves the projection of `scenario`. It starts from `ranges`, or the traits' own."""
     longest = max(question.simulated, scenario, key=lambda one: one.steps)
     start = GridLadder(longest, ranges or {}, {}, max(judged(scenario).steps, question.steps // 4))
     bar.begin("Choosing the grid", 3)
@@ -146,8 +143,8 @@ def choose_for_the_long_run(
         )
         _judge_ranges(found, search)
     bar.show("Choosing the grid", 2, 3)
-    climbed, doubts = climb_for_the_run(found.ladder, scenario)
-    _refine(found, len(climbed.levels) - 4, bar)
+    for_the_run, doubts = refine_for_the_run(found.ladder, scenario)
+    _refine(found, len(for_the_run.levels) - 4, bar)
     for key, value in found.reading.values.items():
         if value == math.inf:
             found.withheld[key] = _INFINITE
@@ -161,31 +158,24 @@ def _judge_ranges(found: LongRunGrid, search: Widening) -> None:
     for key, value in last.values.items():
         if not (leaks := [lead for lead in _leads(key) if lead in last.leaks]):
             continue
-        values = np.array([one.values.get(key, math.nan) for one in search.readings])
-        shares = np.array(
-            [
-                sum(search.leak(one, lead) if lead in one.leaks else math.inf for lead in leaks)
-                for one in search.readings
-            ]
-        )
         if value == math.inf:
             found.withheld[key] = _INFINITE
             continue
+        values = np.array([one.values.get(key, math.nan) for one in search.readings])
+        shares = np.array([sum(search.leak(one, lead) for lead in leaks) for one in search.readings])
         with np.errstate(invalid="ignore"):
             by_leak = _LEAK_MARGIN * shares * np.maximum(np.abs(values), key[1].endswith("elasticity"))
             change = 2 * np.abs(values[-3:] - value).max() if len(values) > 3 else math.inf
             by_change = np.abs(values - value) + change
+        error = float(np.fmin(by_leak[-1], change))
         if shares[-1] <= 2 * last.leaks[leaks[0]].size * len(leaks) * search.accepted:
             errors[key] = np.where(shares <= max(shares[-1], search.accepted) * 2, by_leak, math.inf)
-        elif (error := float(np.fmin(by_leak[-1], change))) > limit(
-            key, value, _SET_BY_THE_EDGE
-        ) and _went_far(search, key[0]):
+        elif error > limit(key, value, _SET_BY_THE_EDGE) and _went_far(search, key[0]):
             found.withheld[key] = _set_by_the_edge(search, key, values)
         else:
             each = np.fmin(by_leak if value else math.inf, by_change) if math.isfinite(change) else by_leak
-            errors[key] = np.where(
-                each <= 2 * error + limit(key, value, _SOUGHT_WHILE_CHEAP) / 10, each, math.inf
-            )
+            as_good = each <= 2 * error + limit(key, value, _SOUGHT_WHILE_CHEAP) / 10
+            errors[key] = np.where(as_good, each, math.inf)
             errors[key][-1] = error
     holds = np.isfinite([*errors.values(), np.zeros(len(search.readings))]).all(axis=0)
     chosen = int(np.argmax(holds)) if holds.any() else -1
@@ -202,7 +192,7 @@ def _leads(key: Key) -> list[Key]:
 
 
 def _went_far(search: Widening, name: str) -> bool:
-    """A rule that fails near the declared range makes that the model's edge, so its answers still count."""
+    """A rule that fails near the declared range makes that the model's edge, so its results still count."""
     probe = search.ladders[-1].probes[name]
     return any(
         high - low > FAR * (trait.high - trait.low)
@@ -225,16 +215,12 @@ def _tell_of_open_edges(found: LongRunGrid, search: Widening) -> None:
     last = search.readings[-1]
     for edge, _ in search.open_edges(search.accepted):
         name, trait, side = edge
-        keys = [
-            key for key in last.leaks if key[0] == name and key in last.values and key not in found.withheld
-        ]
-        if not (keys := [key for key in keys if last.leaks[key][trait, side] > 1e-5 and last.values[key]]):
+        own = (key for key in last.leaks if key[0] == name and key not in found.withheld)
+        keys = [key for key in own if last.values.get(key)]
+        if not (keys := [key for key in keys if last.leaks[key][trait, side] > LEAK_WORTH_TELLING]):
             continue
-        if (
-            keys[0][1] in (*RATES, "mean_number")
-            and edge not in search.blocked
-            and last.leaks[keys[0]][trait, side] > 1e-3
-        ):
+        presses = keys[0][1] in (*RATES, "mean_number") and last.leaks[keys[0]][trait, side] > _PRESSING_LEAK
+        if presses and edge not in search.blocked:
             found.drifting.add(name)
             found.notes.append(
                 Doubt(
@@ -265,10 +251,8 @@ def _refine(found: LongRunGrid, first: int, bar: "Bar") -> None:
     costly = question.environment.kind == "feedback" and work(ladder.level(first + 2)) > _COSTLY_ENTRIES
     for grids in ladder.levels(first):
         like = found.readings[-1] if found.readings else None
-        found.readings = [
-            *found.readings[-2:],
-            question.read(ladder.populations(grids), like=like, progress=bar.show),
-        ]
+        reading = question.read(ladder.populations(grids), like=like, progress=bar.show)
+        found.readings = [*found.readings[-2:], reading]
         if costly and len(found.readings) == 2:
             return
         if len(found.readings) == 3:
@@ -287,9 +271,8 @@ def _short_of(found: LongRunGrid, limits: tuple[float, float]) -> Iterator[tuple
     for key, value in found.reading.values.items() if found.reading.exact else ():
         if key[1] in NAMES and key not in found.withheld and math.isfinite(value):
             error = found.cell_error([one.values.get(key) for one in found.readings])
-            if error > max(
-                limit(key, value, limits), 4 * found.reading.doubts.get(key, 0.0), found.range_error(key) / 10
-            ):
+            hidden_by_others = max(4 * found.reading.doubts.get(key, 0.0), found.range_error(key) / 10)
+            if error > max(limit(key, value, limits), hidden_by_others):
                 yield key, error
 
 
@@ -308,9 +291,8 @@ def _what_widening_did(found: LongRunGrid) -> Iterator[str]:
     declared, values = found.start, found.reading.values
     narrow = found.question.read(declared.populations(declared.level(0)), like=found.reading)
     for name in found.ladder.ranges:
-        key = next(
-            (key for measure in (*RATES[::-1], "mean_number") if (key := (name, measure)) in values), None
-        )
+        keys = ((name, measure) for measure in ("stochastic_lambda", "lambda", "mean_number"))
+        key = next((key for key in keys if key in values), None)
         if key and key in narrow.values and key not in found.withheld:
             before, after = narrow.values[key], values[key]
             if abs(after - before) > limit(key, after, TOLERATED) + 2 * found.reading.doubts.get(key, 0.0):

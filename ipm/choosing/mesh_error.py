@@ -49,10 +49,7 @@ def mesh_error(scenario: Scenario, run: Trajectory, reference: Trajectory) -> Me
 
 
 def spread_error(scenario: Scenario, run: Trajectory, reference: Trajectory, names: Collection[str]) -> float:
-    """The largest relative error in the sd of these species' traits.
-
-    Founders that are all alike have none.
-    """
+    """The largest relative error in the sd of these species' traits. Identical founders have no sd."""
     steps, errors = min(len(run.values), len(reference.values)), [0.0]
     for species in scenario.ipm_model.species:
         for trait in species.traits if species.name in names else ():

@@ -1,4 +1,4 @@
-"""Widen the traits' ranges until no answer rests on individuals who pass an edge."""
+"""Widen the traits' ranges until no result rests on individuals who pass an edge."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,17 +10,17 @@ from ...ecology.errors import RuleError
 from ...ecology.species import Species, Trait
 from ..grid import Ranges
 from ..long_run.readings import Reading
+from ..survey import SIDES
 from ..thresholds import Probe
 from .grid_ladder import GridLadder
 
 MOST_LEAK = 1e-6  # what is accepted in the end, so that long tails do not take every widening
 _RELAXING = 4  # the accepted leak rises by this factor at each widening
 _MOST_WIDENINGS = 16
-# By whether growth is in proportion to size: the widest range, in declared ranges, and a stride, in widths.
-_WIDEST, _STRIDE = {False: 2000, True: 1e7}, {False: 1, True: 7}
+_WIDEST = 2000  # declared ranges
+_WIDEST_IN_PROPORTION, _STRIDE_IN_PROPORTION = 1e7, 7  # where growth is in proportion to size
 FAR = 8  # declared ranges
 _BISECTIONS, _RETREATS = 24, 3
-_SIDES = ("lower", "upper")
 BOUNDED_ADVICE = "If real individuals cannot leave the range that you declared, give the Trait bounded=True."
 
 Edge = tuple[str, int, int]  # a species, the number of a trait, and 0 for low or 1 for high
@@ -28,10 +28,7 @@ Edge = tuple[str, int, int]  # a species, the number of a trait, and 0 for low o
 
 @dataclass
 class Widening:
-    """Each range that was tried, with its reading.
-
-    `blocked` has the failure of a rule that holds an edge back.
-    """
+    """Each range that was tried, with its reading. `blocked` has the rule's error that holds an edge back."""
 
     ladders: list[GridLadder]
     readings: list[Reading]
@@ -39,7 +36,9 @@ class Widening:
     blocked: dict[Edge, str] = field(default_factory=dict)
 
     def leak(self, reading: Reading, key: tuple[str, str]) -> float:
-        """Over the edges that are not part of the model."""
+        """Over the edges that are not part of the model. Infinite if it was not measured."""
+        if key not in reading.leaks:
+            return math.inf
         (species,) = (one for one in self.ladders[0].scenario.ipm_model.species if one.name == key[0])
         return float(reading.leaks[key][[not trait.bounded for trait in species.traits]].sum())
 
@@ -56,7 +55,7 @@ class Widening:
         name, index, side = edge
         probe = self.ladders[-1].probes[name]
         trait, at = probe.rates.species.traits[index], probe.ranges[index][side]
-        return f"the {_SIDES[side]} edge of {trait.words}, {at:g}"
+        return f"the {SIDES[side]} edge of {trait.words}, {at:g}"
 
     def why_open(self, edge: Edge) -> str:
         if edge in self.blocked:
@@ -112,16 +111,17 @@ def _next_edge(found: Widening, edge: Edge, leak: float) -> float | None:
     (low, high), trait = probe.ranges[index], probe.rates.species.traits[index]
     here, width, reach = (low, high)[side], high - low, found.readings[-1].reach[name][index, side]
     proportional = _grows_in_proportion(found, edge)
-    if width > _WIDEST[proportional] * (trait.high - trait.low):
+    widest, stride = (_WIDEST_IN_PROPORTION, _STRIDE_IN_PROPORTION) if proportional else (_WIDEST, 1)
+    if width > widest * (trait.high - trait.low):
         return None
     # The reach of one step suits a thin tail. Those who keep growing need much more.
     tries = len({ladder.probes[name].ranges[index][side] for ladder in found.ladders})
     least = 0.02 if tries == 1 else 1.0 if leak > 1e-3 else 0.4 if leak > 1e-6 or tries > 3 else 0.1
-    target = here + outwards * _STRIDE[proportional] * float(np.clip(abs(reach - here), least * width, width))
+    target = here + outwards * stride * float(np.clip(abs(reach - here), least * width, width))
     if not side and target <= 0 < min(here, reach):  # they may be unable to pass zero, as under a logarithm
         target = min(reach, here / 10)
     target = outwards * _round_up(outwards * target, width / 2)
-    if failure := _failure(probe, index, here, target):
+    if failure := probe.failure(index, here, target):
         found.blocked[edge] = failure
         return _furthest_valid(probe, index, here, target)
     return target
@@ -139,40 +139,20 @@ def _grows_in_proportion(found: Widening, edge: Edge) -> bool:
     if widths[-1] < FAR * (trait.high - trait.low):
         return False
     if len(widths) == 1:  # an earlier search came this far, and one stride will tell
-        return widths[0] > _WIDEST[False] * (trait.high - trait.low)
+        return widths[0] > _WIDEST * (trait.high - trait.low)
     return steps[1] * widths[0] >= 0.8 * steps[0] * widths[1] > 0
-
-
-def _failure(probe: Probe, trait: int, start: float, end: float) -> str:
-    """Why the rules cannot be used between these values of a trait, if they cannot."""
-    lines, rates = probe.cross_lines(trait), probe.rates
-    points = start + (end - start) * np.linspace(1e-9, 1 - 1e-9, 65)
-    traits = probe.traits_along(trait, np.tile(points, (lines.size, 1)), lines)
-    try:
-        for context in probe.contexts:
-            for state in rates.species.state_list:
-                vital = rates.vital(state, traits, *context)
-                if vital.litter is not None and (parents := vital.breeding * vital.litter.mean > 0).any():
-                    rates.offspring(state, traits[:, parents], *context)
-                for total in probe.totals:
-                    rates.summand(total, state, traits, *context)
-    except RuleError as error:
-        return str(error)
-    return ""
 
 
 def _furthest_valid(probe: Probe, trait: int, here: float, failing: float) -> float | None:
     valid, span = here, abs(failing - here)
     for _ in range(_BISECTIONS):
         middle = (valid + failing) / 2
-        valid, failing = (valid, middle) if _failure(probe, trait, here, middle) else (middle, failing)
+        valid, failing = (valid, middle) if probe.failure(trait, here, middle) else (middle, failing)
     first = -math.floor(math.log10(span)) + 3
     for digits in range(first, first + 3):  # the round number at which a rule stops, or one just short of it
-        for candidate in (
-            round(valid, digits),
-            round(valid + math.copysign(10.0**-digits, here - failing), digits),
-        ):
-            if (candidate - here) * (failing - here) > 0 and not _failure(probe, trait, here, candidate):
+        back = math.copysign(10.0**-digits, here - failing)
+        for candidate in (round(valid, digits), round(valid + back, digits)):
+            if (candidate - here) * (failing - here) > 0 and not probe.failure(trait, here, candidate):
                 return candidate + 0.0
     return None
 

@@ -7,8 +7,8 @@ from ...ecology.scenario import Doubt, Scenario
 from ..density import Vectors
 from ..grid import Grids, grid_text, read_grids
 from ..long_run.readings import LongRun, Reading
+from .audit import audit_grid
 from .auto_grid import auto_grids
-from .grid_audit import audit_grid
 from .long_run_grid import LongRunGrid, choose_for_the_long_run
 
 if TYPE_CHECKING:

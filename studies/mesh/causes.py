@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...ecology.species import Trait
+from ...ipm.choosing.audit import EVICTED
 from ...ipm.choosing.grid_ladder import SDS_PER_CELL, total_cells
 from ...ipm.density import Density, a_year_on
 from ...ipm.projection import densities, probes, restarted
@@ -16,10 +17,10 @@ from ...wording import percent
 from .study import RATE_SHARE, MeshStudy
 
 _WORTH_NAMING = 0.1  # of the tolerance
-_LEAST_SHARE = 1e-3
+_LEAST_SHARE, _LEAST_LEAK = 1e-3, 1e-7  # of a species: in cells that a threshold cuts, and past an edge
 _ON_THE_EDGE = 0.01  # of a cell's width
 _WIDEST_BIN_SDS = 0.5  # integrating over a bin adds width² / 12 to each step's variance
-_EVICTED = {"none": "are lost", "renormalise": "are spread over the range", "pile": "are piled on the edge"}
+_EVICTED = EVICTED | {"renormalise": "are spread over the range"}
 
 
 class Cause(NamedTuple):
@@ -52,7 +53,7 @@ def _surveyed(study: MeshStudy) -> Survey:
     if study.long_run and study.converged:
         question = study.long_run.question
         for numbers in question.read(populations, edges=True).seen:
-            a_year_on(restarted(question.simulated, populations), numbers, survey.look)
+            a_year_on(restarted(question.simulated, populations), numbers, survey.observe)
     return survey
 
 
@@ -69,19 +70,16 @@ def _converged_choice(study: MeshStudy) -> str:
 def _eviction(study: MeshStudy, survey: Survey) -> Cause:
     leaks = []
     for name, density in survey.densities.items():
-        choice = density.mesh.grid.eviction
-        for trait, found in zip(density.species.traits, survey.traits[name], strict=True):
-            for edge, at, share, founders in zip(
-                ("lower", "upper"), (found.low, found.high), found.evicted, found.founders, strict=True
-            ):
-                where = f"the {edge} edge of {trait.words}, {_amount(at, trait)}"
-                if founders > 1e-7 and at not in trait.bounds:
-                    who = f"{percent(founders)} of the founders of {name}"
-                    leaks.append((founders, f"{who} start beyond {where}, and are put inside."))
-                as_the_model_says = at in trait.bounds and choice == "renormalise"
-                if share > 1e-7 and not as_the_model_says:
-                    who = f"Up to {percent(share)} of a step's surviving and newborn {name}"
-                    leaks.append((share, f"{who} pass {where}, and {_EVICTED[choice]}."))
+        for leak in survey.leaks(name):
+            where = f"the {leak.side} edge of {leak.trait.words}, {_amount(leak.at, leak.trait)}"
+            if leak.founders > _LEAST_LEAK:
+                who = f"{percent(leak.founders)} of the founders of {name}"
+                leaks.append((leak.founders, f"{who} start beyond {where}, and are put inside."))
+            if leak.evicted > _LEAST_LEAK:
+                who = f"Up to {percent(leak.evicted)} of a step's surviving and newborn {name}"
+                leaks.append(
+                    (leak.evicted, f"{who} pass {where}, and {_EVICTED[density.mesh.grid.eviction]}.")
+                )
     narrow = study.evictions[_converged_choice(study)]
     cost = study.largest_error(narrow)
     key = next((key for key in study.converged if key[1] == "lambda"), None)
@@ -102,9 +100,9 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
         widths = (mesh.upper - mesh.lower) @ survey.occupancy(name)
         for trait, found, width in zip(density.species.traits, survey.traits[name], widths, strict=True):
             for rule, sd in sorted(found.noise.items(), key=lambda noise: noise[1] * SDS_PER_CELL[noise[0]]):
-                widest = sd * (_WIDEST_BIN_SDS if mesh.grid.rule == "bins" else SDS_PER_CELL[rule])
+                widest = sd * (_WIDEST_BIN_SDS if mesh.grid.quadrature == "bins" else SDS_PER_CELL[rule])
                 if width > widest:
-                    binned |= mesh.grid.rule == "bins"
+                    binned |= mesh.grid.quadrature == "bins"
                     details.append(
                         f"Cells of {name} {trait.words} are {_amount(width, trait)} wide, and the sd of "
                         f"{rule} is as little as {_amount(sd, trait)}. "
@@ -120,28 +118,30 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
 def _thresholds(study: MeshStudy, survey: Survey) -> Cause:
     grids = study.examined.grids
     found = probes(study.scenario, grids, {name: density.rates for name, density in survey.densities.items()})
-    cuts = [
-        cut
+    divided = [
+        cells
         for name, density in survey.densities.items()
         if not grids[name].follows_thresholds
-        for cut in _cut_cells(density, found[name], survey.occupancy(name))
+        for cells in _divided_cells(density, found[name], survey.occupancy(name))
     ]
-    details = [text for _, text in sorted(cuts, reverse=True)]
-    rule = next((grid.rule for grid in grids.values() if not grid.follows_thresholds), "panels")
+    details = [text for _, text in sorted(divided, reverse=True)]
+    quadrature = next((grid.quadrature for grid in grids.values() if not grid.follows_thresholds), "panels")
     cells = max(
         total_cells(study.scenario, grids), total_cells(study.scenario, study.evictions["none"].grids)
     )
-    finer = [t for t in study.ladders.get(rule, ()) if total_cells(study.scenario, t.grids) >= cells]
+    finer = [t for t in study.ladders.get(quadrature, ()) if total_cells(study.scenario, t.grids) >= cells]
     if finer and _wide_cells(study, survey).details:
         cost = max(map(study.largest_error, finer))
-        text = f"even with cells fine enough for the noise, the rule {rule} is up to {percent(cost)} off"
+        text = (
+            f"even with cells fine enough for the noise, the rule {quadrature} is up to {percent(cost)} off"
+        )
     else:
         cost = study.largest_error(study.examined, study.same_cells)
         text = f"moving cell edges onto the thresholds changes the answer by {percent(cost)}"
     return Cause("threshold", cost, f"A threshold inside a cell: {text}.", details)
 
 
-def _cut_cells(density: Density, probe: Probe, occupancy: np.ndarray) -> Iterator[tuple[float, str]]:
+def _divided_cells(density: Density, probe: Probe, occupancy: np.ndarray) -> Iterator[tuple[float, str]]:
     mesh, name, traits = density.mesh, density.species.name, density.species.traits
 
     def cut(trait: int, at: float) -> np.ndarray:

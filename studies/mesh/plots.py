@@ -1,6 +1,6 @@
 """The plots of `mesh`."""
 
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from ...ipm.choosing.long_run_grid import NAMES
+from ...report.result import Chart, Result
 from ...report.style import (
     BLUE,
     GREEN,
@@ -22,12 +23,9 @@ from ...report.style import (
     plain_numbers,
     shared_legend,
 )
-from ...report.words import capitalised
+from .text import heading
 
-if TYPE_CHECKING:
-    from .command import MeshAdvice
-
-_RULES = {
+_QUADRATURES = {
     "nodes": ("End-to-end nodes", ORANGE, "s"),
     "midpoint": ("Midpoints", SKY, "o"),
     "bins": ("Bin-integrated", PURPLE, "^"),
@@ -38,7 +36,22 @@ _RULES = {
 _LEAST_SHOWN, _MOST_SHOWN = 1e-9, 100.0
 
 
-def ladder_figure(result: "MeshAdvice") -> Figure:
+def charts(result: Result) -> list[Chart]:
+    ladder = (
+        "Each grid's largest error against the reference. A grid counts only if every finer one under its "
+        "quadrature is also within the tolerance. Errors in the grey band cannot be told from the "
+        "reference's."
+    )
+    long_run = "Each grid's error in the long-run measures. One that gives no value is shown as 100% off."
+    found = [
+        Chart("ladder", ladder, partial(ladder_figure, result)),
+        Chart("long-run", long_run, partial(long_run_figure, result)),
+        Chart("errors", "Signed errors against the reference, through time.", partial(errors_figure, result)),
+    ]
+    return [chart for chart in found if chart.name != "long-run" or "measures" in result.tables]
+
+
+def ladder_figure(result: Result) -> Figure:
     summary = result.summary
     figure, axes = panels(1, 2, height=4.0, sharey=True)
     for ax, cost, label in zip(axes, ("cells", "seconds"), ("Cells (number)", "Run time (s)"), strict=True):
@@ -55,23 +68,21 @@ def ladder_figure(result: "MeshAdvice") -> Figure:
     return figure
 
 
-def long_run_figure(result: "MeshAdvice") -> Figure:
+def long_run_figure(result: Result) -> Figure:
     tolerances = result.measures.groupby("measure", sort=False)["tolerance"].first()
     figure, axes = panels_for(len(tolerances), height=2.8)
     for ax, (measure, tolerance) in zip(axes, tolerances.items(), strict=True):
         _draw_ladder(ax, result, "cells", f"{measure}_error", tolerance)
-        title = NAMES[str(measure)].removeprefix("the ")
-        ax.set(
-            title=title if title == "λ" else capitalised(title), xlabel="Cells (number)", ylabel="Error (%)"
-        )
+        title = heading(NAMES[str(measure)].removeprefix("the "))
+        ax.set(title=title, xlabel="Cells (number)", ylabel="Error (%)")
     shared_legend(figure, 5)
     return figure
 
 
-def _draw_ladder(ax: Axes, result: "MeshAdvice", cost: str, error: str, tolerance: float) -> None:
+def _draw_ladder(ax: Axes, result: Result, cost: str, error: str, tolerance: float) -> None:
     summary = result.summary
-    for rule, rows in result.ladder.groupby("rule", sort=False):
-        name, colour, marker = _RULES[str(rule)]
+    for quadrature, rows in result.ladder.groupby("rule", sort=False):
+        name, colour, marker = _QUADRATURES[str(quadrature)]
         errors = 100 * np.clip(rows[error], _LEAST_SHOWN, _MOST_SHOWN)
         ax.plot(rows[cost], errors, color=colour, marker=marker, markersize=4, linewidth=1.2, label=name)
     marks = (("examined", summary["examined_as"], "X", VERMILION), ("recommended", "Recommended", "*", INK))
@@ -85,7 +96,7 @@ def _draw_ladder(ax: Axes, result: "MeshAdvice", cost: str, error: str, toleranc
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def errors_figure(result: "MeshAdvice") -> Figure:
+def errors_figure(result: Result) -> Figure:
     summary, errors = result.summary, result.errors
     quantities = list(errors["quantity"].unique())[:12]
     figure, axes = panels_for(len(quantities), height=2.1)
@@ -95,12 +106,8 @@ def errors_figure(result: "MeshAdvice") -> Figure:
         ax.axhspan(-limit, limit, color=GREY, alpha=0.18, linewidth=0, label="Tolerance")
         for role, rows in errors[errors["quantity"] == quantity].groupby("grid"):
             name, colour = roles[str(role)]
-            ax.plot(
-                rows["step"] / summary["model"]["steps_per_year"],
-                100 * rows["error"],
-                color=colour,
-                label=name,
-            )
+            years = rows["step"] / summary["model"]["steps_per_year"]
+            ax.plot(years, 100 * rows["error"], color=colour, label=name)
         ax.set(title=result.label(quantity), xlabel="Time (years)", ylabel="Error (%)")
     shared_legend(figure)
     return figure

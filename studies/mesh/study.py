@@ -1,4 +1,4 @@
-"""Run a ladder of grids under each quadrature rule, against a reference whose own error is known."""
+"""Run a ladder of grids under each quadrature, against a reference whose own error is known."""
 
 import math
 import time
@@ -11,12 +11,12 @@ from typing import NamedTuple
 from ...ecology.errors import RuleError
 from ...ecology.scenario import Scenario
 from ...ecology.world import Trajectory
-from ...ipm.choosing.auto_grid import climb, is_cheap, ranges_for_the_run
+from ...ipm.choosing.auto_grid import is_cheap, ranges_for_the_run, refine
 from ...ipm.choosing.grid_ladder import GridLadder, total_cells
 from ...ipm.choosing.long_run_grid import NAMES, RATES, LongRunGrid, choose_for_the_long_run
 from ...ipm.choosing.mesh_error import MeshError, mesh_error
 from ...ipm.choosing.settle import settle_grid
-from ...ipm.grid import EVICTIONS, RULES, Grid, Grids, grid_text, read_grids
+from ...ipm.grid import EVICTIONS, QUADRATURES, Grid, Grids, grid_text, read_grids
 from ...ipm.long_run.readings import Key, LongRun
 from ...ipm.long_run.resolvent import NotApplicable, no_long_run
 from ...ipm.projection import densities, restarted
@@ -25,8 +25,8 @@ from ...runs.workers import Workers
 RATE_SHARE = 0.01  # of the tolerance, for a growth rate: its error compounds over a century
 _COARSEST_LEVEL, _COARSEST_CELLS = -4, 30  # one trait's ladder goes down to the second
 _REFERENCE_SHARE, _CHEAP_REFERENCE_ERROR = 0.2, 1e-8  # of the tolerance; and what is sought while it is cheap
-_TOP_LEVEL_FOR_ONE_TRAIT = 6  # they cost little, and show how slowly some rules converge
-_MOST_TEXTBOOK_CELLS = 3000  # along one trait, under a rule that spaces them evenly
+_TOP_LEVEL_FOR_ONE_TRAIT = 6  # they cost little, and show how slowly some quadratures converge
+_MOST_TEXTBOOK_CELLS = 3000  # along one trait, under a quadrature that spaces them evenly
 _MOST_EVEN_CELLS_IN_VAIN = 6000
 
 
@@ -87,26 +87,28 @@ class MeshStudy:
             ]
         )
 
-    def trusted(self, rule: str) -> list[Trial]:
-        trials = self.ladders[rule] + [self.reference] * (rule == self.reference_rule)
-        return self.ladders[rule][first_trusted([self.excess(trial) for trial in trials], 1.0) :]
+    def trusted(self, quadrature: str) -> list[Trial]:
+        trials = self.ladders[quadrature] + (
+            [self.reference] if quadrature == self.reference_quadrature else []
+        )
+        return self.ladders[quadrature][first_trusted([self.excess(trial) for trial in trials], 1.0) :]
 
     @property
-    def reference_rule(self) -> str:
-        return next(iter(self.reference.grids.values())).rule
+    def reference_quadrature(self) -> str:
+        return next(iter(self.reference.grids.values())).quadrature
 
     def recommended(self) -> Trial | None:
         """The trusted grid with the fewest cells, or else the reference if that alone will do."""
-        trials = [trial for rule in self.ladders for trial in self.trusted(rule)]
-        if not trials and self.reference_rule in self.ladders and self.excess(self.reference) <= 1:
+        trials = [trial for quadrature in self.ladders for trial in self.trusted(quadrature)]
+        if not trials and self.reference_quadrature in self.ladders and self.excess(self.reference) <= 1:
             return self.reference
         return min(trials, key=lambda t: (total_cells(self.scenario, t.grids), self.error(t)), default=None)
 
 
 def first_trusted(errors: Sequence[float], tolerance: float) -> int:
-    """The coarsest rung that is within the tolerance along with all finer ones, of which there must be one.
+    """The coarsest level that is within the tolerance along with all finer ones, of which there must be one.
 
-    A coarse grid can be right by luck, and would not stay so for other parameters.
+    A coarse grid can be right by coincidence, and would not stay so for other parameters.
     """
     passing = len(list(takewhile(lambda error: error <= tolerance, reversed(errors))))
     return len(errors) - (passing if passing > 1 else 0)
@@ -116,11 +118,11 @@ def study_mesh(
     scenario: Scenario,
     whole: Scenario,
     tolerance: float,
-    rules: Sequence[str] | None,
+    quadratures: Sequence[str] | None,
     eviction: str,
     workers: Workers,
 ) -> MeshStudy:
-    """`scenario` is the part of the `whole` that is run. Without `rules`, try all that may suit the model."""
+    """`scenario` is the part of the `whole` that is run. With no `quadratures`, try all that may suit."""
     ladder, long_run, notes = _ranges(scenario, whole, workers)
     converged = _converged(long_run)
     task = partial(
@@ -150,23 +152,24 @@ def study_mesh(
         lambda number: number < 2 or ladder.affords(ladder.level(number, wide=True)), count()
     )
     numbers = range(min(finest - 2, 0), finest + 1)
-    climbed = climb(scenario, (ladder.level(n, wide=True) for n in numbers), lambda g: trial(g).run, settled)
-    top, reference = numbers[len(climbed.levels) - 1], climbed.levels[-1]
-    wanted = {rule: _rule_ladder(ladder, rule, top, eviction) for rule in rules or _suitable_rules(reference)}
+    refined = refine(scenario, (ladder.level(n, wide=True) for n in numbers), lambda g: trial(g).run, settled)
+    top, reference = numbers[len(refined.levels) - 1], refined.levels[-1]
+    tried = quadratures or _suitable_quadratures(reference)
+    wanted = {name: _quadrature_ladder(ladder, name, top, eviction) for name in tried}
     narrow = ladder.on({name: grid.ranges for name, grid in examined.items() if grid.ranges})
-    fine = narrow.level(max(top - 2, 0) if _same_rules(narrow, reference) else 1, wide=True)
+    fine = narrow.level(max(top - 2, 0) if _same_quadratures(narrow, reference) else 1, wide=True)
     evictions = {choice: _all(fine, eviction=choice) for choice in EVICTIONS}
-    same_cells = _all(examined, rule="panels")
+    same_cells = _all(examined, quadrature="panels")
     others = [examined, same_cells, *evictions.values()]
     trials("Running the grids", [*others, *(grids for one in wanted.values() for grids in one)])
-    # A rule may fail at the very end of a range, where the rule "nodes" has one.
-    ladders = {rule: [done[grid_text(grids)] for grids in one] for rule, one in wanted.items()}
+    # A rule may fail at the very end of a range, where "nodes" has one.
+    ladders = {name: [done[grid_text(grids)] for grids in one] for name, one in wanted.items()}
     return MeshStudy(
         scenario,
         tolerance,
         reference=trial(reference),
-        reference_error=climbed.error,
-        ladders={rule: [one for one in found if isinstance(one, Trial)] for rule, found in ladders.items()},
+        reference_error=refined.error,
+        ladders={name: [one for one in found if isinstance(one, Trial)] for name, found in ladders.items()},
         examined=trial(examined),
         evictions={choice: trial(grids) for choice, grids in evictions.items()},
         same_cells=trial(same_cells),
@@ -176,8 +179,8 @@ def study_mesh(
     )
 
 
-def _same_rules(ladder: GridLadder, grids: Grids) -> bool:
-    return all(grid.rule == grids[name].rule for name, grid in ladder.level(0).items())
+def _same_quadratures(ladder: GridLadder, grids: Grids) -> bool:
+    return all(grid.quadrature == grids[name].quadrature for name, grid in ladder.level(0).items())
 
 
 def _ranges(
@@ -204,37 +207,34 @@ def _converged(choice: LongRunGrid | None) -> dict[Key, float]:
     return {key: value for key, value in values if key[1] in judged and key not in choice.withheld and value}
 
 
-def _suitable_rules(reference: Grids) -> list[str]:
+def _suitable_quadratures(reference: Grids) -> list[str]:
     """With two traits, "adaptive" is slow, and only worth trying where "panels" will not do."""
-    needless = any(len(grid.cells) == 2 for grid in reference.values()) and all(
-        grid.rule == "panels" for grid in reference.values()
-    )
-    return [rule for rule in RULES if not (needless and rule == "adaptive")]
+    two_traits = any(len(grid.cells) == 2 for grid in reference.values())
+    needless = two_traits and all(grid.quadrature == "panels" for grid in reference.values())
+    return [quadrature for quadrature in QUADRATURES if not (needless and quadrature == "adaptive")]
 
 
-def _rule_ladder(ladder: GridLadder, rule: str, top: int, eviction: str) -> list[dict[str, Grid]]:
+def _quadrature_ladder(ladder: GridLadder, quadrature: str, top: int, eviction: str) -> list[dict[str, Grid]]:
     start, first = ladder.level(0), _COARSEST_LEVEL
-    one_trait, own_rule = (
-        all(len(grid.cells) == 1 for grid in start.values()),
-        next(iter(start.values())).rule,
-    )
+    one_trait = all(len(grid.cells) == 1 for grid in start.values())
+    own = next(iter(start.values())).quadrature
     while one_trait and max(grid.cells[0] for grid in ladder.level(first).values()) > 2 * _COARSEST_CELLS:
         first -= 1
-    last = top - 1 if rule == own_rule else max(top, _TOP_LEVEL_FOR_ONE_TRAIT * one_trait)
+    last = top - 1 if quadrature == own else max(top, _TOP_LEVEL_FOR_ONE_TRAIT if one_trait else 0)
     levels = [ladder.level(number, wide=True) for number in range(first, last + 1)]
 
     def worth_trying(grids: Grids) -> bool:
-        """Even cells cannot follow noise that needs the rule "adaptive", and many of them are slow."""
-        most = _MOST_EVEN_CELLS_IN_VAIN if own_rule == "adaptive" else math.inf
+        """Even cells cannot follow noise that needs "adaptive", and many of them are slow."""
+        most = _MOST_EVEN_CELLS_IN_VAIN if own == "adaptive" else math.inf
         return ladder.affords(grids) and all(
             max(grid.cells) <= _MOST_TEXTBOOK_CELLS and math.prod(grid.cells) <= most
             for grid in grids.values()
         )
 
     return [
-        _all(grids, rule=rule, eviction=eviction)
+        _all(grids, quadrature=quadrature, eviction=eviction)
         for index, grids in enumerate(levels)
-        if rule == own_rule or index < 2 or worth_trying(grids)
+        if quadrature == own or index < 2 or worth_trying(grids)
     ]
 
 

@@ -1,29 +1,91 @@
-"""Whether each transition keeps its mass, mean and variance on a grid, among those who make it."""
+"""Tell the user when a grid does not keep what the rules say: at its edges, or within its cells."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...ecology.distributions import Distribution, Foreign
+from ...ecology.scenario import Doubt, Scenario
 from ...ecology.world import World
+from ...wording import percent
 from ..cell_probabilities import of_sources, probability_table
-from ..density import Density, density_of
+from ..density import Density, Vectors, a_year_on, density_of
+from ..grid import Grids
 from ..moments import beyond, moments_within
+from ..projection import ipm_world, restarted
 from ..quadrature import Axis
+from ..survey import Survey
+from .grid_ladder import total_cells
 
-# What is worth telling: in the sum of the chances, in the mean as a share of the sd or step, and in the
-# variance.
+_CELL_STEPS_IF_GIVEN, _CELL_STEPS_IF_CHOSEN = 3e6, 3e5  # the most that are run
+_STEP_OVERHEAD = 2000  # what a step costs by itself, in cells
+_STEPS_AUDITED, _STEPS_SURVEYED = 6, 100
+# What is worth telling: in the probabilities' sum, in the mean as a share of the sd or step, in the variance.
 _MOST_MASS, _MOST_MEAN, _MOST_VARIANCE = 1e-3, 0.02, 0.1
 _SOURCES_CHECKED = 400
 # Even fine cells err a little in a transition that an edge cuts, and the edge is then to blame.
 _CUT_BY_AN_EDGE, _COUNTED_AT_AN_EDGE = 0.05, 0.1
+_LEAK_WORTH_TELLING = 1e-4
+EVICTED = {"none": "are lost", "renormalise": "are put back inside", "pile": "are piled on the edge"}
+
+
+def audit_grid(
+    scenario: Scenario, grids: Grids, given: Collection[str], later: Vectors | None = None
+) -> list[str]:
+    """`given` are the species whose grid is the user's. Ours were refined until such faults did not matter.
+
+    Transitions are checked through the run, and for a year from the `later` numbers by cell.
+    """
+    a_year = scenario.model.steps_per_year * (total_cells(scenario, grids) + _STEP_OVERHEAD)
+    affordable = (_CELL_STEPS_IF_GIVEN if given else _CELL_STEPS_IF_CHOSEN) / a_year
+    scenario = scenario.first_years(max(int(affordable), 1))
+    world = ipm_world(scenario, grids)
+    survey, audit = Survey(world, noise=False), _MomentAudit()
+    audited = set(np.linspace(0, scenario.steps - 1, _STEPS_AUDITED).round())
+    unseen = {one.name: one for one in scenario.ipm_model.species if one.offspring}
+
+    def observe(world: World, _: dict[Any, Any]) -> None:
+        if world.step == scenario.steps:
+            return
+        world.share()
+        breeding = [
+            name for name, one in unseen.items() if one.in_season(survey.densities[name].p, world.env)
+        ]
+        if world.step in audited or breeding:
+            audit.observe(world)
+            for name in breeding:
+                del unseen[name]
+        if given and (world.step in audited or world.step % max(scenario.steps // _STEPS_SURVEYED, 1) == 0):
+            survey.observe(world)
+
+    world.run(observe)
+    if later:
+        a_year_on(restarted(scenario, list(survey.densities.values())), later, audit.observe)
+    return [*_edges(survey, given), *audit.findings(given)]
+
+
+def _edges(survey: Survey, given: Collection[str]) -> Iterator[str]:
+    for name in given:
+        fate = EVICTED[survey.densities[name].mesh.grid.eviction]
+        for leak in survey.leaks(name):
+            where = f"the {leak.side} edge of {leak.trait.words}, {leak.at:g}"
+            if leak.founders > _LEAK_WORTH_TELLING:
+                yield Doubt(
+                    f"On this grid {percent(leak.founders)} of the founders of {name} lie beyond {where}, "
+                    "and are put inside."
+                )
+            if leak.evicted > _LEAK_WORTH_TELLING:
+                yield Doubt(
+                    f"Eviction: on this grid up to {percent(leak.evicted)} of {name} pass {where}, in a "
+                    f"step, and {fate}. `ipmtwin mesh` measures the cost."
+                )
 
 
 class Distortion(NamedTuple):
     """Means over the individuals who make a transition. The first three say how far off each is, either way.
 
-    `total` is the largest sum of anybody's chances. The rest are pairs: the rule's, and the grid's.
+    `total` is the largest sum of anybody's probabilities. The rest are pairs: the rule's, and the grid's.
     """
 
     mass: float
@@ -39,14 +101,14 @@ class Distortion(NamedTuple):
         return max(self.mass / _MOST_MASS, self.mean / _MOST_MEAN, self.variance / _MOST_VARIANCE)
 
 
-class Audit:
-    """`worst` holds the largest distortion seen, by species, trait and rule."""
+class _MomentAudit:
+    """Whether transitions keep their mass, mean and variance. `worst` is by species, trait and rule."""
 
     def __init__(self) -> None:
         self.worst: dict[tuple[Density, int, str], Distortion] = {}
 
-    def look(self, world: World) -> None:
-        """At the step about to be played."""
+    def observe(self, world: World) -> None:
+        """At the step about to be taken."""
         world.share()
         for name in world.populations:
             for key, parts in _by_transition(density_of(world, name)).items():
@@ -54,17 +116,13 @@ class Audit:
                 if found.size > (self.worst[key].size if key in self.worst else 1.0):
                     self.worst[key] = found
 
-    def findings(self) -> Iterator[tuple[str, str]]:
-        """A species' name and a sentence, for each."""
+    def findings(self, given: Collection[str]) -> Iterator[str]:
         for (density, index, rule), found in self.worst.items():
-            trait, faults = density.species.traits[index], []
+            name, trait, faults = density.species.name, density.species.traits[index], []
             if found.mass > _MOST_MASS:
-                sums = (
-                    f"sum to more than 1, up to {found.total:.3g}"
-                    if found.total > 1.005
-                    else "do not sum to 1"
-                )
-                faults.append(f"its chances {sums}, and are {found.mass:.1%} off on average")
+                too_much = f"sum to more than 1, up to {found.total:.3g}"
+                sums = too_much if found.total > 1.005 else "do not sum to 1"  # else it would print as 1
+                faults.append(f"its probabilities {sums}, and are {found.mass:.1%} off on average")
             if found.mean > _MOST_MEAN:
                 subject = "mean step" if rule == "growth" else "mean"
                 own, on_grid = found.steps
@@ -75,10 +133,17 @@ class Audit:
                 )
             if found.variance > _MOST_VARIANCE:
                 faults.append(f"its sd is {found.sds[1]:.3g} where the rule gives {found.sds[0]:.3g}")
-            yield (
-                density.species.name,
-                f"The rule '{rule}' of {density.species.name}, in {trait.words}: {'; '.join(faults)}.",
-            )
+            text = f"The rule '{rule}' of {name}, in {trait.words}: {'; '.join(faults)}."
+            if name in given:
+                yield Doubt(
+                    f"This grid's cells are too wide for a transition. {text} `ipmtwin mesh` finds a better "
+                    "grid."
+                )
+            else:
+                yield (
+                    f"No affordable grid is as fine as one transition's noise. {text} The grid was refined "
+                    "to allow for that."
+                )
 
 
 def _by_transition(density: Density) -> dict[tuple[Density, int, str], list[np.ndarray]]:

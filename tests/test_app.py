@@ -21,7 +21,7 @@ QUIET_BROWSER = [
 ]
 
 
-def played(**options):
+def stepped(**options):
     pair = SideBySide(ipmtwin.load_scenario("elk-wolf", years=1, grid="30", **options))
     for _ in range(12):
         pair.take_step()
@@ -29,7 +29,7 @@ def played(**options):
 
 
 def test_side_by_side_shows_the_same_runs_as_run():
-    pair = played(scale=0.2)
+    pair = stepped(scale=0.2)
     agents, ipm = (
         ipmtwin.run(pair.scenario, engine=one).series["elk"].to_numpy() for one in ("agents", "ipm")
     )
@@ -42,7 +42,7 @@ def test_side_by_side_shows_the_same_runs_as_run():
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_the_plots_survive_extinction():
     cull = [{"action": "remove", "species": "elk", "share": 1, "year": 0, "month": 2}]
-    pair = played(scale=0.01, set={"wolf.initial_number": 0}, events=cull)
+    pair = stepped(scale=0.01, set={"wolf.initial_number": 0}, events=cull)
     frame = pair.frame
     assert frame.clouds["elk"].agents == 0 and np.isnan(frame.gap("wolf")).all()
     clouds = [cloud_plot(frame, species) for species in pair.scenario.model.species]
@@ -133,7 +133,7 @@ def test_the_app_in_a_browser(page, address, tmp_path):
     expect(status).to_contain_text(re.compile(r"Step ([4-9]|\d\d+):"))
     press("❚❚")
     expect(page.get_by_role("button", name="Step")).to_be_enabled()
-    page.screenshot(path=tmp_path / "played.png")
+    page.screenshot(path=tmp_path / "stepped.png")
     press("Reset")
     expect(status).to_contain_text("Step 0:")
     expect(plots.first).to_have_attribute("src", at_start[0])

@@ -52,7 +52,7 @@ ONLY_WHEN_LARGE = {
     "infinite mean": ("growth", lambda x, p, env: Normal(if_large(x, np.inf, 2), 1), "mean is inf"),
     "gamma": ("growth", lambda x, p, env: it.Gamma(if_large(x, -1, 9), 0.2), "shape is -1"),
     "lognormal": ("growth", lambda x, p, env: it.LogNormal(0, if_large(x, np.nan, 0.2)), "sdlog is NaN"),
-    "crossed cuts": ("growth", lambda x, p, env: it.TruncatedNormal(2, 1, x.size, 3), "high - low"),
+    "crossed limits": ("growth", lambda x, p, env: it.TruncatedNormal(2, 1, x.size, 3), "high - low"),
     "SciPy": ("growth", lambda x, p, env: stats.t(5, 2, if_large(x, -1, 0.3)), "scale"),
     "negative litter": ("litter", lambda x, p, env: it.Poisson(3 - x.size), "mean is -"),
     "dispersion": ("litter", lambda x, p, env: it.NegativeBinomial(1, if_large(x, 0, 1)), "size is 0"),

@@ -52,7 +52,7 @@ def test_counts_are_the_quantiles(mean, size):
     np.testing.assert_array_equal(draws, exact.ppf(u))
 
 
-def test_luck_is_uniform_and_unrelated_across_purposes_steps_and_generations():
+def test_draws_are_uniform_and_unrelated_across_purposes_steps_and_generations():
     rng, count = np.random.default_rng(0), 50_000
     tags = random_streams.founder_tags(count, random_streams.new_key(rng))
     now, later = random_streams.new_key(rng), random_streams.new_key(rng)

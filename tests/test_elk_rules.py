@@ -261,7 +261,7 @@ def weather_by_month(preset, years, **settings):
 
 
 @pytest.mark.parametrize(
-    ("settings", "growing", "regrowth", "chances"),
+    ("settings", "growing", "regrowth", "probabilities"),
     [
         ({}, 6, (0.1, 0.6), [0, 0.2, 0.4, 0.4]),
         ({"growing_months": 8, "regrowth_low": 0.5, "regrowth_high": 0.9}, 8, (0.5, 0.9), [0, 0.2, 0.4, 0.4]),
@@ -271,7 +271,7 @@ def weather_by_month(preset, years, **settings):
         ),
     ],
 )
-def test_weather_has_the_published_frequencies(settings, growing, regrowth, chances):
+def test_weather_has_the_published_frequencies(settings, growing, regrowth, probabilities):
     years, (low, high) = 4000, regrowth
     a, snow = weather_by_month("elk", years, **settings)
     assert (a[:, growing:] == 1).all()
@@ -279,7 +279,7 @@ def test_weather_has_the_published_frequencies(settings, growing, regrowth, chan
     assert abs(np.corrcoef(a[:, 0], a[:, 1])[0, 1]) < 4 / math.sqrt(years)
     lengths = snow.sum(axis=1)
     assert (snow == ((np.arange(12) >= 7) & (np.arange(12) < 7 + lengths[:, None]))).all()
-    for months, chance in enumerate(chances, start=1):
+    for months, chance in enumerate(probabilities, start=1):
         assert np.mean(lengths == months) == approx(chance, abs=4 * math.sqrt(chance * (1 - chance) / years))
 
 

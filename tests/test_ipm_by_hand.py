@@ -121,7 +121,7 @@ def test_they_match_with_every_parameter_changed(seed):
     assert_matches_by_hand({name: one.value * rng.uniform(0.92, 1.04) for name, one in free.items()})
 
 
-def soay_chances(rule, eviction, mean, sd, low=2.4, high=3.2, cells=14):
+def soay_probabilities(rule, eviction, mean, sd, low=2.4, high=3.2, cells=14):
     edges = np.linspace(low, high, cells + 1)
     points, weights = np.polynomial.legendre.leggauss(cells)
     nodes, widths = {
@@ -129,22 +129,22 @@ def soay_chances(rule, eviction, mean, sd, low=2.4, high=3.2, cells=14):
         "gauss": (low + (points + 1) * (high - low) / 2, weights[:, None] * (high - low) / 2),
     }.get(rule, ((edges[1:] + edges[:-1]) / 2, (high - low) / cells))
     normal = stats.norm(mean(nodes), sd)
-    chances = (
+    probabilities = (
         np.diff(normal.cdf(edges[:, None]), axis=0) if rule == "bins" else widths * normal.pdf(nodes[:, None])
     )
     if eviction != "none":
-        chances /= chances.sum(axis=0)
+        probabilities /= probabilities.sum(axis=0)
     if eviction == "pile":
-        chances *= normal.cdf(high) - normal.cdf(low)
-        chances[[0, -1]] += [normal.cdf(low), normal.sf(high)]
-    return nodes, chances
+        probabilities *= normal.cdf(high) - normal.cdf(low)
+        probabilities[[0, -1]] += [normal.cdf(low), normal.sf(high)]
+    return nodes, probabilities
 
 
 @pytest.mark.parametrize("eviction", EVICTIONS)
 @pytest.mark.parametrize("rule", ["nodes", "midpoint", "bins", "gauss"])
 def test_each_rule_and_eviction_matches_the_textbook(rule, eviction):
-    z, growth = soay_chances(rule, eviction, lambda z: 1.41 + 0.557 * z, 0.0799)
-    _, lambs = soay_chances(rule, eviction, lambda z: 0.362 + 0.709 * z, 0.159)
+    z, growth = soay_probabilities(rule, eviction, lambda z: 1.41 + 0.557 * z, 0.0799)
+    _, lambs = soay_probabilities(rule, eviction, lambda z: 0.362 + 0.709 * z, 0.159)
     kernel = expit(-9.65 + 3.77 * z) * (growth + lambs * expit(-7.23 + 2.6 * z) * expit(1.93) / 2)
     world = make_world(ipmtwin.load_scenario("soay-sheep", grid=f"14@2.4..3.2:{rule}:{eviction}"), "ipm")
     sheep = world.populations["sheep"]

@@ -1,4 +1,4 @@
-"""Workers: order, memory, failures, and what the journal keeps."""
+"""Workers: order, memory, failures, and what the checkpoint keeps."""
 
 import os
 import time
@@ -97,7 +97,7 @@ def test_a_search_resumes_through_many_maps_and_never_reuses_another_task(tmp_pa
     monkeypatch.setattr(jobs, "run_batch", lambda f, tasks: ran.extend(tasks) or batches.run_batch(f, tasks))
 
     def halve(rounds, power=2):
-        checkpoint, centre = Checkpoint(tmp_path / "journal"), 64
+        checkpoint, centre = Checkpoint(tmp_path / "checkpoint"), 64
         with Workers(1, checkpoint=checkpoint) as workers:
             for _ in range(rounds):
                 centre = min(workers.map("Round", partial(pow, exp=power), [centre, centre // 2])) ** 0.5
@@ -123,9 +123,9 @@ NESTS = st.recursive(
 
 
 @given(NESTS)
-def test_a_result_comes_back_from_the_journal_as_it_went_in(tmp_path_factory, value):
+def test_a_result_comes_back_from_the_checkpoint_as_it_went_in(tmp_path_factory, value):
     path, run = (
-        tmp_path_factory.mktemp("journal") / "file",
+        tmp_path_factory.mktemp("checkpoint") / "file",
         Trajectory(("a",), np.ones((2, 1)), "", {3: value}),
     )
     checkpoint = Checkpoint(path)
@@ -135,7 +135,7 @@ def test_a_result_comes_back_from_the_journal_as_it_went_in(tmp_path_factory, va
     assert repr(back.result) == repr(run) and Fingerprints()(back.result) == Fingerprints()(run)
 
 
-def test_a_journal_cut_or_damaged_anywhere_keeps_its_whole_records(tmp_path):
+def test_a_checkpoint_cut_or_damaged_anywhere_keeps_its_whole_records(tmp_path):
     path, ends = tmp_path / "file", []
     checkpoint = Checkpoint(path)
     for index in range(2):

@@ -73,11 +73,14 @@ def test_reproductive_values_are_those_of_a_dense_kernel():
     x = type("Fish", (), {"length": (np.arange(480) + 0.5) / 4})
     growth, young = fish.growth(x, None, None), fish.offspring(x, None, None)
 
-    def chances(one):
+    def probabilities(one):
         edges = np.arange(481)[:, None] / 4
         return np.diff(one.cdf(edges), axis=0)
 
-    kernel = chances(growth) * fish.survival(x, None, None) + chances(young) * fish.litter(x, None, None).mean
+    kernel = (
+        probabilities(growth) * fish.survival(x, None, None)
+        + probabilities(young) * fish.litter(x, None, None).mean
+    )
     (rates, right), (left_rates, left) = np.linalg.eig(kernel), np.linalg.eig(kernel.T)
     stable, value = np.abs(right[:, rates.real.argmax()]), np.abs(left[:, left_rates.real.argmax()])
     cells = result.distribution.query("5 < at_length < 60")
@@ -143,7 +146,7 @@ def test_a_small_jump_at_maturity_has_an_elasticity():
     assert result.sensitivities["elasticity"][0] == pytest.approx(-0.13565, rel=1e-3)
 
 
-def test_a_grid_whose_chances_sum_to_more_than_one_is_named_as_the_cause():
+def test_a_grid_whose_probabilities_sum_to_more_than_one_is_named_as_the_cause():
     result, measures = analyse("slow_tree", grid="100:midpoint:none")
     assert "The rule 'growth' of tree, in d: its probabilities sum to more than 1" in repr(result)
     assert "That is the grid's fault" in repr(result)

@@ -45,10 +45,10 @@ def test_every_horse_and_the_pasture_balance_on_every_day():
     horses = recorder.horses()
     breaks = np.flatnonzero(np.diff(horses["time"])) + 1
     columns = [np.split(horses[name].to_numpy(), breaks) for name in horses]
-    looks = [SimpleNamespace(**dict(zip(horses, look, strict=True))) for look in zip(*columns, strict=True)]
+    records = [SimpleNamespace(**dict(zip(horses, row, strict=True))) for row in zip(*columns, strict=True)]
     pasture = recorder.daily()["vegetation_kg_per_ha"].to_numpy()
     met = set()
-    for index, (before, after) in enumerate(pairwise(looks)):
+    for index, (before, after) in enumerate(pairwise(records)):
         day, snow = before.day[0] % 365, before.year[0] == 12 and 300 <= before.day[0] < 320
         if day == 30:  # births are checked against the differential equations below
             continue

@@ -168,14 +168,14 @@ def test_a_users_grid_on_which_nobody_grows_is_audited(command):
 def test_adaptive_cells_keep_mass_and_mean_and_any_variance_that_they_can(mean, log_sd, cells, stretch):
     points, sd = np.linspace(0, 10, 200), 10**log_sd
     axis = adaptive_axis(cells, points, points**stretch, [])
-    chances = probability_table(
+    probabilities = probability_table(
         Normal(mean, sd), 1, axis, Grid((cells,), "adaptive")
     ).probabilities @ np.ones(1)
     above = np.searchsorted(axis.nodes, mean)
     least = (axis.nodes[above] - mean) * (mean - axis.nodes[above - 1])
-    assert chances.min() >= 0
-    assert (chances.sum(), chances @ axis.nodes) == pytest.approx((1, mean), abs=1e-8)
-    assert chances @ (axis.nodes - mean) ** 2 == pytest.approx(max(sd**2, least), rel=1e-5)
+    assert probabilities.min() >= 0
+    assert (probabilities.sum(), probabilities @ axis.nodes) == pytest.approx((1, mean), abs=1e-8)
+    assert probabilities @ (axis.nodes - mean) ** 2 == pytest.approx(max(sd**2, least), rel=1e-5)
 
 
 @pytest.mark.parametrize(

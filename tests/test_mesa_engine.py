@@ -88,10 +88,10 @@ def test_changes_between_steps_count():
 def test_finished_models_are_freed():
     seen = []
 
-    def watch(world, _):
+    def callback(world, _):
         seen.append(weakref.ref(world.populations["elk"].model))
 
-    simulate(ipmtwin.load_scenario("elk", years=1, scale=0.01), "mesa", 0, watch)
+    simulate(ipmtwin.load_scenario("elk", years=1, scale=0.01), "mesa", 0, callback)
     gc.collect()
     assert seen[0]() is None
 

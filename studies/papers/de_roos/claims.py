@@ -43,6 +43,19 @@ def _gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first[:shared] - second[:shared]
 
 
+def _row(
+    section: str,
+    name: str,
+    claim: str,
+    published: float | str,
+    criterion: Criterion | None,
+    values: np.ndarray,
+    note: str = "",
+) -> Row:
+    """From one value for each replicate."""
+    return Row(name, claim, published, criterion, agents=estimate(values), section=section, note=note)
+
+
 def table_3_rows(runs: Measured, full: bool) -> Iterator[Row]:
     for variant, published in TABLE_3.items():
         section = f"Table 3: snow in {SNOW_PROBABILITIES[variant]:.0%} of winters"
@@ -53,46 +66,32 @@ def table_3_rows(runs: Measured, full: bool) -> Iterator[Row]:
                     criterion = near(value, 10 if count == "deaths" else 2)
                 elif measure != "mean" and not full:
                     criterion = None  # extremes depend on the length of the run
-                ours = estimate(runs[variant][f"{count}_{measure}"])
+                ours = runs[variant][f"{count}_{measure}"]
                 claim = f"{words}, {kind}" if variant == "baseline" else f"{words}, {kind}, with {variant}"
-                yield Row(
-                    _key(variant, count, measure), claim, value, criterion, agents=ours, section=section
-                )
+                yield _row(section, _key(variant, count, measure), claim, value, criterion, ours)
 
 
 def collapse_rows(runs: Measured) -> Iterator[Row]:
-    row = partial(Row, section="Collapses (Figs. 2, 3 and 7)")
-    base = runs["baseline"]
-    collapses = estimate(base["collapse_percent"])
-    yield row("collapse_years", "Years in which over a fifth die (%)", 34, near(34, 5), agents=collapses)
-    by_lag = base["autocorrelation"]
-    lead = estimate(by_lag[:, 2] - np.delete(by_lag, 2, axis=1).max(axis=1))
-    yield row(
-        "period",
-        "Autocorrelation at 3 years, less that at any other lag",
-        "a 3-year cycle",
-        above(0),
-        agents=lead,
-    )
+    row, base = partial(_row, "Collapses (Figs. 2, 3 and 7)"), runs["baseline"]
+    herd, collapses, by_lag = base["population_mean"], base["collapse_percent"], base["autocorrelation"]
+    yield row("collapse_years", "Years in which over a fifth die (%)", 34, near(34, 5), collapses)
+    lead = by_lag[:, 2] - np.delete(by_lag, 2, axis=1).max(axis=1)
+    claim = "Autocorrelation at 3 years, less that at any other lag"
+    yield row("period", claim, "a 3-year cycle", above(0), lead)
     for variant, lag, value in AUTOCORRELATIONS:
-        claim, ours = (
-            f"Autocorrelation at {lag} years, {variant}",
-            runs[variant]["autocorrelation"][:, lag - 1],
-        )
-        yield row(
-            _key("autocorrelation", variant, lag), claim, value, near(value, 0.1), agents=estimate(ours)
-        )
+        name, claim = _key("autocorrelation", variant, lag), f"Autocorrelation at {lag} years, {variant}"
+        yield row(name, claim, value, near(value, 0.1), runs[variant]["autocorrelation"][:, lag - 1])
     yield row(
         "autocorrelation_daily",
         "Autocorrelation at 3 years, baseline, of daily numbers",
         0.73,
         near(0.73, 0.1),
-        agents=estimate(base["daily_autocorrelation"]),
+        base["daily_autocorrelation"],
         note="The paper does not say how often it counts. The rows above count once a year.",
     )
     toll = {variant: found["toll_percent"] for variant, found in runs.items()}
     usual = toll["baseline"]
-    for name, claim, words, criterion, values in (
+    for entry in (
         ("first_peak", "Years with a toll of 5-10%, less those of any other class (%)", "the main peak",
          above(0), usual[:, 1] - np.delete(usual, 1, axis=1).max(axis=1)),
         ("second_peak", "Years with a toll of 30-35%, less the mean class from 10% to 30% (%)",
@@ -104,13 +103,13 @@ def collapse_rows(runs: Measured) -> Iterator[Row]:
         ("condition_tolls", "Change in years with a toll over 25%, condition-dependent (points)", "fewer",
          below(0), _gap(toll["condition-dependent"], usual)[:, 5:].sum(axis=1)),
     ):  # fmt: skip
-        yield row(name, claim, words, criterion, agents=estimate(values))
+        yield row(*entry)
     yield row(
         "snow_effect",
         "Change in mean numbers with snow in 80% of winters (%)",
         -2.8,
         between(-7.9, 7.9),
-        agents=_change(runs, "snow 80%", "population_mean"),
+        100 * _gap(runs["snow 80%"]["population_mean"], herd) / herd.mean(),
         note="Snow matters little if it moves the mean by less than the published yearly CV.",
     )
     for variant, value in FOALS_PER_100.items():
@@ -119,21 +118,16 @@ def collapse_rows(runs: Measured) -> Iterator[Row]:
             f"Foals per 100 adult females, {variant}",
             value,
             within(value, 0.15),
-            agents=estimate(runs[variant]["foals_per_100_mares"]),
+            runs[variant]["foals_per_100_mares"],
             note="Ours are aged 3 or more at foaling; the paper does not say whom it counts.",
         )
 
 
-def _change(runs: Measured, variant: str, statistic: str) -> Estimate:
-    base = runs["baseline"][statistic]
-    return estimate(100 * _gap(runs[variant][statistic], base) / base.mean())
-
-
 def age_rows(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
-    row = partial(Row, section="Who dies, and why (Figs. 4-6)")
+    row = partial(_row, "Who dies, and why (Figs. 4-6)")
     collapse, other = np.moveaxis(runs["baseline"]["dying_percent"], -1, 0)
     rivals = np.nanmax(np.delete(other[:, :21], 1, axis=1), axis=1)
-    for name, claim, published, criterion, values in (
+    for entry in (
         ("yearlings_collapse", "Yearlings that die in a collapse (%)", "nearly all", above(90),
          collapse[:, 1]),
         ("foals_collapse", "Foals that die in a collapse (%)", 75, near(75, 10), collapse[:, 0]),
@@ -146,7 +140,7 @@ def age_rows(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
         ("condition", "Foals' reserve/mass, less that of yearlings", "foals are fatter",
          above(0), runs["baseline"]["foals_lead"]),
     ):  # fmt: skip
-        yield row(name, claim, published, criterion, agents=estimate(values))
+        yield row(*entry)
     peak = demands["age_years"][demands["growth_mj"].idxmax()]
     youngest = (PARAMETERS["snow.start_day"].value - 30) / YEAR
     fast = demands.loc[demands["age_years"] >= youngest, "fasting_days"].min()
@@ -160,9 +154,7 @@ def age_rows(runs: Measured, demands: pd.DataFrame) -> Iterator[Row]:
 
 def exchanged_rows(found: Statistics) -> Iterator[Row]:
     """The exchanged baseline in brief, under row names that were released. Its verdicts are in the rest."""
-    row = partial(
-        Row, criterion=None, section="With the two energy conversions exchanged (not the paper's Table 2)"
-    )
+    section = "With the two energy conversions exchanged (not the paper's Table 2)"
     for name, claim, published, values in (
         ("horses", "Horses, mean", 1003, found["population_mean"]),
         ("births", "Births a year, mean", 165, found["births_mean"]),
@@ -171,7 +163,7 @@ def exchanged_rows(found: Statistics) -> Iterator[Row]:
         ("autocorrelation", "Autocorrelation at 3 years", 0.73, found["autocorrelation"][:, 2]),
         ("daily_autocorrelation", "The same, of daily numbers", 0.73, found["daily_autocorrelation"]),
     ):
-        yield row(f"exchanged_{name}", claim, published, agents=estimate(values))
+        yield _row(section, f"exchanged_{name}", claim, published, None, values)
 
 
 def gap_note(what: str, published: float, printed: Estimate, exchanged: Estimate) -> str:

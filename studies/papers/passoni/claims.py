@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -95,43 +96,38 @@ def _by_step(series: pd.DataFrame) -> pd.DataFrame:
     return series.assign(step=series.index + 1)
 
 
-class _Rows:
-    def __init__(self, runs: Runs, system: str, section: str) -> None:
-        self.runs, self.system, self.section = runs, system, section
+def _row(
+    runs: Runs,
+    system: str,
+    name: str,
+    claim: str,
+    published: float | str,
+    measure: Callable[..., float],
+    criterion: Criterion | None = None,
+    against: tuple[str, ...] = (),
+    **more: Any,
+) -> Row:
+    section = "Without wolves" if system == NO_WOLVES else f"With wolves, {system}"
+    more |= runs.measure(measure, system, *against)
+    criterion = criterion or within(float(published))
+    return Row(row_name(system, name), claim, published, criterion, section=section, **more)
 
-    def __call__(
-        self,
-        name: str,
-        claim: str,
-        published: float | str,
-        measure: Callable[..., float],
-        criterion: Criterion | None = None,
-        *,
-        fitted: bool = False,
-        against: tuple[str, ...] = (),
-        note: str = "",
-    ) -> Row:
-        values = self.runs.measure(measure, self.system, *against)
-        criterion = criterion or within(float(published))
-        name = row_name(self.system, name)
-        return Row(
-            name, claim, published, criterion, fitted=fitted, section=self.section, note=note, **values
-        )
 
-    def numbers(self, species: str, plural: str, mean: int, least: int, most: int) -> list[Row]:
-        extreme = partial(self, fitted=self.system != REFIT)  # the refit aimed at the means alone
-        return [
-            self(species, f"Mean {plural}", mean, lambda series: series[species].mean(), fitted=True),
-            extreme(f"{species}_least", f"Fewest {plural}", least, partial(_extreme, species, "min")),
-            extreme(f"{species}_most", f"Most {plural}", most, partial(_extreme, species, "max")),
-        ]
+def _number_rows(runs: Runs, system: str, species: str, mean: int, least: int, most: int) -> list[Row]:
+    row, plural = partial(_row, runs, system), WORDS[species]
+    extreme = partial(row, fitted=system != REFIT)  # the refit aimed at the means alone
+    return [
+        row(species, f"Mean {plural}", mean, lambda series: series[species].mean(), fitted=True),
+        extreme(f"{species}_least", f"Fewest {plural}", least, partial(_extreme, species, "min")),
+        extreme(f"{species}_most", f"Most {plural}", most, partial(_extreme, species, "max")),
+    ]
 
 
 def no_wolf_rows(runs: Runs) -> list[Row]:
-    row = _Rows(runs, NO_WOLVES, "Without wolves")
+    row = partial(_row, runs, NO_WOLVES)
     grazed = partial(grazed_down, scenario=runs.cases[NO_WOLVES].scenario)
     return [
-        *row.numbers("elk", "elk", 19_944, 14_938, 25_289),
+        *_number_rows(runs, NO_WOLVES, "elk", 19_944, 14_938, 25_289),
         row("cycle", "Two-year swing in elk (%)", "a two-year cycle", two_year_swing, above(1), fitted=True),
         row("elk_mass", "Elk mass in March (kg)", 210, partial(_march_mass, "elk")),
         row("grazed_down", "Years grazed to the minimum (%)", "some", grazed, above(0)),
@@ -143,13 +139,13 @@ def _wolves_effect(measure: Callable[[pd.DataFrame], float]) -> Callable[..., fl
 
 
 def equilibrium_rows(runs: Runs, system: str) -> list[Row]:
-    row, scenario = _Rows(runs, system, f"With wolves, {system}"), runs.cases[system].scenario
+    row, scenario = partial(_row, runs, system), runs.cases[system].scenario
     p, refitted = parameter_view(scenario.values), system == REFIT
-    effect = partial(row, against=(NO_WOLVES,))
+    effect, grazed = partial(row, against=(NO_WOLVES,)), partial(grazed_down, scenario=scenario)
     survival = partial(row, fitted=refitted, note="Not counted: the survival rule, for each run's mean wolf.")
     return [
-        *row.numbers("elk", "elk", 7_911, 5_805, 10_280),
-        *row.numbers("wolf", "wolves", 67, 56, 100),
+        *_number_rows(runs, system, "elk", 7_911, 5_805, 10_280),
+        *_number_rows(runs, system, "wolf", 67, 56, 100),
         row("wolf_mass", "Wolf mass in March (kg)", 44, partial(_march_mass, "wolf"), fitted=True),
         row("pups", "Pups a year", 45, lambda s: 12 * s["wolf_births"].mean()),
         survival(
@@ -175,13 +171,7 @@ def equilibrium_rows(runs: Runs, system: str) -> list[Row]:
             fitted=refitted,
         ),
         row("cycle", "Two-year swing in elk (%)", "none", two_year_swing, below(1)),
-        row(
-            "grazed_down",
-            "Years grazed to the minimum (%)",
-            "none",
-            partial(grazed_down, scenario=scenario),
-            below(1),
-        ),
+        row("grazed_down", "Years grazed to the minimum (%)", "none", grazed, below(1)),
         row("elk_mass", "Elk mass in March (kg)", 214, partial(_march_mass, "elk")),
         effect(
             "elk_mass_gain",
@@ -238,15 +228,8 @@ def sensitivity_rows(runs: Runs, system: str) -> list[Row]:
     def across(parameter: str, level: str) -> dict:
         return runs.measure(march_change(level), (system, parameter, 5.0), (system, parameter, -5.0))
 
-    rows = [
-        row(
-            row_name(system, "hunting"),
-            "Hunting efficiency: wolves",
-            "fewer",
-            below(0),
-            **across(HUNTING, "wolf"),
-        )
-    ]
+    name, claim = row_name(system, "hunting"), "Hunting efficiency: wolves"
+    rows = [row(name, claim, "fewer", below(0), **across(HUNTING, "wolf"))]
     for parameter, published in _SENSITIVITIES.items():
         words = parameter.replace(".", " ").replace("_", " ")
         for level, percent in published.items():

@@ -14,9 +14,9 @@ from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census
 
-# The worth of agents, from the step within the year, their states' numbers and their traits. Any positive
-# worth gives the same growth rate. One near the reproductive value gives it with the least noise.
-Worth = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+# The value of agents, from the step within the year, their states' numbers and their traits. Any positive
+# value gives the same growth rate. One near the reproductive value gives it with the least noise.
+ValueOf = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
 Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # parents' places, states, traits and weights
 
 # Multiples of these spread evenly between 0 and 1, for each of two traits.
@@ -28,7 +28,7 @@ class WeightedPopulation:
 
     It implements `Population` without events.
 
-    `logs` has a row for each step, with each run's log growth in total worth.
+    `logs` has a row for each step, with each run's log growth in total value.
     """
 
     def __init__(
@@ -37,10 +37,10 @@ class WeightedPopulation:
         species: Species,
         runs: int,
         agents: int,
-        worth: Worth,
+        value_of: ValueOf,
         rng: np.random.Generator,
     ) -> None:
-        self.species, self.runs, self.agents, self.worth, self.rng = species, runs, agents, worth, rng
+        self.species, self.runs, self.agents, self.value_of, self.rng = species, runs, agents, value_of, rng
         self.rates, self.steps_per_year = Rates(scenario.ipm_model, species), scenario.model.steps_per_year
         self.logs: list[np.ndarray] = []
         self._run_of = np.repeat(np.arange(runs), agents)
@@ -97,12 +97,12 @@ class WeightedPopulation:
             )
 
     def _draw_from(self, parts: list[Part], month: int) -> np.ndarray:
-        """Take each run's next agents by their share of its worth. Return the log of that worth."""
+        """Take each run's next agents by their share of its value. Return the log of that value."""
         places, states, traits, weights = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-        runs, worth = self._run_of[places], self.worth(month, states, traits)
-        totals = np.bincount(runs, weights * worth, self.runs)
+        runs, value = self._run_of[places], self.value_of(month, states, traits)
+        totals = np.bincount(runs, weights * value, self.runs)
         # A run in which nobody is left goes on with no weight.
-        shares = np.where(totals[runs] > 0, weights * worth, 1.0)
+        shares = np.where(totals[runs] > 0, weights * value, 1.0)
         shares /= np.bincount(runs, shares)[runs]
         # In order of state and size, evenly spaced picks keep the distribution's shape.
         size = traits[0] - traits[0].min()
@@ -116,6 +116,6 @@ class WeightedPopulation:
         )
         chosen = order[np.searchsorted(shares[order].cumsum(), marks).clip(0, order.size - 1)]
         self.states, self.traits = states[chosen], traits.take(chosen, axis=1)
-        self.weights = (totals > 0)[self._run_of] / (self.agents * worth[chosen])
+        self.weights = (totals > 0)[self._run_of] / (self.agents * value[chosen])
         with np.errstate(divide="ignore"):
             return np.log(totals)

@@ -44,10 +44,6 @@ class Grid:
         return tuple((low + (half := (high - low) / cells / 2), high - half) for (low, high), cells in pairs)
 
     @property
-    def rule(self) -> str:
-        return self.quadrature
-
-    @property
     def follows_thresholds(self) -> bool:
         return self.quadrature in ("panels", "adaptive")
 

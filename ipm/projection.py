@@ -7,7 +7,7 @@ import numpy as np
 
 from ..ecology.distributions import per_animal
 from ..ecology.evaluation.rates import Rates
-from ..ecology.evaluation.reads import WatchedWorld
+from ..ecology.evaluation.reads import RecordingWorld
 from ..ecology.limits import Outgrown
 from ..ecology.model import Total
 from ..ecology.scenario import Scenario
@@ -48,7 +48,7 @@ def densities(scenario: Scenario, grids: Grids | None = None, found: Probes | No
         grid = grids[species.name]
         work = scenario.steps * cell_count(species, grid)
         # On an adaptive grid the time goes on tables of probabilities, so compiled rules gain nothing.
-        rates[species.name] = Rates(model, species, work=0 if grid.rule == "adaptive" else work)
+        rates[species.name] = Rates(model, species, work=0 if grid.quadrature == "adaptive" else work)
     if found is None:
         found = probes(scenario, grids, rates) if any(g.follows_thresholds for g in grids.values()) else {}
     return [Density(own, make_mesh(own.species, grids[name], found.get(name))) for name, own in rates.items()]
@@ -57,10 +57,10 @@ def densities(scenario: Scenario, grids: Grids | None = None, found: Probes | No
 def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
     """With "panels" or "adaptive" quadrature, cell edges lie on the thresholds that the probe finds."""
     ranges, probe = grid.ranges_for(species), probe if grid.follows_thresholds else None
-    if probe and grid.rule == "adaptive":
+    if probe and grid.quadrature == "adaptive":
         first, *second = (_adaptive(probe, trait, cells) for trait, cells in enumerate(grid.cells))
         return Mesh(grid, first, second)
-    first = make_axis(grid.rule, grid.cells[0], *ranges[0], probe.upright(0) if probe else [])
+    first = make_axis(grid.quadrature, grid.cells[0], *ranges[0], probe.upright(0) if probe else [])
     if len(ranges) == 1:
         return Mesh(grid, first)
     rows = [probe.upright(1) if probe else []]
@@ -68,7 +68,7 @@ def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
         own = probe.across(first.nodes)
         if any(len(row) > len(rows[0]) for row in own):
             rows = own
-    return Mesh(grid, first, [make_axis(grid.rule, grid.cells[1], *ranges[1], row) for row in rows])
+    return Mesh(grid, first, [make_axis(grid.quadrature, grid.cells[1], *ranges[1], row) for row in rows])
 
 
 def _adaptive(probe: Probe, trait: int, cells: int) -> Axis:
@@ -90,7 +90,7 @@ def rough_densities(scenario: Scenario, grids: Grids | None = None) -> list[Dens
 def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates] | None = None) -> Probes:
     """Rules read totals and stocks, so a short run on a rough grid supplies realistic ones."""
     model, rough = scenario.ipm_model, rough_densities(scenario, grids)
-    world = World(scenario, rough, 1.0) if model.has_feedback else WatchedWorld(scenario, rough)
+    world = World(scenario, rough, 1.0) if model.has_feedback else RecordingWorld(scenario, rough)
     contexts: dict[str, list[Context]] = {name: [] for name in world.populations}
     for _ in range((_PILOT_YEARS - 1) * model.steps_per_year + 1):
         for density in rough:
@@ -100,7 +100,7 @@ def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates] | None = No
         except Outgrown:
             break
     contexts = {one.species.name: _a_few(one.species, contexts[one.species.name]) for one in rough}
-    if isinstance(world, WatchedWorld):
+    if isinstance(world, RecordingWorld):
         if world.reads_the_clock or world.reads_the_weather:
             for name, unusual in _unusual_steps(restarted(scenario, rough), rough).items():
                 contexts[name] += unusual

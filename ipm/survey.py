@@ -129,5 +129,3 @@ class Survey:
                             survey.note_noise(rule, shares, branch.traits[index])
                 survey.leaving += lost * total
                 survey.evicted = np.maximum(survey.evicted, lost)
-
-    look = observe

@@ -20,7 +20,7 @@ class _Recording(Namespace):
         return object.__getattribute__(self, name)
 
 
-class WatchedWorld(World):
+class RecordingWorld(World):
     """`read` holds the names that any rule has read so far, those of the reported quantities aside."""
 
     def __init__(self, scenario: Scenario, populations: Sequence[Population]) -> None:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...ecology.errors import RuleError
-from ...ecology.evaluation.reads import WatchedWorld
+from ...ecology.evaluation.reads import RecordingWorld
 from ...ecology.limits import MAX_YEARS
 from ...ecology.scenario import Scenario
 from ...ecology.weather_sample import (
@@ -60,7 +60,7 @@ class _Years:
     """Steps through a model's years with somebody in every cell, so that every rule is asked."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.world = WatchedWorld(scenario, rough_densities(scenario))
+        self.world = RecordingWorld(scenario, rough_densities(scenario))
         rng = np.random.default_rng(0)
         self._everyone = {name: 1 + rng.random(cells.size) for name, cells in numbers_in(self.world).items()}
 

@@ -237,7 +237,7 @@ class LongRun:
             world = restarted(self.simulated, reading.populations)
             survey = Survey(world, noise=False)
             for _ in range(years):
-                a_year_on(world, {name: numbers}, survey.look)
+                a_year_on(world, {name: numbers}, survey.observe)
             leaving = np.array([trait.leaving for trait in survey.traits[name]]) / years
             reading.note(survey, name, measure, leaving * _at_edges(density, value))
             reading.seen.append({name: numbers})
@@ -249,7 +249,7 @@ class LongRun:
             self.scenario if edges else self.scenario.first_years(_YEARS_COMPARED), reading.populations
         )
         survey = Survey(world, noise=False)
-        logs, _ = projected_logs(world, guide, before_step=survey.look if edges else None)
+        logs, _ = projected_logs(world, guide, before_step=survey.observe if edges else None)
         for density, column in zip(reading.populations, logs.T, strict=True):
             name = density.species.name
             reading.values[name, "stochastic_lambda"] = float(np.exp(column[burn_in(len(logs)) :].mean()))
@@ -261,7 +261,7 @@ class LongRun:
 
     def _follow(self, reading: Reading, edges: bool, progress: Progress) -> None:
         survey = Survey(restarted(self.scenario, reading.populations), noise=False)
-        found = destination(self.scenario, reading.populations, progress, survey.look if edges else None)
+        found = destination(self.scenario, reading.populations, progress, survey.observe if edges else None)
         reading.destination, reading.exact = found, found.attractor.exact
         reading.seen.append(found.shares)
         for name in found.living if found.has_numbers else ():

@@ -58,7 +58,9 @@ def cell_table(density: Density, **columns: np.ndarray) -> pd.DataFrame:
         f"at_{name}": np.tile(row, states) for name, row in zip(species.trait_names, mesh.traits, strict=True)
     }
     whole = pd.DataFrame(table | {"cell_size": np.tile(mesh.widths, states)} | columns)
-    return _joined(whole, density) if mesh.grid.rule == "adaptive" and len(whole) > _MOST_ROWS else whole
+    return (
+        _joined(whole, density) if mesh.grid.quadrature == "adaptive" and len(whole) > _MOST_ROWS else whole
+    )
 
 
 def _joined(table: pd.DataFrame, density: Density) -> pd.DataFrame:

@@ -8,9 +8,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ..agents import blocks, random_streams
+from ..agents import blocks
 from ..agents.arrays import ArrayPopulation, array_world, expected_work
 from ..agents.blocks import Block
+from ..agents.random_streams import CULL, FIRST_TRAIT, TAG, uniforms, young_tags
 from ..ecology.evaluation.rates import Rates, VitalRates
 from ..ecology.events import Remove
 from ..ecology.parameters import Namespace
@@ -74,21 +75,16 @@ class LatticePopulation(ArrayPopulation):
         rates.transitions = self.transitions
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-        u = [
-            random_streams.uniforms(tags, key, random_streams.FIRST_TRAIT + index)
-            for index in range(len(branch.traits))
-        ]
+        u = [uniforms(tags, key, FIRST_TRAIT + index) for index in range(len(branch.traits))]
         sources = branch.sources if isinstance(branch, _FromNodes) else np.zeros(tags.size, np.int64)
         cells, kept = self.transitions.hop(u, branch.traits, sources)
         if not self.transitions.loses:
             return Block(branch.state, self.mesh.traits.take(cells[chosen], axis=1), tags[chosen])
         # Uncorrected probabilities can add up to less than 1, or on a coarse grid to more.
-        copies = (
-            np.floor(kept + random_streams.uniforms(tags, key, random_streams.CULL)).astype(np.int64) * chosen
-        )
+        copies = np.floor(kept + uniforms(tags, key, CULL)).astype(np.int64) * chosen
         extra = np.maximum(copies - 1, 0)
         cells = np.concatenate([cells[copies > 0], np.repeat(cells, extra)])
-        tags = np.concatenate([tags[copies > 0], random_streams.young_tags(~tags, key, extra)])
+        tags = np.concatenate([tags[copies > 0], young_tags(~tags, key, extra)])
         return Block(branch.state, self.mesh.traits.take(cells, axis=1), tags)
 
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
@@ -104,12 +100,7 @@ class LatticePopulation(ArrayPopulation):
         spread = []
         for state, traits, tags in self.blocks:
             cells = self.mesh.cells_at(traits)
-            u = np.array(
-                [
-                    random_streams.uniforms(tags, self.key, random_streams.TAG + 1 + k)
-                    for k in range(len(traits))
-                ]
-            )
+            u = np.array([uniforms(tags, self.key, TAG + 1 + k) for k in range(len(traits))])
             lower, upper = self.mesh.lower[:, cells], self.mesh.upper[:, cells]
             spread.append(Block(state, lower + u * (upper - lower), tags))
         return blocks.culled_tags(spread, self.species, event, scale, self.rng)

@@ -31,8 +31,8 @@ LARGEST_BATCH = 200
 class Workers:
     """Where a job's tasks run.
 
-    jobs:    processes. None means every core, once the work proves long enough to repay starting them.
-    cluster: a Dask scheduler's address, or a Client.
+    jobs:       processes. None means every core, once the work proves long enough to repay starting them.
+    cluster:    a Dask scheduler's address, or a Client.
     checkpoint: keeps each result as it arrives, and supplies those of an earlier run.
     """
 

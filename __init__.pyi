@@ -26,7 +26,7 @@ from .ecology.errors import InputError as InputError
 from .ecology.litters import Bernoulli as Bernoulli
 from .ecology.litters import NegativeBinomial as NegativeBinomial
 from .ecology.litters import Poisson as Poisson
-from .ecology.maths import logistic as logistic
+from .ecology.distributions import logistic as logistic
 from .ecology.model import Model as Model
 from .ecology.model import Shared as Shared
 from .ecology.model import Stock as Stock

@@ -12,9 +12,8 @@ from ..ecology.errors import RuleError
 from ..ecology.scenario import Scenario
 from ..ecology.world import World
 from ..estimates import margin_of_mean
-from ..ipm.choosing.grid_faults import blame
 from ..ipm.choosing.long_run_grid import LongRunGrid
-from ..ipm.choosing.settle import grid_for_the_long_run
+from ..ipm.choosing.settle import blame, grid_for_the_long_run
 from ..ipm.density import Density
 from ..ipm.kernel import step_kernels
 from ..ipm.long_run.readings import LongRun, Reading, founders_of

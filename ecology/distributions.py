@@ -1,4 +1,7 @@
-"""Where a trait goes next: the distributions that `growth`, `offspring` and `start` return."""
+"""Where a trait goes next: the distributions that `growth`, `offspring` and `start` return.
+
+Here too is `logistic`, for the rules that return a probability.
+"""
 
 import math
 import sys
@@ -7,10 +10,11 @@ from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, xlogy
+from scipy.special import expit, gammainc, gammaincinv, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, xlogy
 
-from .maths import Number
 from .quantiles import draw_normal, draw_normals
+
+Number = Any  # one animal's float, an array of them, or a symbol while a rule is being compiled
 
 LARGEST = sys.float_info.max
 Limits = tuple[float, float, str]
@@ -21,6 +25,13 @@ PROBABILITY: Limits = (0.0, 1.0, "between 0 and 1")
 
 _ROOT_TAU = math.sqrt(math.tau)
 _standard_quantile = NormalDist().inv_cdf
+
+
+def logistic(z: Number) -> Number:
+    """1 / (1 + exp(-z)), R's `plogis`. It never overflows, and is quick on one animal."""
+    if type(z) is float:
+        return 0.0 if z < -709.0 else 1.0 / (1.0 + math.exp(-z))
+    return expit(z)
 
 
 def per_animal(value: Number, count: int) -> np.ndarray:

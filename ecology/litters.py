@@ -5,8 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .distributions import NOT_NEGATIVE, POSITIVE, PROBABILITY, Parametric, per_animal
-from .maths import Number
+from .distributions import NOT_NEGATIVE, POSITIVE, PROBABILITY, Number, Parametric, per_animal
 from .quantiles import draw_counts
 
 

@@ -9,10 +9,10 @@ from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Literal
 
+from .distributions import Number
 from .errors import InputError, RuleError, unknown_name
 from .evaluation.explanations import explain_failure
 from .litters import Bernoulli
-from .maths import Number
 from .parameters import Parameter
 
 Rule = Callable[[Any, Any, Any], Any]  # rule(x, p, env): the animal, the parameters, this step's context

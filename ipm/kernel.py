@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..ecology.distributions import per_animal
+from ..ecology.distributions import Number, per_animal
 from ..ecology.limits import check_memory
 from ..ecology.litters import Bernoulli
-from ..ecology.maths import Number
 from ..ecology.species import Become
 from ..ecology.world import World
 from .cell_probabilities import distinct_rows

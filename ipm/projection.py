@@ -7,12 +7,11 @@ import numpy as np
 
 from ..ecology.distributions import per_animal
 from ..ecology.evaluation.rates import Rates
-from ..ecology.evaluation.reads import RecordingWorld
 from ..ecology.limits import Outgrown
 from ..ecology.model import Total
 from ..ecology.scenario import Scenario
 from ..ecology.species import Species
-from ..ecology.world import World
+from ..ecology.world import RecordingWorld, World
 from .density import Density
 from .grid import Grid, Grids, cell_count, read_grids
 from .mesh import Mesh

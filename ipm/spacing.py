@@ -9,9 +9,8 @@ import numpy as np
 from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
 from ..ecology.evaluation.validation import start_branches
 from .moments import moments_within
-from .point_masses import NO_POINT_MASSES, point_masses
 from .quadrature import INSET
-from .thresholds import Probe, centre_and_spread
+from .thresholds import Context, Probe, centre_and_spread
 
 _POINTS = 1024
 _FEWEST_CELLS = 8  # over the declared range, however wide the noise
@@ -21,6 +20,9 @@ _THINNING = 4  # declared ranges outside its own, a trait has half the cells; fa
 _CELLS_PER_POINT_MASS = 3  # so that coarser levels hold them all too
 _MOST_FEATURES = 8
 _LINES = 3
+_MOST_VALUES, _MOST_AT_ONE_AGE = 1500, 24
+_SAME_VALUE = 1e-7  # of the range
+_PARENTS_TRIED = 64
 
 
 class Spacing(NamedTuple):
@@ -47,6 +49,16 @@ class _Transition(NamedTuple):
     sources: np.ndarray
     at: np.ndarray
     possible: np.ndarray
+
+
+class PointMasses(NamedTuple):
+    """`values` are in the order in which they are reached. With `everyone`, nobody ever has another."""
+
+    values: np.ndarray
+    everyone: bool = False
+
+
+NO_POINT_MASSES = PointMasses(np.zeros(0))
 
 
 _KNOWN: WeakKeyDictionary[Probe, dict[int, Spacing]] = WeakKeyDictionary()
@@ -139,3 +151,46 @@ def _cells_needed(
     narrowest = min([noise.min(), *(sd for _, sd in births), *(sd for _, sd in founders if sd)])
     cells = np.diff(points) * (density[1:] + density[:-1]) / 2
     return np.concatenate([[0.0], cells.cumsum()]), max(float(narrowest), 1e-300)
+
+
+def point_masses(probe: Probe, trait: int) -> PointMasses:
+    """The exact values of a trait that changes with no noise from a fixed start, as age does.
+
+    A grid shares such a value between two nodes, and no refinement cures that if it lies on a threshold. So
+    each gets a node of its own.
+    """
+    (low, high), species = probe.ranges[trait], probe.rates.species
+    starts = [branch.traits[trait] for branch in start_branches(species, species.start)]
+    found = [float(np.ravel(one.value)[0]) for one in starts if isinstance(one, Fixed)]
+    everyone = len(found) == len(starts)
+    anywhere = np.linspace(low, high, 2 * _PARENTS_TRIED + 1)[1::2]
+    for context in probe.contexts:
+        for is_birth, values in _next_values(probe, trait, anywhere, context):
+            everyone &= values is not None
+            if is_birth and values is not None and np.ptp(values) == 0:
+                found.append(values[0])
+    known: dict[int, float] = {}
+    while len(known) < _MOST_VALUES:
+        new = {round(value / (_SAME_VALUE * (high - low))): value for value in found if low <= value <= high}
+        if not (new := {key: value for key, value in new.items() if key not in known}):
+            return PointMasses(np.array(list(known.values())), everyone and bool(known))
+        known |= new
+        found, now = [], np.array(list(new.values()))
+        for context in probe.contexts:
+            for _, values in _next_values(probe, trait, now, context):
+                everyone &= values is not None
+                found += [] if values is None else values.tolist()
+        if len(set(found)) > _MOST_AT_ONE_AGE:  # growth depends on the weather, or on the other trait
+            return NO_POINT_MASSES
+    return PointMasses(np.array(list(known.values())))
+
+
+def _next_values(
+    probe: Probe, trait: int, values: np.ndarray, context: Context
+) -> Iterator[tuple[bool, np.ndarray | None]]:
+    """For each branch from these values: whether it is a birth, and where it leads. None if it has noise."""
+    traits = probe.traits_along(trait, values, probe.cross_lines(trait, _LINES))
+    for rule, distributions, sources, possible in probe.branches(traits, context):
+        to = distributions[trait]
+        reached = per_animal(to.value, sources.size)[possible] if isinstance(to, Fixed) else None
+        yield rule == "offspring", reached

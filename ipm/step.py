@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ecology.distributions import Number
 from ..ecology.evaluation.rates import Rates
-from ..ecology.maths import Number
 from ..ecology.parameters import Namespace
 from ..ecology.species import Become, State
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ipmtwin as it
 from ipmtwin import Become, InputError, Model, Normal, Parameter, Species, Total, Trait
-from ipmtwin.ipm.long_run.attractor import pattern, repeating
+from ipmtwin.ipm.long_run.equilibrium import pattern, repeating
 from ipmtwin.runs.engines import simulate
 
 

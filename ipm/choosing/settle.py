@@ -1,15 +1,17 @@
-"""Spell out a scenario's grid: the user's own where given, and a chosen one elsewhere."""
+"""Spell out a scenario's grid: a chosen one, or the user's own with what is wrong with it."""
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...ecology.errors import RuleError
 from ...ecology.scenario import Doubt, Scenario
 from ..density import Vectors
 from ..grid import Grids, grid_text, read_grids
-from ..long_run.readings import LongRun, Reading
+from ..long_run.readings import Key, LongRun, Reading
 from .audit import audit_grid
 from .auto_grid import auto_grids
-from .long_run_grid import LongRunGrid, choose_for_the_long_run
+from .long_run_grid import NAMES, RATES, TOLERATED, LongRunGrid, choose_for_the_long_run, limit
 
 if TYPE_CHECKING:
     from ...runs.progress import Bar
@@ -66,3 +68,53 @@ def grid_for_the_long_run(
 def _with_audit(settled: Scenario, given: Grids, later: Vectors | None = None) -> Scenario:
     found = audit_grid(settled, read_grids(settled.grid, settled.ipm_model), given, later)
     return settled.replace(notes=(*settled.notes, *found))
+
+
+class Blame(NamedTuple):
+    """A grid's value less the converged one, in two parts: from its range, and from its cells."""
+
+    eviction: float
+    cells: float
+
+    def sentence(self, reading: Reading, name: str) -> str:
+        if abs(self.eviction) <= abs(self.cells):
+            return "The main cause is cells that are too wide for the noise, or for a threshold inside one."
+        (density,) = (one for one in reading.populations if one.species.name == name)
+        ranges = zip(density.species.traits, density.mesh.ranges, strict=True)
+        spans = " and ".join(f"{trait.words}, {low:g} to {high:g}" for trait, (low, high) in ranges)
+        return (
+            f"The main cause is eviction: {name} outgrow the range of {spans}, and finer cells would not "
+            "help."
+        )
+
+
+def blame(choice: LongRunGrid, reading: Reading, key: Key) -> Blame:
+    fine, converged = choice.with_fine_cells(reading.grids).values.get(key, 0.0), choice.reading.values[key]
+    return Blame(fine - converged, reading.values[key] - fine)
+
+
+def faults_of(choice: LongRunGrid, reading: Reading) -> Iterator[str]:
+    """A warning for each species whose main measures are further off than the default grid would allow."""
+    for name in reading.grids:
+        off = []
+        for key, converged in choice.reading.values.items():
+            value = reading.values.get(key, math.inf)
+            if key[0] != name or key[1] not in NAMES or key in choice.withheld or not math.isfinite(value):
+                continue
+            doubt = choice.error(key) + reading.doubts.get(key, 0.0) + choice.reading.doubts.get(key, 0.0)
+            if abs(value - converged) > limit(key, converged, TOLERATED) + doubt:
+                off.append(key)
+        if off:
+            listed = "; ".join(_how_far(choice, reading, key) for key in off)
+            cause = blame(choice, reading, off[0]).sentence(reading, name)
+            yield (
+                f"This grid is off for {name}: {listed}. {cause} "
+                f"The default grid, {grid_text(choice.reading.grids)}, has converged."
+            )
+
+
+def _how_far(choice: LongRunGrid, reading: Reading, key: Key) -> str:
+    value, converged, digits = reading.values[key], choice.reading.values[key], 7 if key[1] in RATES else 4
+    if choice.question.environment.kind in ("random", "changing"):  # these are of particular years
+        return f"{NAMES[key[1]]} is {abs(value - converged):.2g} too {'high' if value > converged else 'low'}"
+    return f"{NAMES[key[1]]} is {value:.{digits}g} and should be {converged:.{digits}g}"

@@ -4,7 +4,7 @@ readings                     asks one grid for all of these: start reading here
 environment                  whether a model's years are alike, which decides what can be asked
 growth, life_table, damping  years alike: λ and its vectors, R0 and life expectancy, the second eigenvalue
 varying_growth               years that differ: the stochastic growth rate and the mean kernel
-equilibrium, attractor       with feedback: the projection, and what it settles into
+equilibrium                  with feedback: the projection, and what it settles into
 life_cycle                   the kernel as a graph
 perron, resolvent            the solvers: a leading eigenvalue, and sums over a lifetime
 """

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...ecology.errors import RuleError
-from ...ecology.evaluation.reads import RecordingWorld
 from ...ecology.limits import MAX_YEARS
 from ...ecology.scenario import Scenario
 from ...ecology.weather_sample import (
@@ -17,6 +16,7 @@ from ...ecology.weather_sample import (
     even_sample,
     has_independent_years,
 )
+from ...ecology.world import RecordingWorld
 from ..density import numbers_in, set_numbers
 from ..projection import rough_densities
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ...ecology.world import Trajectory, World
 from ..cohorts import Cohorts, follow_for
 from ..density import Density, numbers_in
 from ..projection import restarted
-from .attractor import EXTINCT_BELOW, Attractor, pattern, repeating
 from .environment import in_steady_weather, weather_varies
 from .varying_growth import batch_means, mean_and_margin
 
@@ -20,9 +20,25 @@ _BOUNDLESS = 1e40
 _FEW_LEFT = 1e-6
 _YEARS_BETWEEN_CHECKS = 5
 _SETTLED = 1e-6  # relative
+EXTINCT_BELOW = 1e-6  # individuals
+_SAME = 1e-6  # relative
+_LONGEST_CYCLE = 60
+_LEAST_YEARS = 10  # for which a pattern must hold
+_LEAST_DECAY = 1e-4  # a swing that shrinks by more than this share each turn is dying away, and no cycle
 
+Kind = Literal[
+    "extinct", "equilibrium", "cycle", "fluctuating", "irregular", "unsettled", "growing", "declining"
+]
 Progress = Callable[[str, int, int], None]
 Estimates = dict[str, tuple[float, float]]  # a value and its error, by measure
+
+
+class Attractor(NamedTuple):
+    """`period` is in years. It is `exact` if the state comes back; otherwise it is the strongest swing's."""
+
+    kind: Kind
+    period: float | None = None
+    exact: bool = False
 
 
 @dataclass
@@ -114,6 +130,32 @@ def destination(
     return Destination(world, run, found, _shares(numbers_in(world) if found.exact else later))
 
 
+def lives_at_equilibrium(
+    found: Destination, progress: Progress
+) -> tuple[dict[str, Estimates], dict[str, str]]:
+    """The life table of one year's young, and the reason for each species that has none.
+
+    It steps the world further.
+    """
+    world, per_year = found.world, found.world.model.steps_per_year
+    cohorts = {name: Cohorts(world, name, [world.step // per_year]) for name in found.living}
+    for year in range(1, LONGEST_LIFE):
+        follow_for(per_year, world, cohorts.values())
+        progress("Following a cohort", year, LONGEST_LIFE)
+        sums = {name: cohort.sums() for name, cohort in cohorts.items()}
+        if all(one.alive <= _FEW_LEFT * one.born for one in sums.values()):
+            break
+    tables, reasons = {}, {}
+    for name, one in sums.items():
+        if one.born == 0 or one.alive > _FEW_LEFT * one.born:
+            reasons[name] = f"some outlive {LONGEST_LIFE:,} years." if one.born else "no young are born."
+            continue
+        ratios = {measure: (top / bottom).item() for measure, (top, bottom) in one.ratios().items() if bottom}
+        # The last survivors are old, and may be fecund.
+        tables[name] = {measure: (value, 100 * _FEW_LEFT * value) for measure, value in ratios.items()}
+    return tables, reasons
+
+
 def _persists(yearly: np.ndarray) -> bool:
     return bool(yearly[-10:].max() >= EXTINCT_BELOW)
 
@@ -145,27 +187,64 @@ def _state(world: World, columns: tuple[str, ...], rows: list[list[float]]) -> n
     return np.hstack([yearly[:, : len(world.populations) + len(world.stocks)], *parts])
 
 
-def lives_at_equilibrium(
-    found: Destination, progress: Progress
-) -> tuple[dict[str, Estimates], dict[str, str]]:
-    """The life table of one year's young, and the reason for each species that has none.
+def repeating(yearly: np.ndarray, species: int) -> Attractor | None:
+    """Extinction, an equilibrium or an exact cycle, if the last years show one.
 
-    It steps the world further.
+    `yearly` has a row per year. Its first columns are the species' numbers; others describe their state.
     """
-    world, per_year = found.world, found.world.model.steps_per_year
-    cohorts = {name: Cohorts(world, name, [world.step // per_year]) for name in found.living}
-    for year in range(1, LONGEST_LIFE):
-        follow_for(per_year, world, cohorts.values())
-        progress("Following a cohort", year, LONGEST_LIFE)
-        sums = {name: cohort.sums() for name, cohort in cohorts.items()}
-        if all(one.alive <= _FEW_LEFT * one.born for one in sums.values()):
+    if len(yearly) <= _LEAST_YEARS:
+        return None
+    if yearly[-_LEAST_YEARS:, :species].max() < EXTINCT_BELOW:
+        return Attractor("extinct")
+    least = np.maximum(_SAME * np.abs(yearly).max(axis=0), 1e-300)  # lets a stock settle at zero
+    least[:species] = 1e-300
+    for period in range(1, _LONGEST_CYCLE + 1):
+        years = max(2 * period, _LEAST_YEARS)
+        if len(yearly) < years + period:
             break
-    tables, reasons = {}, {}
-    for name, one in sums.items():
-        if one.born == 0 or one.alive > _FEW_LEFT * one.born:
-            reasons[name] = f"some outlive {LONGEST_LIFE:,} years." if one.born else "no young are born."
-            continue
-        ratios = {measure: (top / bottom).item() for measure, (top, bottom) in one.ratios().items() if bottom}
-        # The last survivors are old, and may be fecund.
-        tables[name] = {measure: (value, 100 * _FEW_LEFT * value) for measure, value in ratios.items()}
-    return tables, reasons
+        recent = yearly[-years - period :]
+        relative = recent / np.maximum(np.abs(recent).max(axis=0), least)
+        gap = np.abs(relative[period:] - relative[:-period]).max()
+        if gap < _SAME and period == 1:
+            return Attractor("equilibrium", exact=True)
+        if gap < min(_SAME, _LEAST_DECAY * np.ptp(relative[-period:], axis=0).max()):
+            return Attractor("cycle", period, exact=True)
+    return None
+
+
+def pattern(numbers: np.ndarray, *, forced: bool) -> Attractor:
+    """The nearest description of yearly numbers that do not repeat. `forced` says that the weather varies."""
+    logs = np.log(np.maximum(numbers, 1e-300))
+    _, second, third, last = np.array_split(logs, 4)
+    drift = last.mean() - second.mean()
+    if abs(drift) > max(np.log(10), 3 * min(second.std(), last.std())):
+        return Attractor("growing" if drift > 0 else "declining")
+    recent = np.concatenate([third, last])
+    period, autocorrelation = _dominant_period(recent)
+    if forced:  # beyond what white noise would reach at any lag
+        return Attractor("fluctuating", period if autocorrelation > 3 / np.sqrt(recent.size) else None)
+    if period is None or last.std() < 0.9 * third.std():
+        return Attractor("unsettled", period)
+    if abs(period - round(period)) < 0.01:  # a true cycle of whole years would have come back exactly
+        lag = 4 * round(period)
+        earlier, later = np.array_split(np.abs(recent[lag:] - recent[:-lag]), 2)
+        return Attractor("unsettled" if 2 * later.sum() <= earlier.sum() else "irregular", period)
+    return Attractor("cycle" if autocorrelation > 0.9 else "irregular", period)
+
+
+def _dominant_period(series: np.ndarray) -> tuple[float | None, float]:
+    """The period at the spectrum's peak, and the best correlation with the series one or more turns on."""
+    centred = series - series.mean()
+    padded = 64 * series.size
+    power = np.abs(np.fft.rfft(centred * np.hanning(series.size), padded))
+    frequency = power.argmax() / padded
+    if frequency * series.size < 4:  # fewer than four turns would pass a trend for a cycle
+        return None, 0.0
+    period = 1 / frequency
+
+    def correlation(turns: float) -> float:
+        lag = max(round(turns * period), 1)
+        return float(centred[lag:] @ centred[:-lag] / (series.size - lag) / centred.var())
+
+    # A swing is out of step after half a turn. Mere persistence is not.
+    return period, max(correlation(1), correlation(2)) if correlation(0.5) < 0 else 0.0

@@ -63,8 +63,7 @@ class Analysis(Result):
 def _analyse_ipm(
     question: "LongRun", scenario: Scenario, workers: Workers, slopes: bool
 ) -> tuple[Scenario, "Findings"]:
-    from ...ipm.choosing.grid_faults import faults_of
-    from ...ipm.choosing.settle import grid_for_the_long_run
+    from ...ipm.choosing.settle import faults_of, grid_for_the_long_run
     from .growth import analyse_growth
     from .long_run import analyse_long_run
     from .tables import Findings

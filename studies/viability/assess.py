@@ -10,9 +10,8 @@ import pandas as pd
 from ...ecology.errors import RuleError
 from ...ecology.scenario import Scenario
 from ...estimates import Estimate
-from ...ipm.choosing.grid_faults import faults_of
 from ...ipm.choosing.long_run_grid import LongRunGrid
-from ...ipm.choosing.settle import audited_grid, grid_for_the_long_run
+from ...ipm.choosing.settle import audited_grid, faults_of, grid_for_the_long_run
 from ...ipm.long_run.readings import Reading
 from ...ipm.long_run.resolvent import NotApplicable, no_long_run
 from ...runs.workers import Workers

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, Unpack
 
 from ..ecology.errors import InputError
+from ..readers.options import check_share
 from ..readers.overlay import read_overlay
 from ..readers.scenario_files import FilePath, Options, Source, load_scenario
 from ..report.result import Chart, Result, Tone
@@ -92,8 +93,7 @@ def compare(
     counts:           a file of your own counts, to draw over the trajectories.
     Other options are those of `load_scenario`. With `out`, the result is saved there and the job can resume.
     """
-    if isinstance(tolerance, bool) or not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        raise InputError(f"tolerance is {tolerance!r}; it must be a share above 0 and below 1: 0.05 is 5%.")
+    check_share("tolerance", tolerance, example=0.05)
     if isinstance(lambda_tolerance, bool) or not (
         isinstance(lambda_tolerance, Real) and 0 < lambda_tolerance < math.inf
     ):

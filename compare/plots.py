@@ -4,25 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ..ecology.model import ENGINES
+from ..report.panels import draw_counts, panels, panels_for, plain_numbers, shared_legend, time_axis
 from ..report.result import Result
-from ..report.style import (
-    BLUE,
-    ENGINE_COLOURS,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    panels,
-    panels_for,
-    plain_numbers,
-    shared_legend,
-)
-from ..report.trajectories import draw_counts
+from ..report.style import BLUE, ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 from ..report.words import capitalised
 from .tables import OWN_CLASSES
 
@@ -33,12 +20,6 @@ _VERDICT_MARKS = {"agree": (BLUE, "o"), "inconclusive": (GREY, "D"), "differ": (
 
 def _years(result: Result, steps: pd.Series) -> np.ndarray:
     return np.asarray(steps) / result.summary["model"]["steps_per_year"]
-
-
-def _time_axis(axes: Axes, labelled: bool = True) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=axes.get_xlim()[1] >= 3))
-    axes.set_xlabel("Time (years)" if labelled else "")
-    axes.margins(x=0.01)
 
 
 def _percent_axis(axes: Axes, which: str = "y") -> None:
@@ -89,14 +70,8 @@ def _draw_gap(result: Result, axes: Axes, column: str) -> None:
     rows = result.gaps[result.gaps["quantity"] == column]
     years = _years(result, rows["step"])
     _tolerance_band(result, axes)
-    axes.plot(
-        years,
-        rows["gap"],
-        color=INK,
-        lw=1.1,
-        marker="o" if len(rows) < 3 else "",
-        label="Gap, in its 95% interval",
-    )
+    marker = "o" if len(rows) < 3 else ""
+    axes.plot(years, rows["gap"], color=INK, lw=1.1, marker=marker, label="Gap, in its 95% interval")
     reach = max(1.5 * result.summary["tolerance"], 1.1 * rows["gap"].abs().max())
     if result.summary["replicates"] > 1:
         axes.fill_between(years, rows["low"], rows["high"], color=INK, alpha=0.25, lw=0)
@@ -121,7 +96,7 @@ def trajectories(result: Result) -> Figure:
         for axes in row[1:]:
             _draw_gap(result, axes, column)
         for axes in row:
-            _time_axis(axes, labelled=column == columns[-1])
+            time_axis(axes, labelled=column == columns[-1])
     figure.align_ylabels()
     shared_legend(figure, 3)
     return figure
@@ -137,7 +112,7 @@ def traits(result: Result) -> Figure:
     figure, flat = panels_for(len(columns), height=2.1 if columns[2:] else 2.8, sharex=True)
     for index, (axes, column) in enumerate(zip(flat, columns, strict=True)):
         _draw_trajectory(result, axes, column)
-        _time_axis(axes, labelled=index >= len(columns) - 2)
+        time_axis(axes, labelled=index >= len(columns) - 2)
     figure.align_ylabels()
     shared_legend(figure)
     return figure
@@ -199,9 +174,8 @@ def convergence(result: Result) -> Figure:
     ends = np.array([scales[0] / 1.25, scales[-1] * 1.25])
     centre, level = np.exp(np.log(scales).mean()), np.exp(np.log(errors).mean())
     slope, colour = summary["convergence_slope"], ENGINE_COLOURS[engine]
-    axes.plot(
-        ends, errors[0] * (ends / scales[0]) ** -0.5, color=GREY, ls=":", label="Noise alone: slope −0.5"
-    )
+    noise_alone = errors[0] * (ends / scales[0]) ** -0.5
+    axes.plot(ends, noise_alone, color=GREY, ls=":", label="Noise alone: slope −0.5")
     fit = f"Fit: slope {slope:z.2f}".replace("-", "−")
     axes.plot(ends, level * (ends / centre) ** slope, color=colour, lw=1.1, label=fit)
     bars = [errors - ladder["low"], ladder["high"] - errors]
@@ -238,25 +212,20 @@ def split(result: Result) -> Figure:
 def _split_through_time(result: Result, axes: Axes, table: pd.DataFrame) -> None:
     for part, rows in table.groupby("part", sort=False):
         years, label = _years(result, rows["step"]), capitalised(str(part))
-        colour, sides = _PART_COLOURS.get(str(part), SKY), (1,) if part in _PART_COLOURS else (1, -1)
+        colour, sides = _PART_COLOURS.get(str(part), SKY), [1]
+        if part not in _PART_COLOURS:  # noise, which lies on both sides of 0
+            label, sides = f"{label} (± one SD)", [1, -1]
         for side in sides:
             axes.fill_between(years, side * rows["low"], side * rows["high"], color=colour, alpha=0.25, lw=0)
-            axes.plot(
-                years,
-                side * rows["estimate"],
-                color=colour,
-                label=label + (" (± one SD)" if len(sides) - 1 else ""),
-            )
-    _time_axis(axes)
+            axes.plot(years, side * rows["estimate"], color=colour, label=label)
+    time_axis(axes)
 
 
 def _split_bars(axes: Axes, rows: pd.DataFrame) -> None:
     for place, row in enumerate(rows.to_dict("records")):
         bars = [[row["estimate"] - row["low"]], [row["high"] - row["estimate"]]]
-        colour = _PART_COLOURS.get(row["part"], SKY)
-        axes.bar(
-            place, row["estimate"], 0.6, yerr=bars, color=colour, ecolor=INK, label=capitalised(row["part"])
-        )
+        colour, label = _PART_COLOURS.get(row["part"], SKY), capitalised(row["part"])
+        axes.bar(place, row["estimate"], 0.6, yerr=bars, color=colour, ecolor=INK, label=label)
     axes.set_xticks([])
 
 
@@ -267,9 +236,7 @@ def growth_rates(result: Result) -> Figure:
     ax.axvline(0, color=INK, linewidth=0.8)
     margins = [table["gap"] - table["gap_low"], table["gap_high"] - table["gap"]]
     places = np.arange(len(table))
-    ax.errorbar(
-        table["gap"], places, xerr=margins, fmt="o", capsize=4, color=ENGINE_COLOURS["ipm"], label="Gap"
-    )
+    ax.errorbar(table["gap"], places, xerr=margins, fmt="o", capsize=4, color=IPM, label="Gap")
     ax.set_yticks(places, [capitalised(name) for name in table["species"]])
     reach = 1.3 * max(tolerance, -table["gap_low"].min(), table["gap_high"].max())
     ax.set(xlabel="λ of the IPM, less λ of the agents", xlim=(-reach, reach), ylim=(len(table) - 0.5, -0.5))

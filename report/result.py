@@ -23,7 +23,7 @@ RESULT_CLASSES: dict[str, type["Result"]] = {}
 
 
 class Chart(NamedTuple):
-    """`name` is what `plot()` takes and the image file is called. `draw` starts from `style.panels`."""
+    """`name` is what `plot()` takes and the image file is called. `draw` starts from `panels.panels`."""
 
     name: str
     caption: str

@@ -7,12 +7,10 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-import numpy as np
 from cycler import cycler
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogFormatter
+from matplotlib.ticker import LogFormatter
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
@@ -21,7 +19,6 @@ ENGINE_COLOURS = {"ipm": VERMILION, "agents": BLUE, "mesa": GREEN, "lattice": PU
 # For things that are not engines. The engines' colours come last. Counts and published values are INK.
 PALETTE = (INK, ORANGE, SKY, PURPLE, GREEN, GREY, BLUE, VERMILION)
 DENSITY_COLOURS = "Oranges"  # an IPM's density, under agents' points
-WIDTH_INCHES = 9.6
 
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
@@ -76,37 +73,6 @@ class Plot(Figure):
 
     def _repr_png_(self) -> bytes:
         return image_bytes(self, "png", dpi=90)
-
-
-def panels(rows: int = 1, columns: int = 1, *, height: float = 2.9, **options: Any) -> tuple[Plot, Any]:
-    """A figure of the page's width, and a flat array of its axes. `height` is in inches a row."""
-    figure = Plot(figsize=(WIDTH_INCHES, rows * height + 0.4), layout="constrained")
-    return figure, np.ravel(figure.subplots(rows, columns, squeeze=False, **options))
-
-
-def panels_for(count: int, columns: int = 2, *, height: float = 2.5, **options: Any) -> tuple[Plot, Any]:
-    """`count` panels, in as many rows as they need."""
-    columns = min(count, columns)
-    figure, axes = panels(-(-count // columns), columns, height=height, **options)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
-
-
-def shared_legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above all panels, with each label once."""
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles, strict=True))
-    if entries:
-        figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
-
-
-def plain_numbers(axes: Axes, which: str = "y") -> None:
-    """Ticks such as 0.01 and 20,000, on linear or log axes."""
-    for name in which:
-        getattr(axes, f"{name}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
 
 def drawn(draw: Callable[[], Figure]) -> Figure:

@@ -13,6 +13,7 @@ import ipmtwin
 from ipmtwin import InputError
 from ipmtwin.report import folders, style
 from ipmtwin.report.csv_files import column_kinds, read_csv, tidy, write_csv
+from ipmtwin.report.panels import panels
 from ipmtwin.report.words import when
 from ipmtwin.studies.run.command import Run
 
@@ -89,7 +90,7 @@ def test_text_stays_text_in_the_page_the_plots_and_the_cells(tmp_path):
 
 def test_log_axes_keep_their_powers_while_labels_stay_text():
     def draw():
-        figure, (axes,) = style.panels()
+        figure, (axes,) = panels()
         axes.loglog([1, 1e5], [2, 5], label="$^$")
         axes.legend()
         return figure

@@ -133,7 +133,7 @@ def test_the_command_saves_a_result_that_loads_back(cli):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"persistence": 95}, "For 95%, give 0.95"),
+        ({"persistence": 95}, "such as 0.95 for 95%"),
         ({"persistence": 0.95, "replicates": 50}, "at least 72"),
         ({"species": "shep"}, "Did you mean 'sheep'"),
         ({"engine": "ipm"}, "never dies out"),

@@ -1,13 +1,13 @@
 """The function `analyse` and its result."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from ...ecology.errors import InputError, RuleError
+from ...ecology.errors import RuleError
 from ...ecology.scenario import Scenario
+from ...readers.options import check_whole
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
 from ...report.summary import weather_table
@@ -118,12 +118,8 @@ def analyse(
     if given.agent_classes:
         left_out.append("Your agent classes are left out: this describes the model's own rules.")
     given = given.replace(events=(), agent_classes=())
-    if horizon is not None and not (
-        isinstance(horizon, Integral) and LEAST_HORIZON <= horizon <= MOST_HORIZON
-    ):
-        raise InputError(
-            f"horizon is {horizon!r}; it must be a whole number from {LEAST_HORIZON} to {MOST_HORIZON:,}."
-        )
+    if horizon is not None:
+        check_whole("horizon", horizon, LEAST_HORIZON, MOST_HORIZON)
     settings = {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}
     with open_job(
         "analyse", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress

@@ -10,17 +10,9 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...report.panels import panels, panels_for, plain_numbers, shared_legend
 from ...report.result import Chart, Result
-from ...report.style import (
-    DENSITY_COLOURS,
-    ENGINE_COLOURS,
-    GREY,
-    INK,
-    panels,
-    panels_for,
-    plain_numbers,
-    shared_legend,
-)
+from ...report.style import DENSITY_COLOURS, ENGINE_COLOURS, GREY, INK
 from ...report.words import capitalised
 from .text import species_rows
 
@@ -49,6 +41,8 @@ _OUT_OF_SIGHT = 1e-3  # of the population, and of its reproductive value, at eac
 
 def charts(result: Result) -> list[Chart]:
     species = result.summary["model"]["species"]
+    surfaces = "The kernel from one year's census to the next, as densities. Colours follow the square root."
+    per_percent = "The change in growth rate, in %, for 1% more of each parameter's value."
     found = []
     if "projection" in result.tables:
         caption = "The IPM from its start, once a year, and its last years step by step."
@@ -57,19 +51,12 @@ def charts(result: Result) -> list[Chart]:
         end, of = (f"-{name}", f"{capitalised(name)}. ") if len(species) > 1 else ("", "")
         kernel = species_rows(result, "kernel", name)
         for index, trait in enumerate(kernel["trait"].unique() if len(kernel) else ()):
-            caption = (
-                "The kernel from one year's census to the next, as densities. Colours follow the square root."
-            )
             title = f"kernel{end}-{trait}" if index else f"kernel{end}"
-            found.append(Chart(title, of + caption, partial(_kernel, result, name, trait)))
+            found.append(Chart(title, of + surfaces, partial(_kernel, result, name, trait)))
         for table, caption, draw in (
             ("distribution", "The long-run population at the start of a year.", _distribution),
             ("yearly_growth", "Growth in each year, and its geometric mean so far.", _yearly_growth),
-            (
-                "sensitivities",
-                "The change in growth rate, in %, for 1% more of each parameter's value.",
-                _elasticities,
-            ),
+            ("sensitivities", per_percent, _elasticities),
             ("cohorts", "Later cohorts are cut short by the end of the run, on both sides alike.", _cohorts),
         ):
             if len(species_rows(result, table, name)):
@@ -127,19 +114,15 @@ def _kernel(result: Result, name: str, trait: str) -> Figure:
 
 def _mark_states(ax: Axes, states: list[str], low: float, span: float) -> None:
     starts = span * np.arange(len(states))
-    ticks = [
-        tick for tick in MaxNLocator(4).tick_values(low, low + span) if 0.05 < (tick - low) / span < 0.95
-    ]
-    ticks = ticks if len(states) <= _MOST_STATES_MAPPED else []
+    offered = MaxNLocator(4).tick_values(low, low + span) if len(states) <= _MOST_STATES_MAPPED else []
+    ticks = [tick for tick in offered if 0.05 < (tick - low) / span < 0.95]
     for axis, line, outer in (
         (ax.xaxis, ax.axvline, ax.secondary_xaxis("top")),
         (ax.yaxis, ax.axhline, ax.secondary_yaxis("right")),
     ):
         axis.set_ticks(np.add.outer(starts, ticks).ravel(), [f"{tick:g}" for tick in ticks] * len(states))
-        turn = 90 if axis is ax.yaxis and ticks else 0
-        outer.set_ticks(
-            low + starts + span / 2, states, rotation=turn, va="center" if axis is ax.yaxis else "bottom"
-        )
+        turn, align = (90 if ticks else 0, "center") if axis is ax.yaxis else (0, "bottom")
+        outer.set_ticks(low + starts + span / 2, states, rotation=turn, va=align)
         outer.tick_params(length=0, pad=4)
         for start in starts[1:]:
             line(low + start, color=GREY, linewidth=0.7)
@@ -173,23 +156,18 @@ def _distribution(result: Result, name: str) -> Figure:
 
 def _maps(groups: list[tuple[str, pd.DataFrame]], traits: dict[str, str], columns: list[str]) -> Figure:
     """Two traits: a panel for each measure, in each of the commonest states."""
-    common = sorted(groups, key=lambda group: -(group[1]["share"] @ group[1]["cell_size"]))[
-        :_MOST_STATES_MAPPED
-    ]
+    by_size = sorted(groups, key=lambda group: -(group[1]["share"] @ group[1]["cell_size"]))
+    common = by_size[:_MOST_STATES_MAPPED]
     shown = [(column, *group) for group in common for column in columns[: 4 if len(groups) == 1 else 2]]
     figure, axes = panels_for(len(shown), height=3.2)
     (first, x_label), (second, y_label) = traits.items()
     for ax, (column, state, rows) in zip(axes, shown, strict=True):
-        shape = (rows[f"at_{first}"].nunique(), -1)
-        x, y, values = (
-            rows[key].to_numpy().reshape(shape) for key in (f"at_{first}", f"at_{second}", column)
-        )
+        shape = (3, rows[f"at_{first}"].nunique(), -1)
+        x, y, values = rows[[f"at_{first}", f"at_{second}", column]].to_numpy().T.reshape(shape)
         most = np.nan_to_num(values).max()
         flat = most > 0 and most - np.nanmin(values) < 1e-6 * most  # or the colours would show rounding
-        image = ax.contourf(
-            x, y, values, np.linspace(0, 1.3 * most, 14) if flat else 24, cmap=DENSITY_COLOURS
-        )
-        figure.colorbar(image, ax=ax)
+        levels = np.linspace(0, 1.3 * most, 14) if flat else 24
+        figure.colorbar(ax.contourf(x, y, values, levels, cmap=DENSITY_COLOURS), ax=ax)
         ax.set(title=_BY_CELL[column] + (f": {state}" if state else ""), xlabel=x_label, ylabel=y_label)
         ax.grid(False)
     return figure
@@ -247,10 +225,9 @@ def _long_run(result: Result) -> Figure:
     seasonal = per_year > 1
     recent = max(_RECENT_YEARS // (2 if seasonal else 1), 3 * round(result.summary["period"] or 0))
     figure, axes = panels(len(columns), 2, height=2.2, width_ratios=[3, 2])
+    yearly, last_years = table.iloc[::per_year], table.iloc[-recent * per_year - 1 :]
     for column, pair in zip(columns, axes.reshape(-1, 2), strict=True):
-        for ax, rows in zip(
-            pair, (table.iloc[::per_year], table.iloc[-recent * per_year - 1 :]), strict=True
-        ):
+        for ax, rows in zip(pair, (yearly, last_years), strict=True):
             width = 1.6 if len(rows) < 300 else 0.7
             ax.plot(rows["step"] / per_year, rows[column], color=_IPM, linewidth=width, label="IPM")
             ax.set_xlabel("Year")

@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...ecology.model import ENGINES
 from ...ecology.species import Species
-from ...report.style import DENSITY_COLOURS, ENGINE_COLOURS, GREY, INK, PALETTE, Plot, plain_numbers
+from ...report.panels import plain_numbers
+from ...report.style import DENSITY_COLOURS, ENGINE_COLOURS, GREY, INK, PALETTE, Plot
 from ...report.words import capitalised, with_unit
 from .side_by_side import Frame
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...ecology.errors import InputError
 from ...ecology.scenario import Scenario
+from ...readers.options import check_whole
 from ...readers.overlay import read_overlay
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
@@ -94,8 +95,7 @@ def calibrate(
     tolerance: the share by which a target may be missed and still count as met.
     """
     loaded = load_scenario(scenario, **options)
-    if not (isinstance(starts, int) and 1 <= starts <= MOST_STARTS):
-        raise InputError(f"starts is {starts!r}; it must be a whole number from 1 to {MOST_STARTS:,}.")
+    check_whole("starts", starts, 1, MOST_STARTS)
     for name, given in (("fit", fit), ("targets", targets or {})):
         if not isinstance(given, Mapping):
             raise InputError(f"{name} must be a dict from names to values, not {given!r}.")

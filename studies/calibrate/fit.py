@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...ecology.errors import InputError
 from ...ecology.scenario import Scenario
+from ...readers.options import check_share
 from ...runs.workers import Workers
 from ..spans import Span
 from ..trials import prepare_trial
@@ -41,8 +42,7 @@ def pose_problem(
 ) -> Problem:
     if not targets:
         raise InputError("Give something to fit to: --target STATISTIC=VALUE, or --counts FILE.")
-    if not 0 < tolerance < 1:
-        raise InputError(f"tolerance is {tolerance}; it is a share between 0 and 1, such as 0.05 for 5%.")
+    check_share("tolerance", tolerance, example=0.05)
     trial = prepare_trial(scenario, engine, [target.statistic for target in targets], burn_in)
     return Problem(trial, bounds, tuple(targets), Scaling(targets, tolerance))
 

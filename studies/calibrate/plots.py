@@ -3,18 +3,9 @@
 from matplotlib.figure import Figure
 
 from ...ecology.model import ENGINES
+from ...report.panels import panels, panels_for, plain_numbers, shared_legend
 from ...report.result import Result
-from ...report.style import (
-    ENGINE_COLOURS,
-    GREY,
-    INK,
-    ORANGE,
-    SKY,
-    panels,
-    panels_for,
-    plain_numbers,
-    shared_legend,
-)
+from ...report.style import ENGINE_COLOURS, GREY, INK, ORANGE, SKY
 
 
 def parameters(result: Result) -> Figure:

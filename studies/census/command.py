@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
-from ...ecology.errors import InputError
+from ...readers.options import check_whole
 from ...readers.scenario_files import FilePath
 from ...report.result import Chart, Result
 from ...runs.destination import check_destination
@@ -37,30 +36,20 @@ class Census(Result):
 
         names = list(self.summary["populations"])
         some = f" The first {MOST_SHOWN} populations." if len(names) > MOST_SHOWN else ""
+        counts = f"The counts, and the true numbers as the best model estimates them.{some}"
+        estimates = "Estimates of b with 95% intervals. Further left is stronger."
+        residuals = (
+            "The best model's standardised one-step errors. They should show no pattern in time, stay "
+            "within the dashed lines in autocorrelation, and follow the diagonal."
+        )
         charts = [
-            Chart(
-                "counts",
-                f"The counts, and the true numbers as the best model estimates them.{some}",
-                partial(plots.counts, self.states, self.populations.head(MOST_SHOWN)),
-            ),
-            Chart(
-                "density-dependence",
-                "Estimates of b with 95% intervals. Further left is stronger.",
-                partial(plots.estimates, self.populations, self.models),
-            ),
-            Chart(
-                "residuals",
-                "The best model's standardised one-step errors. They should show no pattern in time, stay "
-                "within the dashed lines in autocorrelation, and follow the diagonal.",
-                partial(plots.residuals, self.states, names[: MOST_SHOWN // 3]),
-            ),
+            Chart("counts", counts, partial(plots.counts, self.states, self.populations.head(MOST_SHOWN))),
+            Chart("density-dependence", estimates, partial(plots.estimates, self.populations, self.models)),
+            Chart("residuals", residuals, partial(plots.residuals, self.states, names[: MOST_SHOWN // 3])),
         ]
         if "covariate" in self.summary:
             caption = "Each point is a population. Both fits are drawn so that higher means stronger."
-            draw = partial(
-                plots.covariate, self.populations, self.tables.get("draws"), self.summary["covariate"]
-            )
-            charts.insert(0, Chart("covariate", caption, draw))
+            charts.insert(0, Chart("covariate", caption, partial(plots.covariate, self)))
         return charts
 
     def shown_tables(self) -> dict[str, str]:
@@ -105,8 +94,7 @@ def census(
     seed:      of the hierarchical model's sampler. Nothing else is random.
     """
     seed = 1 if seed is None else seed
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed is {seed!r}; it must be a whole number, at least 0.")
+    check_whole("seed", seed, 0)
     check_destination(out)
     sources = list(counts) if isinstance(counts, list | tuple) else [counts]
     spelling = {"population": population, "encoding": encoding, "decimal": decimal}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,6 +13,7 @@ import pandas as pd
 from ...ecology.errors import InputError, unknown_name
 from ...readers.counts import read_counts
 from ...readers.covariates import Covariates, read_covariates
+from ...readers.options import check_whole
 from ...readers.scenario_files import FilePath
 from ...report.loading import load
 from ...report.result import Result
@@ -102,8 +103,7 @@ def _simulated(
     years = int(series["step"].max()) // per_year
     month = month_number(month or 0, model["step_names"], per_year)
     burn_in = years // 2 if burn_in is None else burn_in
-    if not (isinstance(burn_in, Integral) and 0 <= int(burn_in) <= years):
-        raise InputError(f"burn_in is {burn_in}; for {name} it must be a whole number from 0 to {years}.")
+    check_whole(f"For {name}, burn_in", burn_in, 0, years)
     columns = [count] if isinstance(count, str) else list(count or model["species"])
     columns = model["species"] if columns == ["all"] else list(dict.fromkeys(columns))
     for column in columns:

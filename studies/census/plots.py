@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
-from ...report.style import GREY, INK, ORANGE, SKY, panels, panels_for, plain_numbers, shared_legend
+from ...report.panels import panels, panels_for, plain_numbers, shared_legend
+from ...report.result import Result
+from ...report.style import GREY, INK, ORANGE, SKY
 
 MOST_ESTIMATES = 60
 
@@ -28,13 +30,10 @@ def counts(states: pd.DataFrame, populations: pd.DataFrame) -> Figure:
     figure, axes = panels_for(len(populations), height=3.6 if len(populations) == 1 else 2.4)
     for ax, fit in zip(axes, populations.itertuples(), strict=True):
         rows = states[states["population"] == fit.population]
-        ax.fill_between(
-            rows["year"], rows["low"], rows["high"], color=SKY, alpha=0.3, lw=0, label="95% interval"
-        )
-        ax.plot(rows["year"], rows["smoothed"], color=SKY, label="Estimated true number")
-        ax.plot(
-            rows["year"], rows["count"], "o", color=INK, ms=3.5 if len(rows) < 150 else 1.5, label="Count"
-        )
+        years, size = rows["year"], 3.5 if len(rows) < 150 else 1.5
+        ax.fill_between(years, rows["low"], rows["high"], color=SKY, alpha=0.3, lw=0, label="95% interval")
+        ax.plot(years, rows["smoothed"], color=SKY, label="Estimated true number")
+        ax.plot(years, rows["count"], "o", color=INK, ms=size, label="Count")
         ax.set(title=f"{_short(fit.population)} ({fit.best})", ylabel="Number (log scale)", yscale="log")
         _year_axis(ax)
         low, high = ax.get_ylim()
@@ -76,9 +75,8 @@ def residuals(states: pd.DataFrame, names: Sequence[str]) -> Figure:
         in_time.set(title=_short(name, 32), ylabel="Residual (SD)")
         _year_axis(in_time)
         lags = min(10, len(errors) // 2)
-        by_lag.bar(
-            range(1, lags + 1), acf(rows["residual"], nlags=lags, missing="conservative")[1:], color=INK
-        )
+        correlations = acf(rows["residual"], nlags=lags, missing="conservative")
+        by_lag.bar(range(1, lags + 1), correlations[1:], color=INK)
         for sign in (-1, 1):
             by_lag.axhline(sign * 1.96 / np.sqrt(len(errors)), color=GREY, ls="--", lw=1)
         by_lag.set(xlabel="Lag (years)", ylabel="Autocorrelation", ylim=(-1, 1), xticks=range(1, lags + 1))
@@ -88,8 +86,9 @@ def residuals(states: pd.DataFrame, names: Sequence[str]) -> Figure:
     return figure
 
 
-def covariate(populations: pd.DataFrame, draws: pd.DataFrame | None, name: str) -> Figure:
+def covariate(result: Result) -> Figure:
     """The least-squares line and, where there are `draws`, the hierarchical model."""
+    populations, draws = result.populations, result.tables.get("draws")
     figure, axes = panels(1, 1 if draws is None else 2, height=3.6)
     x, strength = populations["covariate"], populations["b"].abs()
     along = np.linspace(x.min(), x.max(), 40)
@@ -111,6 +110,6 @@ def covariate(populations: pd.DataFrame, draws: pd.DataFrame | None, name: str) 
         axes[1].plot(x, -populations["hierarchy_b"], "o", color=INK)
         axes[1].set(title="Hierarchical model", ylabel="−b in ar1 (posterior median, 95% interval)")
     for ax in axes:
-        ax.set_xlabel(textwrap.fill(name, 60))
+        ax.set_xlabel(textwrap.fill(result.summary["covariate"], 60))
     shared_legend(figure)
     return figure

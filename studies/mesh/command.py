@@ -1,14 +1,14 @@
 """`mesh`: how far a grid is off and why, and which to use."""
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, Unpack
 
 import pandas as pd
 
-from ...ecology.errors import InputError, unknown_name
+from ...ecology.errors import unknown_name
 from ...ipm.choosing.long_run_grid import NAMES
 from ...ipm.grid import EVICTIONS, QUADRATURES, grid_text
+from ...readers.options import check_share
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
 from ...runs.engines import check_job
@@ -75,10 +75,7 @@ def mesh(
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
     given = load_scenario(scenario, **options)
-    if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
-        raise InputError(
-            f"tolerance is {tolerance!r}; it must be a share between 0 and 1, such as 0.01 for 1%."
-        )
+    check_share("tolerance", tolerance, example=0.01)
     chosen = [rules] if isinstance(rules, str) else list(dict.fromkeys(rules or ()))
     for name in chosen:
         if name not in QUADRATURES:

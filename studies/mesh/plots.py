@@ -8,21 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from ...ipm.choosing.long_run_grid import NAMES
+from ...report.panels import panels, panels_for, plain_numbers, shared_legend
 from ...report.result import Chart, Result
-from ...report.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    panels,
-    panels_for,
-    plain_numbers,
-    shared_legend,
-)
+from ...report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from .text import heading
 
 _QUADRATURES = {

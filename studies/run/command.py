@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from numbers import Integral
 from typing import Any, Unpack
 
 import pandas as pd
 
-from ...ecology.errors import InputError, RuleError
+from ...ecology.errors import RuleError
 from ...ecology.limits import check_memory
 from ...ecology.scenario import Scenario
 from ...ecology.world import FLOWS, Trajectory
 from ...ipm.choosing.settle import audited_grid
+from ...readers.options import check_whole
 from ...readers.overlay import read_overlay
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
@@ -63,7 +63,7 @@ class Run(Result):
         return "unsure" if self.summary["stopped"] else "plain"
 
     def charts(self) -> list[Chart]:
-        from ...report.trajectories import series_figure
+        from .plots import series_figure
 
         model, columns = self.summary["model"], list(self.series.columns[2:])
 
@@ -79,9 +79,8 @@ class Run(Result):
             "states": ("Numbers in each state.", states),
             "births-and-deaths": ("Each value belongs to the step that has just ended.", flows),
         }
-        series = {self.summary["engine"]: self.series}
         return [
-            Chart(name, caption, partial(series_figure, self, series, shown[:12]))
+            Chart(name, caption, partial(series_figure, self, shown[:12]))
             for name, (caption, shown) in groups.items()
             if shown
         ]
@@ -142,8 +141,7 @@ def run(
     """
     given = load_scenario(scenario, **options)
     engine = choose_engine(given, engine, without=["lattice"])
-    if not isinstance(first_replicate, Integral) or first_replicate < 0:
-        raise InputError(f"first_replicate is {first_replicate!r}; it must be a whole number, at least 0.")
+    check_whole("first_replicate", first_replicate, 0)
     overlay, notes = read_overlay(counts, given)
     notes += _unused_settings(given, engine)
     replicates = 1 if engine == "ipm" else given.replicates or 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...ecology.errors import InputError, import_extra, unknown_name
 from ...ecology.scenario import Scenario
+from ...readers.options import check_whole
 from ..spans import Span, read_span, read_values
 from ..trials import parameters_named
 
@@ -106,8 +107,7 @@ def _settle_samples(method: str, samples: int | None) -> int:
         raise unknown_name("method", method, DEFAULT_SAMPLES)
     if samples is None:
         return DEFAULT_SAMPLES[method]
-    if not (isinstance(samples, int | np.integer) and 2 <= samples <= MOST_RUNS):
-        raise InputError(f"samples is {samples!r}; it must be a whole number from 2 to {MOST_RUNS:,}.")
+    check_whole("samples", samples, 2, MOST_RUNS)
     if method == SOBOL and samples & (samples - 1):
         below = 1 << (int(samples).bit_length() - 1)
         raise InputError(

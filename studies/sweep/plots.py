@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...ecology.model import ENGINES
+from ...report.panels import panels, panels_for, plain_numbers, shared_legend
 from ...report.result import Result
-from ...report.style import ENGINE_COLOURS, INK, ORANGE, SKY, panels, panels_for, plain_numbers, shared_legend
+from ...report.style import ENGINE_COLOURS, INK, ORANGE, SKY
 from ...report.words import capitalised, number
 from .designs import GRID, MORRIS, ONE_AT_A_TIME
 

@@ -26,23 +26,16 @@ class Viability(Result):
 
         weather = " Each replicate has its own weather." if self.summary["random_weather"] else ""
         one_weather = " All in one sequence of weather." if self.summary["random_weather"] else ""
-        offered = [
-            (
-                "search",
-                "minimum-viable-population",
-                plots.search,
-                "Each number of founders tried, with its 95% interval.",
-            ),
-            ("risk", "risk", plots.risk, f"The risk of a loss by each time, with 95% intervals.{weather}"),
-            ("abundance", "trajectories", plots.fans, f"Extinct replicates count as zero.{weather}"),
-            ("theory", "theory", plots.theory, f"The agents, beside what the kernel predicts.{one_weather}"),
-            ("split", "variance-split", plots.split, "Demographic stochasticity, and that of the weather."),
-        ]
-        return [
-            Chart(name, caption, partial(draw, self))
-            for table, name, draw, caption in offered
-            if table in self.tables
-        ]
+        tried = "Each number of founders tried, with its 95% interval."
+        by_table = {
+            "search": ("minimum-viable-population", tried, plots.search),
+            "risk": ("risk", f"The risk of a loss by each time, with 95% intervals.{weather}", plots.risk),
+            "abundance": ("trajectories", f"Extinct replicates count as zero.{weather}", plots.fans),
+            "theory": ("theory", f"The agents, beside what the kernel predicts.{one_weather}", plots.theory),
+            "split": ("variance-split", "Demographic stochasticity, and that of the weather.", plots.split),
+        }
+        offered = (chart for table, chart in by_table.items() if table in self.tables)
+        return [Chart(name, caption, partial(draw, self)) for name, caption, draw in offered]
 
     def shown_tables(self) -> dict[str, str]:
         captions = {
@@ -82,15 +75,7 @@ def viability(
     from .question import ask
 
     given = load_scenario(scenario, **options)
-    question = ask(
-        given,
-        species=species,
-        engine=engine,
-        threshold=threshold,
-        persistence=persistence,
-        sequences=sequences,
-        scales=scales,
-    )
+    question = ask(given, species, engine, threshold, persistence, sequences, scales)
     with open_job(
         "viability", given, vars(question), jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:

@@ -6,18 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
+from ...report.panels import panels, plain_numbers, shared_legend, time_axis
 from ...report.result import Result
-from ...report.style import (
-    ENGINE_COLOURS,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    panels,
-    plain_numbers,
-    shared_legend,
-)
+from ...report.style import ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE
 from ...report.words import capitalised
 
 AGENTS, IPM = ENGINE_COLOURS["agents"], ENGINE_COLOURS["ipm"]
@@ -25,10 +16,8 @@ PART_COLOURS = {"demographic": PURPLE, "environmental": GREEN}
 
 
 def _through_time(axes: Axes, label: str) -> None:
-    axes.set(xlabel="Time (years)", ylabel=label)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=axes.get_xlim()[1] >= 3, steps=[1, 2, 5, 10]))
-    axes.margins(x=0.01)
-    axes.set_ylim(bottom=0)
+    time_axis(axes)
+    axes.set(ylabel=label, ylim=(0, None))
     if axes.get_ylim()[1] < 1e12:
         plain_numbers(axes)
 
@@ -95,9 +84,8 @@ def fans(result: Result) -> Figure:
 
 def theory(result: Result) -> Figure:
     table, years = result.theory, result.theory["year"]
-    figure, all_axes = panels(
-        1, 1 + ("theory_variance" in table) + ("theory_none_alive" in table), height=3.2
-    )
+    with_theory = [column for column in ("theory_variance", "theory_none_alive") if column in table]
+    figure, all_axes = panels(1, 1 + len(with_theory), height=3.2)
     axes = all_axes[0]
     band = {"color": AGENTS, "alpha": 0.2, "lw": 0}
     axes.fill_between(years, table["lower_95"], table["upper_95"], **band)
@@ -109,9 +97,8 @@ def theory(result: Result) -> Figure:
         for sign in (-1, 1):
             edge = np.maximum(table["ipm"] + sign * 1.96 * spread, 0)
             axes.plot(years, edge, ":", color=IPM, lw=1.2, label="IPM ± 1.96 SD")
-        low, high = (
-            np.sqrt(np.maximum(table["variance"] + sign * 1.96 * table["variance_se"], 0)) for sign in (-1, 1)
-        )
+        margin = 1.96 * table["variance_se"]
+        low, high = np.sqrt(np.maximum([table["variance"] - margin, table["variance"] + margin], 0))
         all_axes[1].fill_between(years, low, high, **band)
         all_axes[1].plot(years, np.sqrt(table["variance"]), color=AGENTS)
         all_axes[1].plot(years, spread, "--", color=IPM)
@@ -159,23 +146,21 @@ def search(result: Result) -> Figure:
     table, summary = result.search, result.summary
     found = summary["minimum_viable_population"]
     figure, (axes,) = panels(height=3.4)
-    errors = [table["probability"] - table["low"], table["high"] - table["probability"]]
-    axes.errorbar(
-        table["founders"], table["probability"], errors, fmt="o", ms=5, color=AGENTS, label="Agents"
-    )
+    founders, probability = table["founders"], table["probability"]
+    errors = [probability - table["low"], table["high"] - probability]
+    axes.errorbar(founders, probability, errors, fmt="o", ms=5, color=AGENTS, label="Agents")
     axes.axhline(summary["persistence"], color=INK, ls="--", lw=1, label="Target")
     if found["value"]:
         axes.axvline(found["value"], color=ORANGE, label=f"Minimum: {found['value']:,}")
-        axes.axvspan(found["low"], found["high"] or table["founders"].max(), color=ORANGE, alpha=0.15, lw=0)
+        axes.axvspan(found["low"], found["high"] or founders.max(), color=ORANGE, alpha=0.15, lw=0)
     if predicted := summary.get("theory", {}).get("minimum_viable_population"):
         axes.axvline(predicted, color=IPM, ls=":", label=f"Branching process: {predicted:,}")
-    if table["founders"].max() > 16 * table["founders"].min():
+    if founders.max() > 16 * founders.min():
         _log_axis(axes, "x")
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(
-        xlabel=f"{capitalised(summary['species'])} founders (number)", ylabel="Probability of persisting"
-    )
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))
+    axes.set_xlabel(f"{capitalised(summary['species'])} founders (number)")
+    axes.set_ylabel("Probability of persisting")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     shared_legend(figure)
     return figure

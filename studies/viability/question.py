@@ -12,6 +12,7 @@ from ...ecology.errors import InputError, unknown_name
 from ...ecology.events import Introduce
 from ...ecology.limits import MAX_AGENTS, check_memory
 from ...ecology.scenario import Scenario
+from ...readers.options import check_share
 from ...runs.engines import check_job, choose_engine
 from .risk import fewest_replicates
 
@@ -131,13 +132,12 @@ def _scales(scenario: Scenario, founders: float, scales: Sequence[float] | None)
 
 def ask(
     scenario: Scenario,
-    *,
-    species: str | None = None,
-    engine: str | None = None,
-    threshold: int | None = None,
-    persistence: float | None = None,
-    sequences: int | None = None,
-    scales: Sequence[float] | None = None,
+    species: str | None,
+    engine: str | None,
+    threshold: int | None,
+    persistence: float | None,
+    sequences: int | None,
+    scales: Sequence[float] | None,
 ) -> Question:
     if engine == "ipm":
         raise InputError(
@@ -149,10 +149,7 @@ def ask(
     founders = count_founders(scenario, species)
     needed = 2
     if persistence is not None:
-        if not (isinstance(persistence, Real) and 0 < persistence < 1):
-            raise InputError(
-                f"persistence is {persistence!r}; it must lie between 0 and 1. For 95%, give 0.95."
-            )
+        check_share("persistence", persistence, example=0.95)
         needed = fewest_replicates(persistence)
     replicates = _whole("replicates", scenario.replicates or max(REPLICATES, 2 * needed), 2, MOST_REPLICATES)
     if replicates < needed:

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ....presets.wolf_coat import FUNCTIONS
+from ....report.panels import panels, panels_for, shared_legend
 from ....report.result import Chart
-from ....report.style import ENGINE_COLOURS, GREY, INK, PALETTE, panels, panels_for, shared_legend
+from ....report.style import ENGINE_COLOURS, GREY, INK, PALETTE
 from ....wording import percent
 from .measures import MEASURES, PREDICTED
 

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ....report.panels import panels, shared_legend
 from ....report.result import Chart
-from ....report.style import ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY, panels, shared_legend
+from ....report.style import ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 from .claims import AUTOCORRELATIONS
 
 HORSES = ENGINE_COLOURS["agents"]

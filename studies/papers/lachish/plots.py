@@ -8,8 +8,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ....report.panels import panels, shared_legend
 from ....report.result import Chart
-from ....report.style import INK, panels, shared_legend
+from ....report.style import INK
 from ....report.words import capitalised, with_unit
 from ..elk_plots import (
     LEVEL_LABELS,

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ....report.panels import panels, shared_legend
 from ....report.result import Chart
-from ....report.style import GREY, INK, ORANGE, SKY, panels, shared_legend
+from ....report.style import GREY, INK, ORANGE, SKY
 from ....report.words import with_unit
 from ..elk_plots import (
     LEVEL_LABELS,

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ....report.panels import panels, plain_numbers, shared_legend
 from ....report.result import Chart
-from ....report.style import ENGINE_COLOURS, GREY, INK, ORANGE, SKY, panels, plain_numbers, shared_legend
+from ....report.style import ENGINE_COLOURS, GREY, INK, ORANGE, SKY
 from .study import GRADIENTS
 
 _METHODS = {"b": "Model-averaged |b|", "exact_b": "|b| with no observation error"}

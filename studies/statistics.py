@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.evaluation.explanations import explain_failure
-from ..ecology.model import AgentOnlyModel, Model
+from ..ecology.model import AnyModel
 from ..ecology.parameters import parameter_view
 from ..ecology.scenario import Scenario
 from ..ecology.world import Trajectory
@@ -36,17 +36,6 @@ SUMMARIES: dict[str, Callable[[np.ndarray], float]] = {
     "last": lambda values: values[-1],
     "growth": _growth,
 }
-
-
-class Statistic(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def column(self) -> str | None:
-        """The column of the series that it needs, if that is known."""
-
-    def __call__(self, run: Trajectory, scenario: Scenario, burn_in: int) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -88,7 +77,7 @@ class OwnStatistic:
 
     name: str
     function: Callable[[pd.DataFrame, Any], float]
-    column = None
+    column = None  # which ones it needs is not known
 
     def __call__(self, run: Trajectory, scenario: Scenario, burn_in: int) -> float:
         series = pd.DataFrame(run.values, columns=list(run.columns))
@@ -103,6 +92,9 @@ class OwnStatistic:
             ) from error
 
 
+Statistic = Summary | AtStep | OwnStatistic
+
+
 def month_number(month: str | int, step_names: Sequence[str], steps_per_year: int) -> int:
     """A step of the year, from its name or its number."""
     text, names = str(month).strip().casefold(), [name.casefold() for name in step_names]
@@ -115,7 +107,7 @@ def month_number(month: str | int, step_names: Sequence[str], steps_per_year: in
     return int(text)
 
 
-def _summary(text: str, model: Model | AgentOnlyModel) -> Summary:
+def _summary(text: str, model: AnyModel) -> Summary:
     column, *rest = (part.strip() for part in text.split(":"))
     summary = rest.pop(0).lower() if rest and rest[0].lower() in SUMMARIES else "mean"
     if len(rest) > 1:

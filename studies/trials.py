@@ -23,33 +23,23 @@ class NoAnswer(Exception):
     """These parameter values give no statistics. Other values may."""
 
 
-class SharedValues:
-    """A callback that keeps totals and shared values. Like the flows, they are of the step just taken."""
-
-    def __init__(self, also: Callback | None = None) -> None:
-        self.also = also
-        self.contexts: list[Namespace] = []
-
-    def __call__(self, world: World, observed: dict[Any, Any]) -> None:
-        self.contexts.append(world.env)  # it is filled in when the step is taken
-        if self.also:
-            self.also(world, observed)
-
-    def add_to(self, run: Trajectory, scenario: Scenario) -> Trajectory:
-        shared = scenario.model.shared
-        names = [one.name for one in shared if not isinstance(one, Stock) and one.name not in run.columns]
-        values = np.zeros((len(run.values), len(names)))
-        for step, env in enumerate(self.contexts[: len(values) - 1], start=1):
-            values[step] = [getattr(env, name) for name in names]
-        return replace(run, columns=(*run.columns, *names), values=np.hstack([run.values, values]))
-
-
 def simulate_with_shared(
     scenario: Scenario, engine: str, replicate: int = 0, callback: Callback | None = None
 ) -> Trajectory:
-    """`simulate`, with a column for every total and shared value."""
-    shared = SharedValues(callback)
-    return shared.add_to(simulate(scenario, engine, replicate, shared), scenario)
+    """`simulate`, with a column for each total and shared value. Like flows, they are of the step taken."""
+    envs: list[Namespace] = []
+
+    def keep_env(world: World, observed: dict[Any, Any]) -> None:
+        envs.append(world.env)  # it is filled in when the step is taken
+        if callback:
+            callback(world, observed)
+
+    run, shared = simulate(scenario, engine, replicate, keep_env), scenario.model.shared
+    names = [one.name for one in shared if not isinstance(one, Stock) and one.name not in run.columns]
+    values = np.zeros((len(run.values), len(names)))
+    for step, env in enumerate(envs[: len(values) - 1], start=1):
+        values[step] = [getattr(env, name) for name in names]
+    return replace(run, columns=(*run.columns, *names), values=np.hstack([run.values, values]))
 
 
 @dataclass(frozen=True)

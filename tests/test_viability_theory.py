@@ -10,15 +10,17 @@ from small_models import plain_model, plain_species, weather_model
 import ipmtwin
 from ipmtwin import Become, Bernoulli, Model, NegativeBinomial, Normal, Poisson, Shared, Stock, Total
 from ipmtwin.ipm.choosing.settle import grid_for_the_long_run, settle_grid
+from ipmtwin.ipm.long_run.readings import LongRun
 from ipmtwin.runs.progress import Bar
-from ipmtwin.studies.viability.theory import founders_needed, long_run_question, predict
+from ipmtwin.studies.viability.theory import founders_needed, predict
 
 
 def theory(model, species="bird", grid="40", **options):
     scenario = ipmtwin.load_scenario(model, grid=grid, **options)
     if scenario.model.has_feedback:
         return predict(settle_grid(scenario), species)
-    settled, *long_run = grid_for_the_long_run(long_run_question(scenario), scenario, Bar(False))
+    question = LongRun.of(scenario.with_values(scenario.values_at(0)))
+    settled, *long_run = grid_for_the_long_run(question, scenario, Bar(False))
     return predict(settled, species, tuple(long_run))
 
 

@@ -142,13 +142,11 @@ def _difference(curve: Curve, change: float) -> tuple[float, float, float, float
     with np.errstate(invalid="ignore"):
         bend, bend_margin = mean_and_margin(narrow - wide)
         # Richardson's extrapolation, unless the bend that it takes out is only noise.
-        value, margin = mean_and_margin(
-            wide + (narrow - wide) * (4 / 3 if both else 2) * (abs(bend) > bend_margin)
-        )
+        weight = (4 / 3 if both else 2) * (abs(bend) > bend_margin)
+        value, margin = mean_and_margin(wide + (narrow - wide) * weight)
         corner = 0.0
         if both:  # a fourth difference, which a corner keeps from vanishing
-            corner, corner_margin = mean_and_margin(
-                np.tensordot([1, -4, 6, -4, 1], np.array(points), 1) / (2 * change)
-            )
+            fourth = np.tensordot([1, -4, 6, -4, 1], np.array(points), 1)
+            corner, corner_margin = mean_and_margin(fourth / (2 * change))
             corner = max(abs(corner) - corner_margin, 0.0)
     return value, margin, 4 / 3 * abs(bend) + corner, mean_and_margin(wide)[0]

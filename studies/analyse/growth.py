@@ -62,13 +62,12 @@ def _describe(
 ) -> None:
     """`sampling` has the errors of a mean kernel's measures."""
     name, growth, life = density.species.name, analysis.growth, analysis.life
+    everything = f"{_OF_THE_KERNEL} of {name}"
     if (reason := choice.withheld.get((name, "lambda"))) and reading is choice.reading:
-        found.refusals[f"{_OF_THE_KERNEL} of {name}"] = f"λ has no one value: {reason}"
+        found.refusals[everything] = f"λ has no one value: {reason}"
         return
     if growth is None:
-        found.refusals[f"{_OF_THE_KERNEL} of {name}"] = _blaming_the_grid(
-            choice, (name, "lambda"), analysis.refusal
-        )
+        found.refusals[everything] = _blaming_the_grid(choice, (name, "lambda"), analysis.refusal)
         return
     if reason:
         found.warnings.append(f"The λ of {name} is that of this grid alone: {reason}")
@@ -87,12 +86,10 @@ def _describe(
     _damping(choice, reading, name, analysis, found)
     if sampling and (ratio := found.measures[name].get("damping_ratio")):
         # It is as uncertain as the least certain rate.
-        share = max(
-            sampling[one] / values[one] for one in ("lambda", "r0", "life_expectancy") if values.get(one)
-        )
-        found.measure(
-            name, "damping_ratio", ratio, (found.errors[name]["damping_ratio"] or 0.0) + 2 * share * ratio
-        )
+        rates = [one for one in ("lambda", "r0", "life_expectancy") if values.get(one)]
+        share = max(sampling[one] / values[one] for one in rates)
+        error = (found.errors[name]["damping_ratio"] or 0.0) + 2 * share * ratio
+        found.measure(name, "damping_ratio", ratio, error)
     found.warnings += _cautions(name, analysis)
     columns = {"share": growth.stable}
     if growth.value is None:
@@ -202,9 +199,8 @@ def _varying(choice: LongRunGrid, reading: Reading, found: Findings, workers: Wo
         for measure, value in whole.measures().items():
             values = np.array([one.get(measure, np.inf) for one in each])
             sampling[measure] = mean_and_margin(values)[1] if np.isfinite(values).all() else math.inf
-            sampling[measure] += (
-                abs(values.mean() - value) + abs(value) / (GROUPS * per_group) if value < math.inf else 0
-            )
+            if value < math.inf:
+                sampling[measure] += abs(values.mean() - value) + abs(value) / (GROUPS * per_group)
         _describe(choice, reading, density, whole, sampling, found)
 
 
@@ -224,10 +220,8 @@ def _stochastic_rate(
     years = burn_in(choice.question.scenario.years) + np.arange(rate.yearly.size)
     found.add("yearly_growth", pd.DataFrame({"year": years, "growth": np.exp(rate.yearly)}), name)
     if environment.weather:
-        found.measures[name] |= {
-            "stochastic_lambda_low": rate.value - rate.margin,
-            "stochastic_lambda_high": rate.value + rate.margin,
-        }
+        found.measures[name]["stochastic_lambda_low"] = rate.value - rate.margin
+        found.measures[name]["stochastic_lambda_high"] = rate.value + rate.margin
     elif not rate.period:
         found.warnings.append(
             f"The rates of {name} change with the years and do not repeat, so its growth rate is the mean "
@@ -238,25 +232,22 @@ def _stochastic_rate(
 def _sensitivities(
     choice: LongRunGrid, reading: Reading, rates: dict[str, float], found: Findings, workers: Workers
 ) -> None:
-    question = choice.question
+    question, constant = choice.question, choice.question.environment.kind == "constant"
     per_group = min(question.years_in_a_group(reading, _SENSITIVITY_YEARS), _SENSITIVITY_YEARS_OF_FEW_KINDS)
 
     def basis(one: Reading) -> Basis:
         guide = one.guide()
-        if question.environment.kind == "constant":  # here the vectors must be exact
-            growths = {name: own.growth for name, own in one.kernels.items()}
-            exact = {name: own for name, own in growths.items() if own and own.value is not None}
-            guide = Guide(
-                {**guide.stable, **{name: own.stable for name, own in exact.items()}},
-                {**guide.value, **{name: own.value for name, own in exact.items() if own.value is not None}},
-            )
-        return Basis(question, choice.ladder.scenario, one.grids, guide, per_group)
+        stable, value = dict(guide.stable), dict(guide.value)
+        for name, own in one.kernels.items():
+            if constant and own.growth and own.growth.value is not None:  # here the vectors must be exact
+                stable[name], value[name] = own.growth.stable, own.growth.value
+        return Basis(question, choice.ladder.scenario, one.grids, Guide(stable, value), per_group)
 
-    untied = dict.fromkeys(rates, True)
-    if question.environment.kind == "constant":
-        untied = {
-            name: bool(own.growth and len(own.growth.leading) == 1) for name, own in reading.kernels.items()
-        }
+    def has_one_leader(name: str) -> bool:
+        growth = reading.kernels[name].growth
+        return growth is not None and len(growth.leading) == 1
+
+    untied = {name: not constant or has_one_leader(name) for name in rates}
     check = choice.readings[0] if reading is choice.reading else choice.reading
     for name, table in sensitivities(basis(reading), basis(check), rates, untied, workers).items():
         for row in table[table["reason"] != ""].itertuples():

@@ -67,9 +67,8 @@ def history_table(species: Species, lives: Columns) -> pd.DataFrame:
     table["cohort"] = pd.Series(lives["cohort"], dtype="Int64").mask(founder)
     for column in ("first_step", "last_step", "died", "years_lived", "young"):
         table[column] = lives[column]
-    table["mean_age_at_births"] = lives["summed_ages_at_births"] / table["young"].mask(
-        founder | (table["young"] == 0)
-    )
+    births_at_known_ages = table["young"].mask(founder | (table["young"] == 0))
+    table["mean_age_at_births"] = lives["summed_ages_at_births"] / births_at_known_ages
     if species.states:
         table["initial_state"] = np.array([*map(str, species.states)])[lives["first_state"]]
     for name, values in zip(species.trait_names, lives["first_traits"], strict=True):
@@ -89,9 +88,7 @@ def cohort_table(years: np.ndarray, ipm: CohortSums, agents: CohortSums) -> pd.D
             margin[(counted.sum(axis=0) < _LEAST_COUNT) | (replicates < 2) | (margin < 1e-9)] = np.nan
             columns = {"cohort": years, "measure": measure, "ipm": np.divide(*ipm.ratios()[measure])}
             columns |= {"agents": pooled, "low": pooled - margin, "high": pooled + margin}
-            columns |= {
-                "still_alive": ipm.alive / ipm.born,
-                "agents_born": agents.born.sum(axis=0).astype(int),
-            }
+            columns["still_alive"] = ipm.alive / ipm.born
+            columns["agents_born"] = agents.born.sum(axis=0).astype(int)
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts).dropna(subset="ipm").sort_values("cohort", kind="stable")

@@ -24,20 +24,16 @@ def analyse_long_run(choice: LongRunGrid, reading: Reading, found: Findings, bar
     attractor, names = end.attractor, list(end.world.populations)
     series = pd.DataFrame(end.run.values, columns=list(end.run.columns))
     found.summary |= {"environment": "feedback", "horizon": end.years, "long_run": attractor.kind}
-    found.summary |= {
-        "period": attractor.period,
-        "period_is_exact": attractor.exact and bool(attractor.period),
-    }
+    found.summary["period"] = attractor.period
+    found.summary["period_is_exact"] = attractor.exact and bool(attractor.period)
     found.summary["extinct"] = [name for name in names if name not in end.living]
-    found.add("projection", series.rename_axis("step").reset_index())
+    found.add("projection", series.reset_index(names="step"))
     found.refusals["λ, R0, reproductive value and sensitivities"] = (
         "they need rates that do not depend on the population, and this model has a Total. "
         "`ipmtwin sweep` shows how its numbers respond to parameters."
     )
-    if (outcome := _in_words(end)) != _in_words(other) and "unsettled" not in (
-        attractor.kind,
-        other.attractor.kind,
-    ):
+    both_settled = "unsettled" not in (attractor.kind, other.attractor.kind)
+    if both_settled and (outcome := _in_words(end)) != _in_words(other):
         grid = "A coarser grid" if reading is choice.reading else "A converged grid"
         found.warnings.append(
             f"The outcome depends on the grid. {grid} gives {_in_words(other)}, not {outcome}."
@@ -47,9 +43,8 @@ def analyse_long_run(choice: LongRunGrid, reading: Reading, found: Findings, bar
     gone = tuple(f"{name}_" for name in found.summary["extinct"])
     columns = [column for column in series if not column.startswith(gone) or column in end.living]
     ranges = series[columns].iloc[-end.recent_steps :].agg(["mean", "min", "max"]).T
-    found.add(
-        "long_run", ranges.set_axis(["mean", "low", "high"], axis=1).rename_axis("quantity").reset_index()
-    )
+    ranges.columns = pd.Index(["mean", "low", "high"])
+    found.add("long_run", ranges.reset_index(names="quantity"))
     for name in end.living:
         if reason := choice.withheld.get((name, "mean_number")):
             found.refusals[f"The long-run number of {name}"] = reason

@@ -56,25 +56,20 @@ class Basis:
     meshed: Scenario
     grids: Grids
     guide: Guide
-    per_group: int = 0  # years, in an even sample of the weather
-
-    def at(self, name: str, change: float, scenario: Scenario) -> Scenario:
-        return scenario.with_values({name: scenario.values[name] + change * _size(scenario, name)})
+    per_group: int  # years, in an even sample of the weather
 
     def one_year(self, populations: Sequence[Density], name: str, change: float) -> np.ndarray:
         """Log growth in one year from the stable distribution.
 
         In constant years, its slope is exactly λ's.
         """
-        scenario, kind = self.at(name, change, self.question.simulated), self.question.environment
+        scenario, kind = _changed(self.question.simulated, name, change), self.question.environment
         if kind.independent:
             few = self.per_group >= _QUICK_YEARS_OF_FEW_KINDS
-            sample = even_sample(
-                scenario, _QUICK_YEARS_OF_FEW_KINDS if few else min(self.per_group, _QUICK_YEARS)
-            )
-            return mean_effects(
-                sample, effects_of_weather(scenario, populations, self.guide, sample.years)
-            ).mean(1)
+            per_group = _QUICK_YEARS_OF_FEW_KINDS if few else min(self.per_group, _QUICK_YEARS)
+            sample = even_sample(scenario, per_group)
+            effects = effects_of_weather(scenario, populations, self.guide, sample.years)
+            return mean_effects(sample, effects).mean(1)
         if kind.kind != "constant":
             return own_effects(restarted(scenario, populations), self.guide).mean(axis=0)
         after, totals = a_year_on(restarted(scenario, populations), self.guide.stable), []
@@ -86,8 +81,8 @@ class Basis:
 
     def in_full(self, populations: Sequence[Density] | None, name: str, change: float) -> np.ndarray:
         """Log λ by species, as batches. Without `populations`, the cells are made afresh."""
-        populations = populations or densities(self.at(name, change, self.meshed), self.grids)
-        scenario, kind = self.at(name, change, self.question.scenario), self.question.environment
+        populations = populations or densities(_changed(self.meshed, name, change), self.grids)
+        scenario, kind = _changed(self.question.scenario, name, change), self.question.environment
         if kind.kind != "constant":
             return long_run_growth(scenario, kind, populations, self.guide, self.per_group).batches
         values = LongRun(scenario, kind).read(populations).values
@@ -99,6 +94,10 @@ def _size(scenario: Scenario, name: str) -> float:
     return abs(scenario.values[name]) or _SIZE_OF_ZERO
 
 
+def _changed(scenario: Scenario, name: str, change: float) -> Scenario:
+    return scenario.with_values({name: scenario.values[name] + change * _size(scenario, name)})
+
+
 def sensitivities(
     basis: Basis, check: Basis, rates: dict[str, float], untied: dict[str, bool], workers: Workers
 ) -> dict[str, pd.DataFrame]:
@@ -108,12 +107,11 @@ def sensitivities(
     baseline = None
     if names and basis.question.environment.kind != "constant":
         baseline = basis.in_full(None, names[0], 0.0)
-    task = partial(_task, basis, check, baseline, {species: untied[species] for species in rates})
+    task = partial(_task, basis, check, baseline, untied)
     results = workers.map("Sensitivities", task, names, "the parameter {}".format)
     slopes = [{species: Slope(*fields) for species, fields in result.items()} for result in results]
-    values, sizes = (
-        np.array([of(name) for name in names]) for of in (scenario.values.get, partial(_size, scenario))
-    )
+    values = np.array([scenario.values[name] for name in names])
+    sizes = np.array([_size(scenario, name) for name in names])
     tables = {}
     for species, rate in rates.items():
         slope, error = (np.array([one[species][part] for one in slopes]) for part in (0, 1))
@@ -170,12 +168,9 @@ def _slopes(
             continue
         own_year = _of_species(one_year[0], index), _of_species(one_year[1], index)
         own_full = _of_species(full[0], index), _of_species(full[1], index)
-        if species in moves:
-            follows = basis.grids[species].follows_thresholds
-            slope = (
-                by_large_changes(*own_full, _CHANGES_OF_A_THRESHOLD, moving=True) if follows else _FIXED_CELLS
-            )
-        elif not untied[species]:  # the stable distribution does not decide the slope
+        if species in moves and not basis.grids[species].follows_thresholds:
+            slope = _FIXED_CELLS
+        elif species in moves or not untied[species]:  # the stable distribution does not decide the slope
             slope = by_large_changes(*own_full, _CHANGES_OF_A_THRESHOLD, moving=True)
         else:
             slope, small = differences.by_a_small_change(*own_year)
@@ -200,7 +195,7 @@ def _on_the_check_grid(
 
 
 def _makes_years_differ(basis: Basis, name: str, change: float) -> np.ndarray:
-    moved = basis.at(name, change, basis.question.scenario)
+    moved = _changed(basis.question.scenario, name, change)
     return np.array(environment(moved, thorough=False).kind != "constant")
 
 
@@ -224,7 +219,7 @@ def _moves_a_threshold(basis: Basis, name: str) -> set[str]:
 
     def jumps(change: float) -> dict[str, np.ndarray]:
         places = {}
-        for species, probe in probes(basis.at(name, change, basis.meshed), basis.grids).items():
+        for species, probe in probes(_changed(basis.meshed, name, change), basis.grids).items():
             lists = [(probe.upright(trait), trait) for trait in range(len(probe.ranges))]
             lists += [(row, 1) for row in probe.across(probe.cross_lines(1))] if len(lists) == 2 else []
             shares = (

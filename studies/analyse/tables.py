@@ -58,9 +58,8 @@ def cell_table(density: Density, **columns: np.ndarray) -> pd.DataFrame:
         f"at_{name}": np.tile(row, states) for name, row in zip(species.trait_names, mesh.traits, strict=True)
     }
     whole = pd.DataFrame(table | {"cell_size": np.tile(mesh.widths, states)} | columns)
-    return (
-        _joined(whole, density) if mesh.grid.quadrature == "adaptive" and len(whole) > _MOST_ROWS else whole
-    )
+    too_long = mesh.grid.quadrature == "adaptive" and len(whole) > _MOST_ROWS
+    return _joined(whole, density) if too_long else whole
 
 
 def _joined(table: pd.DataFrame, density: Density) -> pd.DataFrame:
@@ -149,10 +148,8 @@ def _along(
     def by_group(values: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array((values, (groups, np.arange(groups.size))))
 
-    members, typical = (
-        by_group(np.ones(groups.size)),
-        by_group(weights / np.bincount(groups, weights)[groups]).T,
-    )
+    members = by_group(np.ones(groups.size))
+    typical = by_group(weights / np.bincount(groups, weights)[groups]).T
     widths = np.tile(widths, states)
     area = np.outer(widths, widths)
 
@@ -170,6 +167,5 @@ def _along(
         table |= {"from_state": names[origin], "to_state": names[to]}
     table |= {"from_value": centres[origin % centres.size], "to_value": centres[to % centres.size]}
     table |= {"from_width": widths[origin], "to_width": widths[to]}
-    return pd.DataFrame(
-        table | {name: np.maximum(surface, 0.0).ravel() for name, surface in surfaces.items()}
-    )
+    table |= {name: np.maximum(surface, 0.0).ravel() for name, surface in surfaces.items()}
+    return pd.DataFrame(table)

@@ -83,12 +83,9 @@ def _rate(result: Result, name: str, measures: Mapping[str, Any]) -> str:
     if (low := measures.get("stochastic_lambda_low")) is None:
         years = counted(result.summary["horizon"], "year")
         return f"{capitalised(name)}: long-run growth rate {shown} (over {years}). It {change}."
-    interval = (
-        ""
-        if "errors" in measures
-        else f" (95% interval {low:.4f} to {measures['stochastic_lambda_high']:.4f})"
-    )
-    return f"{capitalised(name)}: stochastic growth rate {shown}{interval}. It {change}."
+    if "errors" not in measures:  # an earlier release's
+        shown += f" (95% interval {low:.4f} to {measures['stochastic_lambda_high']:.4f})"
+    return f"{capitalised(name)}: stochastic growth rate {shown}. It {change}."
 
 
 def _long_run(result: Result) -> Iterator[str]:
@@ -109,13 +106,11 @@ def _long_run(result: Result) -> Iterator[str]:
             yield f"  {capitalised(name)}: extinct."
         if "mean_number" in measures:
             mean, low, high = (with_error(measures, f"{key}_number") for key in ("mean", "low", "high"))
-            yield f"  {capitalised(name)}: " + (
-                f"{mean}." if low == high else f"mean {mean}, from {low} to {high}."
-            )
+            numbers = mean if low == high else f"mean {mean}, from {low} to {high}"
+            yield f"  {capitalised(name)}: {numbers}."
         if measures.get("generation_length"):
-            life, generation = (
-                with_error(measures, key, 3) for key in ("life_expectancy", "generation_length")
-            )
+            life = with_error(measures, "life_expectancy", 3)
+            generation = with_error(measures, "generation_length", 3)
             yield f"    Life expectancy {life} years; generation length {generation} years."
 
 

@@ -11,12 +11,11 @@ from ...readers.scenario_files import FilePath
 from ...report.result import Chart, Result
 from ...runs.destination import check_destination
 from ...runs.workers import Workers
-from .fit import CensusFit, fit_census
+from .fit import CensusFit, fit_census, fit_tables
 from .hierarchy import fit_hierarchy, missing_sampler
 from .inputs import CountSource, gather_counts, gather_covariate, source_name
 from .regression import regress_strength
 from .series import by_population
-from .tables import fit_tables, hierarchy_tables
 from .text import MOST_SHOWN, fit_warnings, sentences
 
 
@@ -123,7 +122,10 @@ def census(
                 show = partial(workers.bar.show, "Sampling")
                 posterior = fit_hierarchy(found.table, given.values, seed=int(seed), progress=show)
                 summary |= {"seed": int(seed), "hierarchy": posterior.summary()}
-                tables |= hierarchy_tables(posterior, tables["populations"])
+                shrunk = posterior.populations[["b", "b_low", "b_high"]].add_prefix("hierarchy_")
+                tables["populations"] = tables["populations"].join(shrunk)
+                tables["hierarchy"] = posterior.parameters.rename_axis("parameter")
+                tables["draws"] = posterior.draws
                 warnings += posterior.warnings
     notes = [*found.notes, *(f"Covariate: {note}" for note in (given.notes if given else ()))]
     return Census.of(None, summary, tables, warnings=warnings, notes=notes, out=out)

@@ -1,6 +1,6 @@
 """The three Gompertz state-space models of one population, and their average."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -111,6 +111,22 @@ def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "populatio
     )
 
 
+def fit_tables(fits: Mapping[str, CensusFit]) -> dict[str, pd.DataFrame]:
+    populations = pd.DataFrame(
+        [
+            (name, fit.counted_years, fit.missing_years, fit.best.name, fit.b, *fit.b_interval)
+            for name, fit in fits.items()
+        ],
+        columns=["population", "counted_years", "missing_years", "best", "b", "b_low", "b_high"],
+    )
+    states = pd.concat({name: fit.best.states for name, fit in fits.items()}, names=["population", None])
+    return {
+        "populations": populations,
+        "models": pd.concat([fit.table for fit in fits.values()], ignore_index=True),
+        "states": states.reset_index("population").reset_index(drop=True),
+    }
+
+
 def _fit_model(
     years: np.ndarray, logs: np.ndarray, order: int, starts: list[np.ndarray]
 ) -> tuple[ModelFit, Confidence, np.ndarray]:
@@ -122,7 +138,7 @@ def _fit_model(
     _, mean, total = concentrated(centred, order, point, False)
     a = (mean + centre) * (1 - direct - c) if order else mean
     estimates = (a, direct - 1, c, total * (1 - share), total * share)
-    log_likelihood, conditional, states = smooth(years, logs, order, *estimates)
+    log_likelihood, conditional, states = smooth(years, logs, order, estimates)
     confidence = b_confidence(centred, order, point)
     model = ModelFit(
         MODELS[order],

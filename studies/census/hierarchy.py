@@ -14,8 +14,8 @@ from scipy.special import logsumexp, ndtr, softmax
 
 from ...ecology.errors import InputError, import_extra
 from ...estimates import CONFIDENCE
-from .likelihood import log_likelihoods
-from .search import Interval, grid_points
+from .likelihood import on_grid
+from .search import Interval
 from .series import by_population, covariate_values, log_series
 
 _EDGES = np.linspace(-1, 1, 161)  # cells of 1 + b
@@ -145,9 +145,8 @@ def _marginal_likelihood(logs: np.ndarray) -> np.ndarray:
     likelihood. The observation share has a uniform prior.
     """
     shares = (np.arange(60) + 0.5) / 60
-    points = grid_points((_CENTRES + 1) / 2, np.zeros(1), shares).reshape(-1, 3)
-    values = log_likelihoods(logs - np.nanmean(logs), 1, True, points).reshape(len(_CENTRES), -1)
-    return softmax(logsumexp(values, axis=1, b=np.sin(np.pi * shares)))
+    _, values = on_grid(logs - np.nanmean(logs), 1, True, [(_CENTRES + 1) / 2, np.zeros(1), shares])
+    return softmax(logsumexp(values[:, 0], axis=1, b=np.sin(np.pi * shares)))
 
 
 def _cell_probabilities(walkers: np.ndarray, scaled: np.ndarray) -> np.ndarray:

@@ -60,9 +60,8 @@ def gather_counts(
     parts = []
     for at, (source, name) in enumerate(zip(sources, names, strict=True), 1):
         if _is_result(source):
-            part = _simulated(
-                source if isinstance(source, Result) else load(source), name, reading["count"], month, burn_in
-            )
+            result = source if isinstance(source, Result) else load(source)
+            part = _simulated(result, name, reading["count"], month, burn_in)
         else:
             counts = read_counts(source, **reading)
             part = Gathered(counts.table, list(counts.notes))

@@ -19,18 +19,12 @@ class ResidualChecks:
 
 
 def smooth(
-    years: np.ndarray,
-    logs: np.ndarray,
-    order: int,
-    a: float,
-    b: float,
-    c: float,
-    process: float,
-    observation: float,
+    years: np.ndarray, logs: np.ndarray, order: int, estimates: tuple[float, ...]
 ) -> tuple[float, float, pd.DataFrame]:
     """Run Eqs. 3-8: the log-likelihood, the same given the first count, and a table of states by year."""
     from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
+    a, b, c, process, observation = estimates
     model = KalmanSmoother(k_endog=1, k_states=2, k_posdef=1, tolerance=0)
     # statsmodels treats variances below 1e-12 as zero, so work in units of the noise.
     unit = np.sqrt(process + observation)
@@ -72,6 +66,5 @@ def check_residuals(residuals: np.ndarray, order: int) -> ResidualChecks:
     residuals = residuals[~np.isnan(residuals)]
     lags = max(order + 2, min(10, len(residuals) // 4))
     box = acorr_ljungbox(residuals, lags=[lags], model_df=order + 1)
-    return ResidualChecks(
-        lags, float(box["lb_pvalue"].iloc[0]), float(stats.shapiro(residuals[:5000]).pvalue)
-    )
+    shapiro = stats.shapiro(residuals[:5000])
+    return ResidualChecks(lags, float(box["lb_pvalue"].iloc[0]), float(shapiro.pvalue))

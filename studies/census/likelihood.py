@@ -125,9 +125,17 @@ def pattern_search(
 
 
 @cached_njit()
-def log_likelihoods(logs: np.ndarray, order: int, restricted: bool, points: np.ndarray) -> np.ndarray:
+def _log_likelihoods(logs: np.ndarray, order: int, restricted: bool, points: np.ndarray) -> np.ndarray:
     """The log-likelihood at each row of `points`."""
     values = np.empty(len(points))
     for at in range(len(points)):
         values[at] = concentrated(logs, order, points[at], restricted)[0]
     return values
+
+
+def on_grid(
+    logs: np.ndarray, order: int, restricted: bool, axes: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every combination of places along the cube's three axes, and the log-likelihood at each."""
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    return points, _log_likelihoods(logs, order, restricted, points.reshape(-1, 3)).reshape(points.shape[:-1])

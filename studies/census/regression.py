@@ -49,13 +49,8 @@ def slope_of(x: ArrayLike, y: ArrayLike) -> Estimate:
 def regress_strength(fits: Mapping[str, CensusFit], covariate: Mapping[str, float]) -> Regression:
     """Regress each population's model-averaged |b| on its value of the covariate."""
     values = covariate_values(list(fits), covariate)
-    table = pd.DataFrame(
-        [
-            (name, value, fit.b, *fit.b_interval)
-            for (name, fit), value in zip(fits.items(), values, strict=True)
-        ],
-        columns=["population", "covariate", "b", "b_low", "b_high"],
-    )
+    table = pd.DataFrame({"population": list(fits), "covariate": values})
+    table[["b", "b_low", "b_high"]] = [(fit.b, *fit.b_interval) for fit in fits.values()]
     strength = np.abs(table["b"].to_numpy())
     if np.ptp(strength) == 0:
         raise InputError("Every population has the same |b|. Check that their counts are not copies.")

@@ -8,16 +8,7 @@ from scipy.ndimage import maximum_filter
 from scipy.special import ndtr
 
 from ...estimates import CONFIDENCE
-from .likelihood import (
-    DELAYED,
-    DIRECT,
-    NO_AXIS,
-    SHARE,
-    coefficients,
-    concentrated,
-    log_likelihoods,
-    pattern_search,
-)
+from .likelihood import DELAYED, DIRECT, NO_AXIS, SHARE, coefficients, concentrated, on_grid, pattern_search
 
 ALPHA = 0.05  # of the tests of a wave and of the residuals
 _STARTS = 12
@@ -47,16 +38,9 @@ def mix(parts: Sequence[Confidence], weights: Sequence[float]) -> Confidence:
     return Confidence(values, np.average(below, axis=0, weights=weights))
 
 
-def grid_points(direct: np.ndarray, delayed: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """Every combination, as an array of points with one array axis for each axis of the cube."""
-    return np.stack(np.meshgrid(direct, delayed, share, indexing="ij"), axis=-1)
-
-
-def _maxima(
-    logs: np.ndarray, order: int, starts: Sequence[np.ndarray] = ()
-) -> list[tuple[float, np.ndarray]]:
+def _maxima(logs: np.ndarray, order: int, starts: Sequence[np.ndarray]) -> list[tuple[float, np.ndarray]]:
     """Distinct local maxima as (log-likelihood, point), best first, from `starts` and a grid's peaks."""
-    points, values = _on_grid(logs, order, False, _axes(order, 41, 17, 13))
+    points, values = on_grid(logs, order, False, _axes(order, 41, 17, 13))
     peaks = values >= maximum_filter(values, size=3, mode="nearest")
     peaks[1:, :, -1] = False  # with no process noise the whole face is one model
     best = points[peaks][np.argsort(-values[peaks])[:_STARTS]]
@@ -112,13 +96,6 @@ def _axes(order: int, direct: int, delayed: int, share: int) -> list[np.ndarray]
     return axes
 
 
-def _on_grid(
-    logs: np.ndarray, order: int, restricted: bool, axes: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    points = grid_points(*axes)
-    return points, log_likelihoods(logs, order, restricted, points.reshape(-1, 3)).reshape(points.shape[:-1])
-
-
 def _profile(
     logs: np.ndarray, order: int, restricted: bool, axis: int, best: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -128,7 +105,7 @@ def _profile(
     def visit(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         axes = _axes(order, 11, 7, 7)
         axes[axis] = positions
-        points, values = (np.moveaxis(array, axis, 0) for array in _on_grid(logs, order, restricted, axes))
+        points, values = (np.moveaxis(array, axis, 0) for array in on_grid(logs, order, restricted, axes))
         for position, slab, slab_values in zip(positions, points, values, strict=True):
             starts = [slab.reshape(-1, 3)[slab_values.argmax()].copy(), best.copy()]
             starts[1][axis] = position

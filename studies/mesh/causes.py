@@ -14,7 +14,7 @@ from ...ipm.quadrature import Threshold
 from ...ipm.survey import Survey
 from ...ipm.thresholds import Probe
 from ...wording import percent
-from .study import RATE_SHARE, MeshStudy
+from .study import RATE_SHARE, MeshStudy, Trial
 
 _WORTH_NAMING = 0.1  # of the tolerance
 _LEAST_SHARE, _LEAST_LEAK = 1e-3, 1e-7  # of a species: in cells that a threshold cuts, and past an edge
@@ -61,10 +61,10 @@ def _amount(value: float, trait: Trait) -> str:
     return f"{np.format_float_positional(value, 3, fractional=False, trim='-')} {trait.unit}".strip()
 
 
-def _converged_choice(study: MeshStudy) -> str:
-    return next(
-        (g.eviction for g in study.examined.grids.values() if g.eviction != "renormalise"), "renormalise"
-    )
+def _with_fine_cells(study: MeshStudy) -> Trial:
+    """On the examined range, and with the examined grid's treatment of its edges."""
+    choices = (grid.eviction for grid in study.examined.grids.values())
+    return study.evictions[next((choice for choice in choices if choice != "renormalise"), "renormalise")]
 
 
 def _eviction(study: MeshStudy, survey: Survey) -> Cause:
@@ -77,10 +77,9 @@ def _eviction(study: MeshStudy, survey: Survey) -> Cause:
                 leaks.append((leak.founders, f"{who} start beyond {where}, and are put inside."))
             if leak.evicted > _LEAST_LEAK:
                 who = f"Up to {percent(leak.evicted)} of a step's surviving and newborn {name}"
-                leaks.append(
-                    (leak.evicted, f"{who} pass {where}, and {_EVICTED[density.mesh.grid.eviction]}.")
-                )
-    narrow = study.evictions[_converged_choice(study)]
+                fate = _EVICTED[density.mesh.grid.eviction]
+                leaks.append((leak.evicted, f"{who} pass {where}, and {fate}."))
+    narrow = _with_fine_cells(study)
     cost = study.largest_error(narrow)
     key = next((key for key in study.converged if key[1] == "lambda"), None)
     text = f"Eviction. However fine the cells, this range is {percent(cost)} off."
@@ -109,8 +108,7 @@ def _wide_cells(study: MeshStudy, survey: Survey) -> Cause:
                         f"Keep them under {_amount(widest, trait)}."
                     )
                     break
-    converged = study.evictions[_converged_choice(study)]
-    cost = study.largest_error(study.examined if binned else study.same_cells, converged)
+    cost = study.largest_error(study.examined if binned else study.same_cells, _with_fine_cells(study))
     alone = "they are" if binned else "even with their edges on every threshold, so few cells are"
     return Cause("wide cells", cost, f"Cells too wide for the noise: {alone} {percent(cost)} off.", details)
 
@@ -126,9 +124,7 @@ def _thresholds(study: MeshStudy, survey: Survey) -> Cause:
     ]
     details = [text for _, text in sorted(divided, reverse=True)]
     quadrature = next((grid.quadrature for grid in grids.values() if not grid.follows_thresholds), "panels")
-    cells = max(
-        total_cells(study.scenario, grids), total_cells(study.scenario, study.evictions["none"].grids)
-    )
+    cells = max(total_cells(study.scenario, one.grids) for one in (study.examined, study.evictions["none"]))
     finer = [t for t in study.ladders.get(quadrature, ()) if total_cells(study.scenario, t.grids) >= cells]
     if finer and _wide_cells(study, survey).details:
         cost = max(map(study.largest_error, finer))

@@ -79,19 +79,15 @@ class MeshStudy:
 
     def excess(self, trial: Trial) -> float:
         """The worst of its errors, with the reference's added, in tolerances."""
-        errors = self.measure_errors(trial).items()
-        return max(
-            [
-                (self.error(trial).size + self.reference_error) / self.tolerance,
-                *((error + self.converged_error(key)) / self.tolerance_of(key) for key, error in errors),
-            ]
-        )
+        excesses = [(self.error(trial).size + self.reference_error) / self.tolerance]
+        for key, error in self.measure_errors(trial).items():
+            excesses.append((error + self.converged_error(key)) / self.tolerance_of(key))
+        return max(excesses)
 
     def trusted(self, quadrature: str) -> list[Trial]:
-        trials = self.ladders[quadrature] + (
-            [self.reference] if quadrature == self.reference_quadrature else []
-        )
-        return self.ladders[quadrature][first_trusted([self.excess(trial) for trial in trials], 1.0) :]
+        ladder = self.ladders[quadrature]
+        judged = [*ladder, self.reference] if quadrature == self.reference_quadrature else ladder
+        return ladder[first_trusted([self.excess(trial) for trial in judged], 1.0) :]
 
     @property
     def reference_quadrature(self) -> str:
@@ -118,16 +114,15 @@ def study_mesh(
     scenario: Scenario,
     whole: Scenario,
     tolerance: float,
-    quadratures: Sequence[str] | None,
+    quadratures: Sequence[str],
     eviction: str,
     workers: Workers,
 ) -> MeshStudy:
     """`scenario` is the part of the `whole` that is run. With no `quadratures`, try all that may suit."""
     ladder, long_run, notes = _ranges(scenario, whole, workers)
     converged = _converged(long_run)
-    task = partial(
-        _timed_run, scenario, long_run.question if long_run and converged else None, ladder.scenario
-    )
+    question = long_run.question if long_run and converged else None
+    task = partial(_timed_run, scenario, question, ladder.scenario)
     done: dict[str, Trial | RuleError] = {}
 
     def trials(label: str, wanted: Sequence[Grids]) -> None:
@@ -157,7 +152,8 @@ def study_mesh(
     tried = quadratures or _suitable_quadratures(reference)
     wanted = {name: _quadrature_ladder(ladder, name, top, eviction) for name in tried}
     narrow = ladder.on({name: grid.ranges for name, grid in examined.items() if grid.ranges})
-    fine = narrow.level(max(top - 2, 0) if _same_quadratures(narrow, reference) else 1, wide=True)
+    alike = all(grid.quadrature == reference[name].quadrature for name, grid in narrow.level(0).items())
+    fine = narrow.level(max(top - 2, 0) if alike else 1, wide=True)
     evictions = {choice: _all(fine, eviction=choice) for choice in EVICTIONS}
     same_cells = _all(examined, quadrature="panels")
     others = [examined, same_cells, *evictions.values()]
@@ -177,10 +173,6 @@ def study_mesh(
         long_run=long_run,
         converged=converged,
     )
-
-
-def _same_quadratures(ladder: GridLadder, grids: Grids) -> bool:
-    return all(grid.quadrature == grids[name].quadrature for name, grid in ladder.level(0).items())
 
 
 def _ranges(

@@ -43,17 +43,14 @@ def _measure_columns(study: MeshStudy, trial: Trial) -> dict[str, float]:
 
 def _measures(study: MeshStudy, best: Trial | None) -> dict[str, pd.DataFrame]:
     def value(measures: dict[Key, float], key: Key) -> float:
-        return (
-            measures[key] if _has_values(study) and math.isfinite(measures.get(key, math.inf)) else math.nan
-        )
+        known = _has_values(study) and math.isfinite(measures.get(key, math.inf))
+        return measures[key] if known else math.nan
 
     rows = []
     for key in study.converged:
         row = {"species": key[0], "measure": key[1], "tolerance": study.tolerance_of(key)}
-        row |= {
-            "reference": value(study.converged, key),
-            "reference_error": min(study.converged_error(key), 1.0),
-        }
+        row["reference"] = value(study.converged, key)
+        row["reference_error"] = min(study.converged_error(key), 1.0)
         for role, trial in (("examined", study.examined), ("recommended", best)):
             if trial:
                 row |= {role: value(trial.measures, key), f"{role}_error": study.measure_errors(trial)[key]}
@@ -70,8 +67,7 @@ def mesh_tables(study: MeshStudy, best: Trial | None) -> dict[str, pd.DataFrame]
     choices = {**study.evictions, "reference": study.reference}
     errors = [
         pd.DataFrame(relative_errors(study.scenario, trial.run, study.reference.run))
-        .rename_axis("step")
-        .reset_index()
+        .reset_index(names="step")
         .melt("step", var_name="quantity", value_name="error")
         .assign(grid=role)
         for role, trial in (("examined", study.examined), ("recommended", best))

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ...ecology.errors import RuleError
+from ...ecology.limits import MAX_AGENTS
 from ...ecology.scenario import Scenario
 from ...estimates import Estimate
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.choosing.settle import audited_grid, faults_of, grid_for_the_long_run
-from ...ipm.long_run.readings import Reading
+from ...ipm.long_run.readings import LongRun, Reading
 from ...ipm.long_run.resolvent import NotApplicable, no_long_run
 from ...runs.workers import Workers
 from . import theory
 from .question import Question, count_founders, first_step_at_risk, present_species, with_founders
 from .replicates import PER_SEQUENCE, Tally, first_at_or_below, run_replicates, slopes, split_variance
 from .risk import RiskCurve, Search, Tried, exact_interval
-from .theory import long_run_question
 
 QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
 EXAMPLES = 10
@@ -33,16 +33,15 @@ def assess(scenario: Scenario, question: Question, workers: Workers) -> "Assessm
     if scenario.model.has_feedback:
         return Assessment(audited_grid(scenario), question, workers).run()
     try:
-        long = long_run_question(scenario)
+        long = LongRun.of(scenario.with_values(scenario.values_at(0)))  # as they are from the start
         settled, choice, reading = grid_for_the_long_run(long, scenario, workers.bar)
     except (NotApplicable, RuleError) as reason:
         found = Assessment(audited_grid(scenario), question, workers).run()
         found.summary["theory"]["why_no_long_run"] = no_long_run(reason)
         return found
     warnings = [long.environment.caveat] if long.environment.alike and long.environment.caveat else []
-    return Assessment(
-        settled, question, workers, (choice, reading), warnings=[*warnings, *faults_of(choice, reading)]
-    ).run()
+    warnings += faults_of(choice, reading)
+    return Assessment(settled, question, workers, (choice, reading), warnings=warnings).run()
 
 
 @dataclass
@@ -86,21 +85,17 @@ class Assessment:
         losses += [(question.species, "quasi_extinction", question.threshold)] if question.threshold else []
         tallies = {name: Tally(scenario.steps) for name in names}
         lost_at, last_step = np.full((len(losses), count), -1), np.zeros(count, int)
-        lowest, final, weathers = np.zeros(count, int), np.zeros(count, int), np.zeros(count, np.int64)
-        for index, run in enumerate(
-            run_replicates(self.workers, "Risk", scenario, question.engine, range(count))
-        ):
+        lowest, final, weathers = np.zeros(count, int), np.zeros(count, int), set()
+        runs = run_replicates(self.workers, "Risk", scenario, question.engine, range(count))
+        for index, run in enumerate(runs):
             for name, tally in tallies.items():
                 tally.add(run[name])
             for row, (name, _, threshold) in enumerate(losses):
                 step = first_at_or_below(run[name], threshold, starts[name])
                 lost_at[row, index] = -1 if step is None else step
             counts = run[question.species]
-            last_step[index], final[index], weathers[index] = (
-                len(counts) - 1,
-                counts[-1],
-                run.observed["weather"],
-            )
+            last_step[index], final[index] = len(counts) - 1, counts[-1]
+            weathers.add(run.observed["weather"])
             lowest[index] = counts[min(starts[question.species], len(counts) - 1) :].min()
         if stopped := int(np.count_nonzero(last_step < scenario.steps)):
             self.warnings.append(
@@ -109,11 +104,8 @@ class Assessment:
             )
         # A rare kind of year may be missing from every replicate.
         drawn = self.long_run is not None and self.long_run[0].question.environment.independent
-        self.summary |= {
-            "random_weather": drawn or bool(np.ptp(weathers)),
-            "mean_lowest": lowest.mean(),
-            "risk": {},
-        }
+        self.summary["random_weather"] = drawn or len(weathers) > 1
+        self.summary |= {"mean_lowest": lowest.mean(), "risk": {}}
         self.tables["replicates"] = pd.DataFrame(
             {"replicate": np.arange(count), "last_step": last_step, "final": final, "lowest": lowest}
         )
@@ -133,9 +125,7 @@ class Assessment:
         curve = RiskCurve(ends, lost, self.scenario.steps)
 
         def in_years(estimate: Estimate[float | None]) -> dict[str, float | None]:
-            return {
-                key: None if steps is None else steps / per_year for key, steps in estimate._asdict().items()
-            }
+            return Estimate(*(None if steps is None else steps / per_year for steps in estimate))._asdict()
 
         self.summary["risk"].setdefault(name, {"from_year": start / per_year})[kind] = {
             "lost": int(lost.sum()),
@@ -155,9 +145,8 @@ class Assessment:
         for name, tally in tallies.items():
             mean, variance, _ = tally.moments()
             quantiles = dict(zip(QUANTILES, tally.quantiles(list(QUANTILES.values())), strict=True))
-            fans.append(
-                self._timed(np.arange(tally.length), species=name, mean=mean, sd=variance**0.5, **quantiles)
-            )
+            steps = np.arange(tally.length)
+            fans.append(self._timed(steps, species=name, mean=mean, sd=variance**0.5, **quantiles))
             examples += [
                 self._timed(np.arange(len(counts)), species=name, replicate=index, number=counts.astype(int))
                 for index, counts in enumerate(tally.kept[:EXAMPLES])
@@ -177,32 +166,21 @@ class Assessment:
         ipm, (mean, variance, error) = found["ipm"], tally.moments()
         steps = found.get("steps", np.arange(len(ipm)))
         steps = steps[steps < tally.length]
-        lower, upper = tally.quantiles([0.025, 0.975])
-        simulated = {
-            "mean": mean,
-            "lower_95": lower,
-            "upper_95": upper,
-            "variance": variance,
-            "variance_se": error,
-        }
-        table = self._timed(
-            steps, ipm=ipm[steps], **{name: values[steps] for name, values in simulated.items()}
-        )
+        table = self._timed(steps, ipm=ipm[steps], mean=mean[steps])
+        table["lower_95"], table["upper_95"] = tally.quantiles([0.025, 0.975])[:, steps]
+        table["variance"], table["variance_se"] = variance[steps], error[steps]
         if "variance" in found:
             table["theory_variance"] = found["variance"][: len(steps)]
         if "none_alive" in found:
-            table["none_alive"] = tally.zeros[steps] / tally.replicates
-            table["none_alive_low"], table["none_alive_high"] = exact_interval(
-                tally.zeros[steps], tally.replicates
-            )
+            empty = tally.zeros[steps]
+            table["none_alive"] = empty / tally.replicates
+            table["none_alive_low"], table["none_alive_high"] = exact_interval(empty, tally.replicates)
             table["theory_none_alive"] = found["none_alive"][: len(steps)]
         self.tables["theory"] = table
-        self.summary["theory"] = {
-            key: value for key, value in found.items() if not isinstance(value, np.ndarray)
-        }
+        self.summary["theory"] = {key: one for key, one in found.items() if not isinstance(one, np.ndarray)}
 
     def _split(self) -> None:
-        rows, through_time, splits, scales = [], [], [], []
+        rows, through_time, splits = [], [], {}
         for index, scale in enumerate(self.question.scales, start=1):
             first = index * SPLIT_REPLICATES
             replicates = range(first, first + self.question.sequences * PER_SEQUENCE)
@@ -210,29 +188,24 @@ class Assessment:
             runs = self._counts(f"Variance at scale {scale:g}", scenario, replicates, PER_SEQUENCE, first)
             split = split_variance(runs, self.summary["random_weather"])
             parts = {"demographic_variance": split.demographic, "environmental_variance": split.environmental}
-            through_time.append(
-                self._timed(np.arange(len(split.mean)), scale=scale, mean=split.mean, **parts)
-            )
+            steps = np.arange(len(split.mean))
+            through_time.append(self._timed(steps, scale=scale, mean=split.mean, **parts))
             if len(split.mean) <= scenario.steps or not split.mean[-1]:
                 why = "some outgrew the limit on agents" if split.mean[-1] else "all died out"
                 self.warnings.append(
                     f"The final variance is not split at scale {scale:g}: of its replicates, {why}."
                 )
                 continue
-            row: dict[str, Any] = {
-                "scale": scale,
-                "founders": count_founders(scenario, self.question.species),
-            }
-            row["mean"] = split.mean[-1]
+            founders = count_founders(scenario, self.question.species)
+            row: dict[str, Any] = {"scale": scale, "founders": founders, "mean": split.mean[-1]}
             for part, cv in zip(("demographic", "environmental"), split.cvs(), strict=True):
                 row |= {f"{part}_cv": cv.value, f"{part}_low": cv.low, f"{part}_high": cv.high}
             rows.append(row)
-            splits.append(split)
-            scales.append(scale)
+            splits[scale] = split
         self.tables["variance"] = pd.concat(through_time, ignore_index=True)
         if rows:
             self.tables["split"] = pd.DataFrame(rows, dtype=float)
-            found = zip(("demographic_slope", "environmental_slope"), slopes(scales, splits), strict=True)
+            found = zip(("demographic_slope", "environmental_slope"), slopes(splits), strict=True)
             self.summary |= {name: slope and slope._asdict() for name, slope in found}
 
     def _search(self, persistence: float) -> None:
@@ -246,23 +219,20 @@ class Assessment:
             return [first_at_or_below(counts, threshold, start) is None for counts in runs]
 
         search = Search(trial, persistence, question.replicates)
-        if round(self.summary["founders"], 9).is_integer():  # the risk's own replicates are that trial
+        founders = self.summary["founders"]
+        if round(founders, 9).is_integer():  # the risk's own replicates are that trial
             lost = int(self.tables["replicates"]["quasi_extinction" if threshold else "extinction"].sum())
-            search.tried[round(self.summary["founders"])] = Tried(
-                question.replicates, question.replicates - lost
-            )
-        first = max(round(self.summary["founders"]), threshold + 1)
-        found = search.run(
-            first, question.most_founders(scenario, first), crowding=scenario.model.has_feedback
-        )
+            search.tried[round(founders)] = Tried(question.replicates, question.replicates - lost)
+        first = max(round(founders), threshold + 1)
+        room = (MAX_AGENTS - scenario.starting_number * scenario.run_scale) / 4
+        most = int(max(first, min(max(16 * first, 20_000), room)))  # where the search gives up
+        found = search.run(first, most, crowding=scenario.model.has_feedback)
         self.summary["minimum_viable_population"] = found._asdict()
         self.tables["search"] = pd.DataFrame(
             [(number, *one, one.share, *one.interval()) for number, one in sorted(search.tried.items())],
             columns=["founders", "replicates", "persisted", "probability", "low", "high"],
         )
-        exact = (
-            self.summary.get("theory", {}).get("kind") == "branching" and not self.summary["random_weather"]
-        )
-        if exact and not threshold:
+        branching = self.summary.get("theory", {}).get("kind") == "branching"
+        if branching and not self.summary["random_weather"] and not threshold:
             needed = theory.founders_needed(scenario, question.species, persistence)
             self.summary["theory"]["minimum_viable_population"] = needed

@@ -19,7 +19,7 @@ class Viability(Result):
     command = "viability"
 
     def lines(self) -> list[str]:
-        return sentences(self)
+        return list(sentences(self))
 
     def charts(self) -> list[Chart]:
         from . import plots

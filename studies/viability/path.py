@@ -97,12 +97,8 @@ class Path:
             self._restore(step, self.states[step])
             self.world.share()
             one = self.densities[total.species]
-            added = np.concatenate(
-                [
-                    one.rates.summand(total, state, one.mesh.traits, one.p, one.env)
-                    for state in one.species.state_list
-                ]
-            )
+            states, traits = one.species.state_list, one.mesh.traits
+            added = np.concatenate([one.rates.summand(total, at, traits, one.p, one.env) for at in states])
             size = abs(getattr(self.world.env, total.name))
             if total.of == "living":  # terms of both signs can cancel
                 size = np.abs(added) @ self.states[step].numbers[total.species]
@@ -129,8 +125,7 @@ class Path:
 
     def _after(self, step: int, perturbations: Mapping[str, float]) -> State:
         numbers, stocks = self.states[step]
-        self._restore(
-            step, State(numbers, {name: at + perturbations.get(name, 0.0) for name, at in stocks.items()})
-        )
+        perturbed = {name: amount + perturbations.get(name, 0.0) for name, amount in stocks.items()}
+        self._restore(step, State(numbers, perturbed))
         self.world.move(perturbations)
         return self._state()

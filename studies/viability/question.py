@@ -103,11 +103,6 @@ class Question:
     sequences: int
     scales: tuple[float, ...]
 
-    def most_founders(self, scenario: Scenario, first: int) -> int:
-        """Where the search gives up."""
-        others = scenario.starting_number * scenario.run_scale
-        return int(max(first, min(max(16 * first, 20_000), (MAX_AGENTS - others) / 4)))
-
     def check_size(self, scenario: Scenario, workers: int) -> None:
         for scale in (scenario.run_scale, *self.scales):
             check_job(scenario.replace(scale=scale), self.engine, workers)
@@ -158,9 +153,8 @@ def ask(
             f"all persist. Give at least {needed:,}."
         )
     if sequences != 0:
-        sequences = _whole(
-            "sequences", sequences or SEQUENCES, 4, 1_000_000, ", or 0 to skip the variance split"
-        )
+        advice = ", or 0 to skip the variance split"
+        sequences = _whole("sequences", sequences or SEQUENCES, 4, 1_000_000, advice)
     elif scales is not None:
         raise InputError(
             "--scales is for the variance split, which --sequences 0 skips. Give only one of them."

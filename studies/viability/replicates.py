@@ -23,9 +23,8 @@ def _run(scenario: Scenario, engine: str, per_sequence: int | None, first: int, 
         scenario = scenario.replace(weather_sequence=(replicate - first) // per_sequence)
     run, names = simulate(scenario, engine, replicate), scenario.model.species_names
     weather = zlib.crc32(b"".join(column.tobytes() for column in scenario.weather.values()))
-    return Trajectory(
-        names, np.column_stack([run[name] for name in names]), run.stopped, {"weather": weather}
-    )
+    numbers = np.column_stack([run[name] for name in names])
+    return Trajectory(names, numbers, run.stopped, {"weather": weather})
 
 
 def run_replicates(
@@ -133,10 +132,9 @@ class Split:
         # side by side (the method of variance estimates recovery).
         whole, low, high = _positive_interval(between + within / PER_SEQUENCE)
         part, part_low, part_high = demographic / PER_SEQUENCE
-        margins = np.array(
-            [0, -np.hypot(whole - low, part_high - part), np.hypot(high - whole, part - part_low)]
-        )
-        return _estimate(np.sqrt(demographic)), _estimate(np.sqrt(np.maximum(whole - part + margins, 0.0)))
+        below, above = np.hypot(whole - low, part_high - part), np.hypot(high - whole, part - part_low)
+        environmental = np.maximum(whole - part + np.array([0, -below, above]), 0.0)
+        return _estimate(np.sqrt(demographic)), _estimate(np.sqrt(environmental))
 
 
 def _groups_left(count: int) -> np.ndarray:
@@ -189,15 +187,14 @@ def split_variance(runs: Iterable[np.ndarray], random_weather: bool) -> Split:
     return Split(mean, within / groups, between, np.array(last), True)
 
 
-def slopes(scales: Sequence[float], splits: Sequence[Split]) -> list[Estimate[float | None] | None]:
+def slopes(by_scale: dict[float, Split]) -> list[Estimate[float | None] | None]:
     """Of log CV on log scale, for each part; None if it is not positive at every scale.
 
     Scales share their sequences of weather, so a sequence is left out of all at once.
     """
-    found = []
-    for squares in np.array([split.squared_cvs() for split in splits]).swapaxes(0, 1):
-        usable = len(scales) > 1 and (np.isfinite(squares) & (squares > 0)).all()
-        found.append(
-            _estimate(_jackknife(np.polyfit(np.log(scales), np.log(squares) / 2, 1)[0])) if usable else None
-        )
+    log_scales, found = np.log(list(by_scale)), []
+    for squares in np.array([split.squared_cvs() for split in by_scale.values()]).swapaxes(0, 1):
+        usable = len(by_scale) > 1 and (np.isfinite(squares) & (squares > 0)).all()
+        slope = _jackknife(np.polyfit(log_scales, np.log(squares) / 2, 1)[0]) if usable else None
+        found.append(None if slope is None else _estimate(slope))
     return found

@@ -17,7 +17,7 @@ PLATEAU_DOUBLINGS = 3  # without gain, after which more founders are taken not t
 
 
 def exact_interval(
-    successes: np.ndarray | float, trials: np.ndarray | float, level: float = 0.95
+    successes: np.ndarray | float, trials: np.ndarray | float, level: float = CONFIDENCE
 ) -> tuple[np.ndarray, np.ndarray]:
     """Clopper and Pearson's interval, which covers at least `level`, also near 0 and 1."""
     tail, failures = (1 - level) / 2, np.subtract(trials, successes)
@@ -62,9 +62,8 @@ class RiskCurve:
         variance = area_after**2 @ (losses / np.maximum(at_risk * (at_risk - losses), 1))
         mean, margin = float(surviving.sum()), 1.96 * float(np.sqrt(variance))
         if not variance:  # runs that are all alike do not prove that every run would be
-            return Estimate(
-                mean, float((1 - self.high[start:-1]).sum()), float((1 - self.low[start:-1]).sum())
-            )
+            least, most = (float((1 - risk[start:-1]).sum()) for risk in (self.high, self.low))
+            return Estimate(mean, least, most)
         return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, float(span)))
 
 
@@ -76,7 +75,7 @@ class Tried(NamedTuple):
     def share(self) -> float:
         return self.persisted / self.replicates
 
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
+    def interval(self, level: float = CONFIDENCE) -> tuple[float, float]:
         low, high = exact_interval(self.persisted, self.replicates, level)
         return float(low), float(high)
 
@@ -136,9 +135,8 @@ class Search:
         if founders > last:
             return True
         trials = [self.tried[number] for number in numbers]
-        curve = isotonic_regression(
-            [one.share for one in trials], weights=[one.replicates for one in trials]
-        ).x
+        shares, weights = [one.share for one in trials], [one.replicates for one in trials]
+        curve = isotonic_regression(shares, weights=weights).x
         return bool(curve[numbers.index(founders)] >= self.persistence - 1e-12)
 
     def _any(self, holds: Callable[[int], bool]) -> int | None:

@@ -22,33 +22,26 @@ def _span(summary: Mapping[str, Any], species: str) -> str:
     return _years(summary["scenario"]["years"] - start) + (" after the last release" if start else "")
 
 
-def sentences(result: Result) -> list[str]:
+def sentences(result: Result) -> Iterator[str]:
     summary, species = result.summary, result.summary["species"]
     risk = summary["risk"][species]
-    lines = [
-        *_search(result),
+    yield from _search(result)
+    yield (
         f"{capitalised(species)}, starting from {number(summary['founders'])}: the risk of extinction in "
-        f"{_span(summary, species)} is {_share(risk['extinction']['probability'])}.",
-        *_times(risk["extinction"], "extinction"),
-    ]
+        f"{_span(summary, species)} is {_share(risk['extinction']['probability'])}."
+    )
+    yield from _times(risk["extinction"], "extinction")
     if quasi := risk.get("quasi_extinction"):
-        lines.append(
-            f"  Risk of falling to {summary['threshold']:,} or fewer: {_share(quasi['probability'])}."
-        )
-        lines += _times(quasi, "that fall")
-    lines.append(f"  The lowest number in a run averages {number(summary['mean_lowest'], 3)}.")
+        yield f"  Risk of falling to {summary['threshold']:,} or fewer: {_share(quasi['probability'])}."
+        yield from _times(quasi, "that fall")
+    yield f"  The lowest number in a run averages {number(summary['mean_lowest'], 3)}."
     for name, other in summary["risk"].items():
         if name != species:
-            lines.append(
-                f"  {capitalised(name)}: risk of extinction {_share(other['extinction']['probability'])}."
-            )
-    return [
-        *lines,
-        *_theory(result),
-        *_ultimate_extinction(summary.get("theory", {})),
-        *_split(result),
-        _how(summary),
-    ]
+            yield f"  {capitalised(name)}: risk of extinction {_share(other['extinction']['probability'])}."
+    yield from _theory(result)
+    yield from _ultimate_extinction(summary.get("theory", {}))
+    yield from _split(result)
+    yield _how(summary)
 
 
 def _times(loss: Mapping[str, Any], name: str) -> Iterator[str]:
@@ -125,10 +118,8 @@ def _ultimate_extinction(theory: Mapping[str, Any]) -> Iterator[str]:
         rate = supported(theory["stochastic_lambda"], theory["stochastic_lambda_error"], 5)
         yield f"  Over all kinds of year, the stochastic growth rate is {rate}."
     elif "lambda" in theory:
-        rate, variance = (
-            supported(theory["lambda"], theory.get("lambda_error"), 5),
-            theory["demographic_variance"],
-        )
+        rate = supported(theory["lambda"], theory.get("lambda_error"), 5)
+        variance = theory["demographic_variance"]
         yield f"  The growth rate λ is {rate} a year, and the demographic variance is {number(variance)}."
 
 

@@ -11,7 +11,7 @@ from ...ecology.scenario import Scenario
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.grid import cell_count, read_grids
 from ...ipm.kernel import step_year
-from ...ipm.long_run.readings import LongRun, Reading
+from ...ipm.long_run.readings import Reading
 from ...ipm.long_run.resolvent import no_long_run
 from ...ipm.projection import ipm_world
 from ...runs.engines import simulate
@@ -38,18 +38,14 @@ def predict(
     run = simulate(scenario, "ipm")
     found: dict[str, Any] = {"ipm": run[species] * scenario.run_scale}
     if why_not := run.stopped or _too_large(scenario, species):
-        return (
-            found
-            | {"why_not": why_not}
-            | (ultimate_extinction(None, scenario, species, *long_run) if long_run else {})
-        )
+        found["why_not"] = why_not
+        return found | (ultimate_extinction(None, scenario, species, *long_run) if long_run else {})
     path, steps = Path(scenario), _steps_shown(scenario)
     with np.errstate(over="ignore", invalid="ignore"):
         variance = abundance_variance(path, species, steps)
     if not np.isfinite(variance).all():
-        return found | {
-            "why_not": "The variance grows without bound, as it does when the dynamics are chaotic."
-        }
+        found["why_not"] = "The variance grows without bound, as it does when the dynamics are chaotic."
+        return found
     independent = not scenario.model.has_feedback and not has_quota(path, species)
     found |= {"kind": "branching" if independent else "linear-noise", "steps": steps, "variance": variance}
     if independent:
@@ -98,11 +94,6 @@ def founders_needed(scenario: Scenario, species: str, persistence: float) -> int
     return math.ceil(math.log((1 - persistence) / with_none) / math.log(with_one / with_none))
 
 
-def long_run_question(scenario: Scenario) -> LongRun:
-    """Under the parameters that hold from the start."""
-    return LongRun.of(scenario.with_values(scenario.values_at(0)))
-
-
 def ultimate_extinction(
     path: Path | None, scenario: Scenario, species: str, choice: LongRunGrid, reading: Reading
 ) -> dict[str, Any]:
@@ -131,23 +122,19 @@ def ultimate_extinction(
     measures: dict[str, Any] = {"lambda": found.growth_rate, "lambda_error": error}
     measures["demographic_variance"] = found.demographic_variance
     start, margin = path.states[0].numbers[species], abs(found.growth_rate - 1)
+    changed = any(isinstance(event, Introduce | Remove) and event.species == species for event in events)
     if error > max(margin * (_MOST_ERROR if found.growth_rate > 1 else 1.0), 1e-9):
-        return measures | {
-            "why_no_long_run": f"on this grid λ may be {error:.2g} off, which is too much so near 1."
-        }
-    if (
-        any(isinstance(event, Introduce | Remove) and event.species == species for event in events)
-        or not start.any()
-    ):
-        return measures | {"why_no_long_run": "events add or remove individuals."}
-    if found.lineage_survival is None:
-        return measures | {
-            "why_no_long_run": "the solver did not converge on it, as can happen when λ is very near 1."
-        }
-    number = scenario.values[f"{species}.initial_number"] * scenario.run_scale
-    survives = start @ found.lineage_survival / start.sum()
-    least = _TINY if survives < 1 - 1e-9 else 0.0  # so that a risk too small to represent is not called none
-    return measures | {"ultimate_extinction": max(float(all_lineages_end(number, survives)), least)}
+        why_not = f"on this grid λ may be {error:.2g} off, which is too much so near 1."
+    elif changed or not start.any():
+        why_not = "events add or remove individuals."
+    elif found.lineage_survival is None:
+        why_not = "the solver did not converge on it, as can happen when λ is very near 1."
+    else:
+        number = scenario.values[f"{species}.initial_number"] * scenario.run_scale
+        survives = start @ found.lineage_survival / start.sum()
+        least = _TINY if survives < 1 - 1e-9 else 0.0  # so that a risk too small to hold is not called none
+        return measures | {"ultimate_extinction": max(float(all_lineages_end(number, survives)), least)}
+    return measures | {"why_no_long_run": why_not}
 
 
 def _when_years_differ(species: str, choice: LongRunGrid, reading: Reading) -> dict[str, Any]:
@@ -165,8 +152,7 @@ def _when_years_differ(species: str, choice: LongRunGrid, reading: Reading) -> d
     }
     if rate.value + error < 1:
         return found | {"ultimate_extinction": 1.0}
+    why_not = "the stochastic growth rate cannot be told from 1."
     if rate.value - error > 1:
-        return found | {
-            "why_no_long_run": "it is below 100%, but depends on the order of good and bad years."
-        }
-    return found | {"why_no_long_run": "the stochastic growth rate cannot be told from 1."}
+        why_not = "it is below 100%, but depends on the order of good and bad years."
+    return found | {"why_no_long_run": why_not}

@@ -29,7 +29,7 @@ def analyse_lives(scenario: Scenario, replicates: int, found: Findings, workers:
     runs = [_summed(lives, stopped, scenario.years)]
     del lives
     if not stopped:
-        runs += workers.map("Living lives", partial(_run, scenario), range(1, replicates))
+        runs += workers.map("Recording life histories", partial(_run, scenario), range(1, replicates))
     if reason := next((run["stopped"] for run in runs if run["stopped"]), ""):
         found.refusals["Cohorts"] = f"a run of the agents was cut short. {reason}"
         return

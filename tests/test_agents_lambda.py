@@ -7,7 +7,7 @@ import pytest
 from small_models import plain_model, plain_species, weather_model
 
 import ipmtwin as it
-from ipmtwin.compare.growth_rate import _Worth, compare_growth_rates
+from ipmtwin.compare.growth_rate import _ReproductiveValues, compare_growth_rates
 from ipmtwin.runs.workers import Workers
 
 SHEEP = 1.0202608  # as ipmr gives on the book's grid, where eviction costs under 1e-6
@@ -40,7 +40,9 @@ def test_rare_giants_are_known_to_one_in_a_thousand_and_the_published_range_lose
 
 def test_the_agents_do_not_take_their_answer_from_the_grid(monkeypatch):
     """With no reproductive values to guide the draws, only the interval widens."""
-    monkeypatch.setattr(_Worth, "__call__", lambda _, month, states, traits: np.ones(states.size))
+    monkeypatch.setattr(
+        _ReproductiveValues, "__call__", lambda _, month, states, traits: np.ones(states.size)
+    )
     (rate,) = growth_rates("soay-sheep").rates
     assert_near(rate, SHEEP)
 

@@ -85,9 +85,8 @@ class Animal(mesa.Agent):
 
     def breed(self) -> None:
         population = self.population
-        count = (
-            self._call("litter").litter(self.litter()).draw(np.array([self._uniforms[random_streams.LITTER]]))
-        )
+        litter = self._call("litter").litter(self.litter())
+        count = litter.draw(np.array([self._uniforms[random_streams.LITTER]]))
         population.record_litter(int(count[0]))
         for tag in random_streams.young_tags(np.array([self.tag], np.int64), population.key, count).tolist():
             uniforms = random_streams.everything(tag, population.key).tolist()
@@ -135,6 +134,5 @@ class Animal(mesa.Agent):
 
     def _call(self, rule: str) -> Call:
         species = self.population.species
-        return Call(
-            species, rule, self.state, np.array([[getattr(self, name)] for name in species.trait_names])
-        )
+        traits = np.array([[getattr(self, name)] for name in species.trait_names])
+        return Call(species, rule, self.state, traits)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..ecology.evaluation.rates import Rates, VitalRates
+from ..ecology.evaluation.rates import Rates
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, Outgrown, machine_memory
 from ..ecology.model import Total
@@ -72,10 +72,11 @@ class ArrayPopulation:
         for block in self.blocks:
             rates = self.rates.vital(block.state, block.traits, self.p, self.env)
             lives = random_streams.happens(block.tags, self.key, random_streams.SURVIVAL, rates.survival)
-            if rates.breeding is not None:
+            if rates.litter is not None:  # in season
                 tries = random_streams.happens(block.tags, self.key, random_streams.BREEDING, rates.breeding)
                 lives, breeds = self.species.outcomes(lives, tries)
-                litters = self._litters(block, rates, breeds)
+                u = random_streams.uniforms(block.tags, self.key, random_streams.LITTER)
+                litters = rates.litter.draw(u, breeds)
                 breeders += int(np.count_nonzero(breeds))
                 births += int(litters.sum())
                 check_room(everyone + births - deaths)
@@ -85,19 +86,14 @@ class ArrayPopulation:
         self.blocks = blocks.tidy(grown + young, self.species)
         return births, deaths, breeders
 
-    def _litters(self, block: Block, rates: VitalRates, breeds: np.ndarray) -> np.ndarray:
-        assert rates.litter is not None
-        return rates.litter.draw(random_streams.uniforms(block.tags, self.key, random_streams.LITTER), breeds)
-
     def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
         tags = random_streams.young_tags(parents.tags, self.key, litters)
         mothers = np.repeat(np.arange(litters.size), litters)
         young = []
         for part in blocks.slices(tags.size):
             traits = parents.traits.take(mothers[part], axis=1)
-            young += self._place(
-                self.rates.offspring(parents.state, traits, self.p, self.env), tags[part], self.key
-            )
+            branches = self.rates.offspring(parents.state, traits, self.p, self.env)
+            young += self._place(branches, tags[part], self.key)
         return young
 
     def _place(
@@ -110,7 +106,11 @@ class ArrayPopulation:
         ]
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-        return blocks.draw_block(self.species, branch, tags, key, chosen)
+        drawn = []
+        for index, (trait, distribution) in enumerate(zip(self.species.traits, branch.traits, strict=True)):
+            u = random_streams.uniforms(tags, key, random_streams.FIRST_TRAIT + index)
+            drawn.append(distribution.draw(u, *trait.bounds))
+        return Block(branch.state, *blocks.gather(drawn[0], drawn[-1], len(drawn), tags, chosen))
 
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
         count, key = random_streams.whole_animals(number, self.rng), random_streams.new_key(self.rng)

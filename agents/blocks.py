@@ -22,9 +22,8 @@ class Block(NamedTuple):
     tags: np.ndarray
 
     def select(self, chosen: np.ndarray) -> "Block":
-        return Block(
-            self.state, *gather(self.traits[0], self.traits[-1], len(self.traits), self.tags, chosen)
-        )
+        traits, tags = gather(self.traits[0], self.traits[-1], len(self.traits), self.tags, chosen)
+        return Block(self.state, traits, tags)
 
 
 @compiled
@@ -96,16 +95,6 @@ def choose_branches(
     yield branches[-1], among
 
 
-def draw_block(species: Species, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-    drawn = [
-        distribution.draw(
-            random_streams.uniforms(tags, key, random_streams.FIRST_TRAIT + index), *trait.bounds
-        )
-        for index, (trait, distribution) in enumerate(zip(species.traits, branch.traits, strict=True))
-    ]
-    return Block(branch.state, *gather(drawn[0], drawn[-1], len(drawn), tags, chosen))
-
-
 def culled_tags(
     blocks: Sequence[Block], species: Species, event: Remove, scale: float, rng: np.random.Generator
 ) -> np.ndarray:
@@ -124,32 +113,22 @@ def culled_tags(
 
 
 def histogram(blocks: Sequence[Block], species: Species, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
-    counts = np.zeros((len(species.state_list), *(len(cut) + 1 for cut in bin_edges)))
+    counts = np.zeros((len(species.state_list), *(len(edges) + 1 for edges in bin_edges)))
+    second_edges = bin_edges[1] if len(bin_edges) > 1 else np.empty(0)
     for block in blocks:
         table = counts[species.state_list.index(block.state)].reshape(len(bin_edges[0]) + 1, -1)
-        _tally(
-            block.traits[0],
-            block.traits[-1],
-            bin_edges[0],
-            bin_edges[1] if len(bin_edges) > 1 else np.empty(0),
-            table,
-        )
+        _tally(block.traits, bin_edges[0], second_edges, table)
     return counts
 
 
 @compiled
-def _tally(
-    first: np.ndarray,
-    second: np.ndarray,
-    first_edges: np.ndarray,
-    second_edges: np.ndarray,
-    table: np.ndarray,
-) -> None:
+def _tally(traits: np.ndarray, first_edges: np.ndarray, second_edges: np.ndarray, table: np.ndarray) -> None:
+    first, second = traits[0], traits[-1]
     # Counting the edges below each value vectorises; a binary search would be mispredicted at every level.
     rows, columns = np.zeros(first.size, np.int32), np.zeros(first.size, np.int32)
     for values, bin_edges, places in ((first, first_edges, rows), (second, second_edges, columns)):
-        for cut in bin_edges:
+        for edge in bin_edges:
             for i in range(values.size):
-                places[i] += values[i] > cut
+                places[i] += values[i] > edge
     for i in range(first.size):
         table[rows[i], columns[i]] += 1.0

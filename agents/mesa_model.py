@@ -43,20 +43,17 @@ class MesaModel(mesa.Model):
         agent_reporters: Mapping[str, Any] | None = None,
         **options: Unpack[Options],
     ) -> None:
-        resolved = (
-            scenario if isinstance(scenario, Scenario) and not options else load_scenario(scenario, **options)
-        )
-        super().__init__(rng=resolved.replicate_seed(replicate))
-        classes = agent_classes(resolved)
+        if options or not isinstance(scenario, Scenario):
+            scenario = load_scenario(scenario, **options)
+        super().__init__(rng=scenario.replicate_seed(replicate))
+        classes = agent_classes(scenario)
         self.populations = {
-            species.name: MesaPopulation(self, resolved, species, classes[species.name])
-            for species in resolved.ipm_model.species
+            species.name: MesaPopulation(self, scenario, species, classes[species.name])
+            for species in scenario.ipm_model.species
         }
-        self.world = World(resolved, list(self.populations.values()), resolved.run_scale)
-        self.datacollector = mesa.DataCollector(
-            model_reporters={name: _reporter(name) for name in self.world.row},
-            agent_reporters=agent_reporters,
-        )
+        self.world = World(scenario, list(self.populations.values()), scenario.run_scale)
+        reporters = {name: _reporter(name) for name in self.world.row}
+        self.datacollector = mesa.DataCollector(model_reporters=reporters, agent_reporters=agent_reporters)
         self._collect()
 
     def step(self) -> None:
@@ -65,7 +62,7 @@ class MesaModel(mesa.Model):
             # If fates were asked for between steps, the animals may have changed since.
             if self.world.env.__class__ is Namespace:
                 for population in self.populations.values():
-                    population.dealt = False
+                    population.prepared = False
             self.world.env.__class__ = Namespace
             self.world.take_step()
             self._collect()
@@ -158,19 +155,19 @@ class MesaPopulation:
 
     def begin(self, p: Namespace, env: Namespace) -> None:
         self.p, self.env, self.key = p, env, random_streams.new_key(self.model.rng)
-        self.dealt = False
+        self.prepared = False
 
-    def _deal(self) -> list[Animal]:
+    def _prepare(self) -> list[Animal]:
         """Hand each animal this step's context and random numbers."""
         animals = list(self.members)
-        if not self.dealt or not all(animal._uniforms for animal in animals[-1:]):
+        if not self.prepared or not all(animal._uniforms for animal in animals[-1:]):
             p, env = self.p, self.env
             tags = np.array([animal.tag for animal in animals], np.int64)
             rows = zip(*random_streams.table(tags, self.key).T.tolist(), strict=True)
             for animal, numbers in zip(animals, rows, strict=True):
                 animal._uniforms[:] = numbers  # a new list for each would keep the garbage collector busy
                 animal.p, animal.env, animal._lives = p, env, None
-            self.dealt = True
+            self.prepared = True
         return animals
 
     def _note_season(self) -> None:
@@ -178,7 +175,7 @@ class MesaPopulation:
         self.breeding_kills = self.in_season and self.species.births == "fatal"
 
     def total(self, total: Total) -> float:
-        animals = self._deal()
+        animals = self._prepare()
         if total.of == "dead":
             self._note_season()
             animals = [animal for animal in animals if not animal.survives()]
@@ -196,7 +193,7 @@ class MesaPopulation:
     def advance(self) -> tuple[float, float, float]:
         self.births = self.deaths = self.breeders = 0
         self._note_season()
-        for animal in self._deal():
+        for animal in self._prepare():
             animal.step()
         return self.births, self.deaths, self.breeders
 
@@ -235,7 +232,7 @@ class MesaPopulation:
         ]
 
     def census(self) -> Census:
-        animals = self._deal()
+        animals = self._prepare()
         sums, squares = blocks.moments(self._traits(animals)).tolist()
         reported = [
             self._sum(name, animals, [*map(methodcaller(name), animals)]) for name in self.species.reported

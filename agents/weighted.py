@@ -55,10 +55,8 @@ class WeightedPopulation:
 
     def census(self) -> Census:
         """Nobody asks how many they are."""
-        traits = len(self.species.traits)
-        return Census(
-            [0.0] * len(self._number_of), [0.0] * traits, [0.0] * traits, [0.0] * len(self.species.reported)
-        )
+        no_sums = [0.0] * len(self.species.traits)
+        return Census([0.0] * len(self._number_of), no_sums, no_sums, [0.0] * len(self.species.reported))
 
     def advance(self) -> tuple[float, float, float]:
         parts: list[Part] = []
@@ -83,18 +81,12 @@ class WeightedPopulation:
         """Neighbours get draws that are far apart, which cancels most of the noise. Each is still uniform."""
         for branch in branches:
             traits = np.empty((len(branch.traits), places.size))
-            for row, stride, trait, distribution in zip(
-                traits, _STRIDES, self.species.traits, branch.traits, strict=False
-            ):
-                u = places * stride + self.rng.random(self.runs)[self._run_of[places]]
+            for index, distribution in enumerate(branch.traits):
+                u = places * _STRIDES[index] + self.rng.random(self.runs)[self._run_of[places]]
                 u = np.clip(1 - np.abs(2 * (u - np.floor(u)) - 1), 1e-15, 1 - 1e-15)
-                row[:] = distribution.draw(u, *trait.bounds)
-            yield (
-                places,
-                np.full(places.size, self._number_of[branch.state]),
-                traits,
-                weights * branch.probability,
-            )
+                traits[index] = distribution.draw(u, *self.species.traits[index].bounds)
+            states = np.full(places.size, self._number_of[branch.state])
+            yield places, states, traits, weights * branch.probability
 
     def _draw_from(self, parts: list[Part], month: int) -> np.ndarray:
         """Take each run's next agents by their share of its value. Return the log of that value."""
@@ -106,14 +98,10 @@ class WeightedPopulation:
         shares /= np.bincount(runs, shares)[runs]
         # In order of state and size, evenly spaced picks keep the distribution's shape.
         size = traits[0] - traits[0].min()
-        order = np.argsort(
-            runs * len(self._number_of) + states + size / (1.001 * size.max() or 1.0), kind="stable"
-        )
-        marks = (
-            self._run_of
-            + (np.tile(np.arange(self.agents), self.runs) + self.rng.random(self.runs)[self._run_of])
-            / self.agents
-        )
+        size /= 1.001 * size.max() or 1.0
+        order = np.argsort(runs * len(self._number_of) + states + size, kind="stable")
+        picks = np.tile(np.arange(self.agents), self.runs) + self.rng.random(self.runs)[self._run_of]
+        marks = self._run_of + picks / self.agents
         chosen = order[np.searchsorted(shares[order].cumsum(), marks).clip(0, order.size - 1)]
         self.states, self.traits = states[chosen], traits.take(chosen, axis=1)
         self.weights = (totals > 0)[self._run_of] / (self.agents * value[chosen])

@@ -56,9 +56,8 @@ def explain_missing(error: AttributeError) -> str | None:
     names = []
     for name, value in vars(error.obj).items():
         members = vars(value) if isinstance(value, Namespace) else {}
-        names += (
-            [f"{name}.{short}" for short in members if short not in vars(error.obj)] if members else [name]
-        )
+        qualified = [f"{name}.{short}" for short in members if short not in vars(error.obj)]
+        names += qualified if members else [name]
     return str(unknown_name(error.obj._kind, error.name, (name for name in names if name[0] != "_")))
 
 

@@ -137,11 +137,11 @@ class Scenario:
         return frozenset(steps)
 
     def values_at(self, step: int) -> dict[str, float]:
-        changes = (event for event in self.events if isinstance(event, Set))
-        per_year = self.model.steps_per_year
-        return self.values | {
-            event.parameter: event.value for event in changes if event.holds(step, per_year)
-        }
+        values = dict(self.values)
+        for event in self.events:
+            if isinstance(event, Set) and event.holds(step, self.model.steps_per_year):
+                values[event.parameter] = event.value
+        return values
 
     @cached_property
     def weather(self) -> Weather:

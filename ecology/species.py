@@ -66,9 +66,8 @@ class Trait:
 
     def __post_init__(self) -> None:
         check_name("trait", self.name)
-        if not all(isinstance(end, Real) and math.isfinite(end) for end in (self.low, self.high)) or (
-            self.low >= self.high
-        ):
+        finite = all(isinstance(end, Real) and math.isfinite(end) for end in (self.low, self.high))
+        if not finite or self.low >= self.high:
             raise InputError(
                 f"Trait {self.name!r} needs finite numbers low < high, not {self.low!r} and {self.high!r}. "
                 "They are the grid's range; agents may leave it."

@@ -23,12 +23,8 @@ _TRIAL_YEARS, _FEW_KINDS, _YEARS_OF_FEW_KINDS = 64, 100, 8192
 
 
 class WeatherSample(NamedTuple):
-    """`years` is an array by distinct year, name and step.
+    """`years` is an array by distinct year, name and step. `shares` has each group's share of each."""
 
-    `shares` has each group's share of each such year.
-    """
-
-    names: tuple[str, ...]
     years: np.ndarray
     shares: np.ndarray
 
@@ -37,8 +33,10 @@ def by_year(weather: Weather, steps_per_year: int) -> np.ndarray:
     return np.stack([column.reshape(-1, steps_per_year) for column in weather.values()], axis=1)
 
 
-def as_table(names: tuple[str, ...], years: np.ndarray) -> Weather:
-    return {name: years[:, index].ravel() for index, name in enumerate(names)}
+def in_years(scenario: Scenario, years: np.ndarray) -> Scenario:
+    """The scenario with these years as its weather. They are laid out as `by_year` gives them."""
+    table = {name: years[:, index].ravel() for index, name in enumerate(scenario.weather)}
+    return scenario.replace(years=len(years), weather_table=table)
 
 
 def distinct_years(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +52,7 @@ def grouped(weather: Weather, steps_per_year: int) -> WeatherSample:
     years, kind = distinct_years(by_year(weather, steps_per_year))
     parts = np.array_split(kind, GROUPS) if kind.size >= GROUPS else [kind] * GROUPS
     shares = np.array([np.bincount(part, minlength=len(years)) / part.size for part in parts])
-    return WeatherSample(tuple(weather), years, shares)
+    return WeatherSample(years, shares)
 
 
 def _through(name: str, quantile: Callable[..., Any]) -> Callable[..., Any]:
@@ -107,29 +105,34 @@ class _EvenGenerator(np.random.Generator):
     integers = _through("integers", _integers)
 
 
-def _even_years(scenario: Scenario, per_group: int) -> Weather:
+@lru_cache(maxsize=4)
+def even_sample(scenario: Scenario, per_group: int) -> WeatherSample:
+    """`per_group` is a power of two."""
     from scipy.stats import qmc
 
     streams = np.random.SeedSequence(scenario.seed, spawn_key=(_SAMPLE_STREAM,)).spawn(GROUPS + 1)
-    groups = [
-        qmc.Sobol(_EVEN_DRAWS, seed=np.random.default_rng(one)).random(per_group) for one in streams[1:]
-    ]
-    points = np.concatenate(groups)[:, ::-1] + 2.0**-31  # never 0
+    sequences = [qmc.Sobol(_EVEN_DRAWS, seed=np.random.default_rng(one)) for one in streams[1:]]
+    points = np.concatenate([one.random(per_group) for one in sequences])[:, ::-1] + 2.0**-31  # never 0
     rng, p = _EvenGenerator(np.random.PCG64(streams[0])), parameter_view(scenario.values)
 
     def begin_year(year: int) -> Namespace:
         rng.left = points[year].tolist()
         return p
 
-    return draw_weather(scenario.model, len(points), rng, begin_year)
+    drawn = draw_weather(scenario.model, len(points), rng, begin_year)
+    return grouped({name: drawn[name] for name in scenario.weather}, scenario.model.steps_per_year)
+
+
+def _one_year(scenario: Scenario, rng: np.random.Generator) -> list[np.ndarray]:
+    return list(draw_weather(scenario.model, 1, rng, lambda _: parameter_view(scenario.values)).values())
 
 
 def draws_weather(scenario: Scenario) -> bool:
     """Whether the weather rule takes random numbers, whatever they happen to give."""
     if scenario.weather_table is not None or scenario.model.weather is None:
         return False
-    rng, p = np.random.default_rng(0), parameter_view(scenario.values)
-    draw_weather(scenario.model, 1, rng, lambda _: p)
+    rng = np.random.default_rng(0)
+    _one_year(scenario, rng)
     return rng.bit_generator.state != np.random.default_rng(0).bit_generator.state
 
 
@@ -137,19 +140,9 @@ def has_independent_years(scenario: Scenario) -> bool:
     """A file's years are not, nor those of a rule that remembers the last or has its own generator."""
     if not draws_weather(scenario):
         return False
-    p, tables = parameter_view(scenario.values), []
-    for seeds in (range(_TRIAL_YEARS), reversed(range(_TRIAL_YEARS))):
-        drawn = {
-            seed: draw_weather(scenario.model, 1, np.random.default_rng(seed), lambda _: p) for seed in seeds
-        }
-        tables.append([list(drawn[seed].values()) for seed in range(_TRIAL_YEARS)])
-    return np.array_equal(tables[0], tables[1])
-
-
-@lru_cache(maxsize=4)
-def even_sample(scenario: Scenario, per_group: int) -> WeatherSample:
-    """`per_group` is a power of two."""
-    return grouped(_even_years(scenario, per_group), scenario.model.steps_per_year)
+    forwards = [_one_year(scenario, np.random.default_rng(seed)) for seed in range(_TRIAL_YEARS)]
+    backwards = [_one_year(scenario, np.random.default_rng(seed)) for seed in reversed(range(_TRIAL_YEARS))]
+    return np.array_equal(forwards, backwards[::-1])
 
 
 def sample_size(scenario: Scenario, most_kinds: float) -> int:

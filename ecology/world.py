@@ -85,7 +85,7 @@ class World:
         }
         self._begin()
         for name, population in self.populations.items():
-            start = start_branches(population.species, population.species.start)
+            start = start_branches(population.species)
             population.introduce(scenario.values[f"{name}.initial_number"] * scale, start)
         self._settle()
 
@@ -107,9 +107,8 @@ class World:
         year, month = divmod(self.step, self.model.steps_per_year)
         last = min(self.step, self.scenario.steps - 1)
         weather = {name: float(column[last]) for name, column in self.scenario.weather.items()}
-        return Namespace(
-            "env value", {"step": self.step, "year": year, "month": month} | weather | self.stocks
-        )
+        clock = {"step": self.step, "year": year, "month": month}
+        return Namespace("env value", clock | weather | self.stocks)
 
     def due_events(self) -> list[Introduce | Remove | Multiply]:
         """What is done before this step is taken, in the scenario's order."""
@@ -212,11 +211,11 @@ class World:
 
 def released_as(species: Species, event: Introduce) -> list[Become]:
     """The species' start, with the event's state and traits in place of its own."""
-    branches = start_branches(species, species.start)
+    branches = start_branches(species)
     same_state = [branch for branch in branches if branch.state == event.state] or branches
     weight = sum(branch.probability for branch in same_state)
     if weight == 0:
-        same_state, weight = list(branches), 1.0
+        same_state, weight = branches, 1.0
     wanted = {
         name: Uniform(*value) if isinstance(value, tuple) else Fixed(value)
         for name, value in event.traits.items()

@@ -97,9 +97,8 @@ def _any_probabilities(distribution: Distribution, sources: int, axis: Axis, gri
     under, over = beyond(distribution, sources, axis.edges[0], axis.edges[-1])
     inside = np.maximum(1.0 - under - over, 0.0)
     with np.errstate(all="ignore"):
-        probabilities = np.array(
-            np.broadcast_to(_uncorrected(distribution, inside, axis, grid.quadrature), shape)
-        )
+        probabilities = _uncorrected(distribution, inside, axis, grid.quadrature)
+    probabilities = np.array(np.broadcast_to(probabilities, shape))
     if grid.eviction == "none":
         return probabilities
     if (missed := probabilities.sum(axis=0) < UNDERFLOW).any():  # too narrow for the nodes, or wholly outside

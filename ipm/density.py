@@ -34,11 +34,8 @@ class Density:
 
     def occupied(self) -> list[tuple[State, np.ndarray]]:
         """The states that hold anyone, with their numbers."""
-        return [
-            (state, row)
-            for state, row in zip(self.species.state_list, self.numbers, strict=True)
-            if row.any()
-        ]
+        rows = zip(self.species.state_list, self.numbers, strict=True)
+        return [(state, row) for state, row in rows if row.any()]
 
     def total(self, total: Total) -> float:
         result = 0.0
@@ -89,9 +86,8 @@ class Density:
         reported = [0.0] * len(self.species.reported)
         for index, name in enumerate(self.species.reported):
             for state, numbers in self.occupied():
-                reported[index] += numbers @ self.rates.quantity(
-                    name, state, self.mesh.traits, self.p, self.env
-                )
+                values = self.rates.quantity(name, state, self.mesh.traits, self.p, self.env)
+                reported[index] += numbers @ values
         sums, squares = (self._powers @ self.numbers.sum(axis=0)).reshape(2, -1).tolist()
         return Census(self.numbers.sum(axis=1).tolist(), sums, squares, reported)
 

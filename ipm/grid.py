@@ -36,7 +36,7 @@ class Grid:
         return f"{text}:{self.quadrature}" + ("" if self.eviction == "renormalise" else f":{self.eviction}")
 
     def ranges_for(self, species: Species) -> Ranges:
-        return self.ranges or tuple((float(trait.low), float(trait.high)) for trait in species.traits)
+        return self.ranges or tuple((trait.low, trait.high) for trait in species.traits)
 
     def inner_ranges(self, species: Species) -> Ranges:
         """From the middle of the first of equal cells to that of the last."""
@@ -113,9 +113,8 @@ def _ranges(text: str, species: Species, subject: str) -> Ranges:
         )
     except ValueError:
         ranges = ()
-    if len(ranges) != len(species.traits) or not all(
-        -math.inf < low < high < math.inf for low, high in ranges
-    ):
+    in_order = all(-math.inf < low < high < math.inf for low, high in ranges)
+    if len(ranges) != len(species.traits) or not in_order:
         form = "x".join(f"{trait.low:g}..{trait.high:g}" for trait in species.traits)
         raise InputError(f"{subject} needs a range from low to high for each trait, such as @{form}.")
     for trait, (low, high) in zip(species.traits, ranges, strict=True):

@@ -15,7 +15,7 @@ from ..ecology.world import World
 from .cell_probabilities import distinct_rows
 from .density import Density, density_of
 from .operators import ByTrait, Factors, Kernel, Move, YearKernel, with_columns_scaled
-from .step import Flow, Step
+from .step import Step
 
 MOST_ENTRIES = 2e7  # of a two-trait kernel as a matrix
 _BYTES_PER_ENTRY = 60  # while it is built and factorised
@@ -85,16 +85,12 @@ def kernel_parts(density: Density) -> KernelParts:
     states, one_each = density.species.state_list, np.ones(density.numbers.shape[1])
     steps = [density.step_from(state, one_each) for state in states]
     number_of = {state: index for index, state in enumerate(states)}
-
-    def routes(origin: int, flow: Flow) -> list[_Route]:
-        return [_Route(origin, flow.sources, number_of[branch.state], branch) for branch in flow.branches]
-
     grown: list[_Route] = []
     born: list[_Route] = []
     for origin, step in enumerate(steps):
-        grown += routes(origin, step.survivors)
-        for flow in step.young:
-            born += routes(origin, flow)
+        for flow in step.flows:
+            routes = grown if flow is step.survivors else born
+            routes += [_Route(origin, flow.sources, number_of[one.state], one) for one in flow.branches]
     return KernelParts(steps, *_assembled(density, grown, born))
 
 
@@ -109,32 +105,25 @@ def _assembled(density: Density, grown: list[_Route], born: list[_Route]) -> tup
 
 
 def _moves(density: Density, routes: list[_Route]) -> list[Move]:
-    return [
-        Move(
-            one.origin,
-            one.sources,
-            one.share,
-            one.target,
-            density.transitions.tables(one.sources.size, one.branch.traits),
-        )
-        for one in routes
-    ]
+    moves = []
+    for route in routes:
+        tables = density.transitions.tables(route.sources.size, route.branch.traits)
+        moves.append(Move(route.origin, route.sources, route.share, route.target, tables))
+    return moves
 
 
 def _entries(move: Move, *, shared: bool) -> float:
     """With `shared`, sources that have one distribution count once."""
     columns = [table.column_of for table in move.tables]
-    lengths = np.prod(
-        [np.diff(table.probabilities.indptr)[table.column_of] for table in move.tables], 0, float
-    )
+    by_trait = [np.diff(table.probabilities.indptr)[table.column_of] for table in move.tables]
+    lengths = np.prod(by_trait, axis=0, dtype=float)
     return float(lengths[distinct_rows(columns, lengths.size)[0]].sum() if shared else lengths.sum())
 
 
 def _into_state(probabilities: sparse.csc_array, state: int, size: int) -> sparse.csc_array:
     places = probabilities.indices + state * probabilities.shape[0]
-    return sparse.csc_array(
-        (probabilities.data, places, probabilities.indptr), shape=(size, probabilities.shape[1])
-    )
+    shape = (size, probabilities.shape[1])
+    return sparse.csc_array((probabilities.data, places, probabilities.indptr), shape=shape)
 
 
 def _growth_matrix(density: Density, routes: list[_Route]) -> sparse.csc_array:
@@ -160,12 +149,8 @@ def _offspring_factors(density: Density, routes: list[_Route]) -> Factors:
     shares, rows, columns = [np.zeros(0)], [np.zeros(0, int)], [np.zeros(0, int)]
     for route in routes:
         probabilities, column_of = density.transitions.joint_table(route.sources.size, route.branch.traits)
-        key = (
-            route.target,
-            probabilities.indptr.tobytes(),
-            probabilities.indices.tobytes(),
-            probabilities.data.tobytes(),
-        )
+        arrays = probabilities.indptr, probabilities.indices, probabilities.data
+        key = route.target, *(array.tobytes() for array in arrays)
         if key not in first_kind:
             first_kind[key], kinds = kinds, kinds + probabilities.shape[1]
             into.append(_into_state(probabilities, route.target, size))

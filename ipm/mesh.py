@@ -68,9 +68,8 @@ class Mesh:
         bin_edges = [np.linspace(low, high, bins + 1)[1:-1] for low, high in spans]
         for index, axis in enumerate((self.first, *self.second) if len(self.second) == 1 else (self.first,)):
             inner = axis.edges[(spans[index][0] < axis.edges) & (axis.edges < spans[index][1])]
-            bin_edges[index] = np.unique(
-                inner[np.searchsorted((inner[1:] + inner[:-1]) / 2, bin_edges[index])]
-            )
+            nearest = np.searchsorted((inner[1:] + inner[:-1]) / 2, bin_edges[index])
+            bin_edges[index] = np.unique(inner[nearest])
         return bin_edges
 
     def span(self, trait: int, low: float, high: float) -> tuple[float, float]:

@@ -47,9 +47,8 @@ def moments_within(distribution: Distribution, sources: int, low: float, high: f
     u = ndtr(_SCORES)[:, None]
     with np.errstate(all="ignore"):
         if not isinstance(distribution, Normal):
-            quantiles = np.where(
-                np.isnan(found := distribution.draw(u, low, high)), low + (high - low) * u, found
-            )
+            found = distribution.draw(u, low, high)
+            quantiles = np.where(np.isnan(found), low + (high - low) * u, found)
             return _of_quantiles(np.broadcast_to(quantiles, (u.size, sources)))
         mean, sd = per_animal(distribution.mean, sources), per_animal(distribution.sd, sources)
         least, most = mean - _REACH * sd, mean + _REACH * sd

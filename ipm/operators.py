@@ -94,9 +94,9 @@ class YearKernel(NamedTuple):
         fertility = sparse.csr_array((size, size)) if fertility is None else fertility
         if not isinstance(fertility, LinearOperator):
             fertility = _by_cell_of_birth(fertility)
-        return cls(
-            survival if isinstance(survival, LinearOperator) else sparse.csc_array(survival), fertility
-        )
+        if not isinstance(survival, LinearOperator):
+            survival = sparse.csc_array(survival)
+        return cls(survival, fertility)
 
     @property
     def size(self) -> int:
@@ -136,13 +136,10 @@ class YearKernel(NamedTuple):
             (lives, born), (lives_on, born_later) = (map(aslinearoperator, step) for step in (self, later))
             return YearKernel(lives_on @ lives, (lives_on + born_later) @ born + born_later @ lives)
         first, second = self.fertility, later.fertility
-        carried = _product(later.survival, first.into) + _product(
-            second.into, _product(second.out_of, first.into)
-        )
-        births = _side_by_side(
-            [(carried, first.out_of), (second.into, _product(second.out_of, self.survival))]
-        )
-        return YearKernel(_product(later.survival, self.survival), births)
+        their_young = _product(second.into, _product(second.out_of, first.into))
+        born_first = _product(later.survival, first.into) + their_young, first.out_of
+        born_second = second.into, _product(second.out_of, self.survival)
+        return YearKernel(_product(later.survival, self.survival), _side_by_side([born_first, born_second]))
 
     def weighted(self, weight: float, plus: "YearKernel | None" = None) -> "YearKernel":
         """A term of a mean kernel, added to the terms so far. Both must be explicit."""
@@ -151,10 +148,10 @@ class YearKernel(NamedTuple):
             return YearKernel(survival, Factors(into, out_of))
         so_far = plus.fertility
         if so_far.into.shape == into.shape and not (so_far.into != into).nnz:
-            return YearKernel(plus.survival + survival, Factors(into, so_far.out_of + out_of))
-        return YearKernel(
-            plus.survival + survival, _side_by_side([(so_far.into, so_far.out_of), (into, out_of)])
-        )
+            births = Factors(into, so_far.out_of + out_of)
+        else:
+            births = _side_by_side([(so_far.into, so_far.out_of), (into, out_of)])
+        return YearKernel(plus.survival + survival, births)
 
 
 def with_columns_scaled(kernel: Kernel, factors: np.ndarray) -> Kernel:

@@ -105,15 +105,13 @@ def probes(scenario: Scenario, grids: Grids, rates: dict[str, Rates] | None = No
                 contexts[name] += unusual
         elif model.steps_per_year == 1 and not (world.reads_a_stock or scenario.events):
             contexts = {name: own[:1] for name, own in contexts.items()}  # every step is alike
-    return {
-        (name := one.species.name): Probe(
-            rates[name] if rates else one.rates,
-            [e for e in model.shared if isinstance(e, Total) and e.species == name and e.rule],
-            contexts[name],
-            grids[name].ranges_for(one.species),
-        )
-        for one in rough
-    }
+    found = {}
+    for one in rough:
+        name = one.species.name
+        totals = [e for e in model.shared if isinstance(e, Total) and e.species == name and e.rule]
+        own_rates = rates[name] if rates else one.rates
+        found[name] = Probe(own_rates, totals, contexts[name], grids[name].ranges_for(one.species))
+    return found
 
 
 def _a_few(species: Species, contexts: list[Context]) -> list[Context]:

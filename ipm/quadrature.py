@@ -65,9 +65,8 @@ def adaptive_axis(cells: int, points: np.ndarray, needed: np.ndarray, jumps: Seq
     ends = _panel_ends(cells, points[0], points[-1], jumps)
     places = np.interp(ends, points, needed)
     nodes, weights, edges = [], [], [points[:1]]
-    for (start, end), count in zip(
-        pairwise(places), _apportion(cells, np.diff(places).tolist()), strict=True
-    ):
+    counts = _apportion(cells, np.diff(places).tolist())
+    for (start, end), count in zip(pairwise(places), counts, strict=True):
         halves = np.interp(np.linspace(start, end, 2 * count + 1), needed, points)
         widths = np.diff(halves[::2])
         if count >= 2 * _END_CORRECTION.size:

@@ -75,10 +75,8 @@ def _measured(probe: Probe, trait: int) -> Spacing:
     """A first pass finds where the cells go, and a second puts its points closest there."""
     (low, high), declared = probe.ranges[trait], probe.rates.species.traits[trait]
     steps = (high - low) * np.geomspace(1e-9, 1, _POINTS // 4)
-    points = np.concatenate(
-        [np.linspace(low, high, _POINTS // 2), declared.low - steps, declared.low + steps]
-    )
-    points = np.unique(points.clip(low, high))
+    even = np.linspace(low, high, _POINTS // 2)
+    points = np.unique(np.concatenate([even, declared.low - steps, declared.low + steps]).clip(low, high))
     transitions = list(_transitions(probe, trait, points))
     noiseless = all(isinstance(one.distribution, Fixed) for one in transitions if one.rule == "growth")
     exact, everyone = point_masses(probe, trait) if noiseless else NO_POINT_MASSES
@@ -121,9 +119,8 @@ def _cells_needed(
     width = declared.high - declared.low
     noise, births = np.full(points.size, np.inf), []
     for one in transitions:
-        centre, spread = (
-            per_animal(part, one.at.size)[one.possible] for part in centre_and_spread(one.distribution)
-        )
+        parts = centre_and_spread(one.distribution)
+        centre, spread = (per_animal(part, one.at.size)[one.possible] for part in parts)
         if isinstance(one.distribution, Fixed) and np.array_equal(centre, one.sources[one.possible]):
             continue  # it stays on its node
         if one.rule == "offspring":
@@ -139,10 +136,8 @@ def _cells_needed(
     density = np.maximum(density, _FEWEST_CELLS / width)
     outside = np.abs(points - points.clip(declared.low, declared.high))
     density /= np.hypot(1, outside / (_THINNING * width))
-    starts = start_branches(probe.rates.species, probe.rates.species.start)
-    founders = [
-        tuple(float(np.ravel(part)[0]) for part in centre_and_spread(one.traits[trait])) for one in starts
-    ]
+    starts = [centre_and_spread(one.traits[trait]) for one in start_branches(probe.rates.species)]
+    founders = [(float(np.ravel(at)[0]), float(np.ravel(sd)[0])) for at, sd in starts]
     steep = [(one.at, one.width / 4) for one in probe.upright(trait) if one.width]
     features = {*births, *steep, *((at, sd) for at, sd in founders if sd)}
     for at, size in sorted(features, key=lambda feature: feature[1])[:_MOST_FEATURES]:
@@ -160,7 +155,7 @@ def point_masses(probe: Probe, trait: int) -> PointMasses:
     each gets a node of its own.
     """
     (low, high), species = probe.ranges[trait], probe.rates.species
-    starts = [branch.traits[trait] for branch in start_branches(species, species.start)]
+    starts = [branch.traits[trait] for branch in start_branches(species)]
     found = [float(np.ravel(one.value)[0]) for one in starts if isinstance(one, Fixed)]
     everyone = len(found) == len(starts)
     anywhere = np.linspace(low, high, 2 * _PARENTS_TRIED + 1)[1::2]

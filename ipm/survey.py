@@ -73,16 +73,14 @@ class Survey:
     def __init__(self, world: World, *, noise: bool = True) -> None:
         self._notes_noise = noise
         self.densities: dict[str, Density] = world.populations  # type: ignore[assignment]
-        self.traits = {
-            name: [TraitSurvey(*ends) for ends in density.mesh.ranges]
-            for name, density in self.densities.items()
-        }
+        self.traits: dict[str, list[TraitSurvey]] = {}
         self._shares = {name: np.zeros(density.mesh.widths.size) for name, density in self.densities.items()}
         releases = [event for event in world.scenario.events if isinstance(event, Introduce)]
         for name, density in self.densities.items():
             species = density.species
+            self.traits[name] = [TraitSurvey(*ends) for ends in density.mesh.ranges]
             starts = [released_as(species, event) for event in releases if event.species == name]
-            for start in (start_branches(species, species.start), *starts):
+            for start in (start_branches(species), *starts):
                 for index, survey in enumerate(self.traits[name]):
                     lost = [
                         survey.outside(per_animal(one.probability, 1), one.traits[index]) for one in start
@@ -101,9 +99,8 @@ class Survey:
             edges = zip(SIDES, (found.low, found.high), found.founders, found.evicted, strict=True)
             for side, at, founders, evicted in edges:
                 bound = at in trait.bounds
-                yield Leak(
-                    trait, side, at, 0.0 if bound else founders, 0.0 if bound and truncates else evicted
-                )
+                leaking = 0.0 if bound and truncates else evicted
+                yield Leak(trait, side, at, 0.0 if bound else founders, leaking)
 
     def __call__(self, world: World, _: dict[Any, Any]) -> None:
         if world.step < world.scenario.steps:

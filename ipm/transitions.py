@@ -140,11 +140,8 @@ class Transitions:
 
 
 def quickest_form(probabilities: sparse.csc_array) -> Any:
-    return (
-        probabilities.toarray()
-        if probabilities.nnz > _DENSE_FROM * np.prod(probabilities.shape)
-        else probabilities
-    )
+    dense = probabilities.nnz > _DENSE_FROM * np.prod(probabilities.shape)
+    return probabilities.toarray() if dense else probabilities
 
 
 def spread(numbers: np.ndarray, tables: Sequence[Table], forms: Sequence[Any] = ()) -> np.ndarray:
@@ -178,7 +175,6 @@ def _draw(
     through = np.concatenate([[0.0], probabilities.data.cumsum()])
     start, end = probabilities.indptr[columns], probabilities.indptr[columns + 1]
     total = through[end] - through[start]
-    entry = np.clip(
-        np.searchsorted(through, through[start] + u * total) - 1, start, np.maximum(end - 1, start)
-    )
+    entry = np.searchsorted(through, through[start] + u * total) - 1
+    entry = np.clip(entry, start, np.maximum(end - 1, start))
     return np.append(probabilities.indices, 0)[entry], total

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 
 import ipmtwin as it
 from ipmtwin import Fixed, LogNormal, Model, Normal, Poisson, Species, Trait
+from ipmtwin.ecology.weather_sample import even_sample, in_years
 from ipmtwin.ipm.cell_probabilities import probability_table
 from ipmtwin.ipm.choosing import grid_ladder
 from ipmtwin.ipm.grid import Grid
@@ -263,3 +264,12 @@ def test_sensitivities_can_be_left_out(cli, tmp_path):
 )
 def test_only_supported_digits_are_printed(value, error, text):
     assert supported(value, error) == text
+
+
+def test_sampled_weather_keeps_its_names_whatever_order_the_rule_gives_them_in():
+    def weather(rng, p):
+        return {"rain": 1.0, "snow": 5.0} if rng.random() < 0.5 else {"snow": 5.0, "rain": 1.0}
+
+    for seed in range(1, 13):
+        scenario = it.load_scenario(plant(model={"weather": weather}), seed=seed)
+        assert in_years(scenario, even_sample(scenario, 4).years).weather["snow"].tolist() == [5.0]

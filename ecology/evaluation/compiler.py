@@ -29,7 +29,7 @@ import numpy as np
 from numba import njit
 from {simd} import OPTIONS, choose, exp, log
 
-@njit(cache={cached}, **OPTIONS)
+@njit(cache=True, **OPTIONS)
 def kernel(shared, first, second):
 {before}
     for i in range(first.size):
@@ -45,13 +45,12 @@ class Program:
         trace = Trace()
         traits = (Symbol(trace, "first[i]", varies=True), Symbol(trace, "second[i]", varies=True))
         outputs: list[Any] = []
-        self._build = _builder(
-            function(traits, _symbols(trace, p, "p"), _symbols(trace, env, "env")), outputs
-        )
+        result = function(traits, _symbols(trace, p, "p"), _symbols(trace, env, "env"))
+        self._build = _builder(result, outputs)
         if trace.refused:
             raise Untraceable
         stores = [trace.text(trace.number(output)) for output in outputs]
-        self._kernel = _kernel(_source_parts(trace, stores))
+        self._kernel = _kernel(_source(trace, stores))
         self._read = attrgetter(*trace.inputs) if trace.inputs else lambda _: ()
 
     def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
@@ -87,31 +86,27 @@ def _builder(value: Any, outputs: list[Any]) -> Builder:
     raise Untraceable
 
 
-def _source_parts(trace: Trace, stores: list[str]) -> tuple[str, str, str]:
+def _source(trace: Trace, stores: list[str]) -> str:
     lines = [(symbol.varies, f"{symbol.name} = {code}") for code, symbol in trace.symbols.items()]
     before = [line for varies, line in lines if not varies]
     before += [f"out{k} = np.empty(first.size)" for k in range(len(stores))]
     loop = [line for varies, line in lines if varies]
     loop += [f"out{k}[i] = {store}" for k, store in enumerate(stores)]
-    return (
-        "\n".join("    " + line for line in before),
-        "\n".join("        " + line for line in loop),
-        "".join(f"out{k}, " for k in range(len(stores))),
+    return _SOURCE.format(
+        simd=simd.__name__,
+        before="\n".join("    " + line for line in before),
+        loop="\n".join("        " + line for line in loop),
+        results="".join(f"out{k}, " for k in range(len(stores))),
     )
 
 
 @cache
-def _kernel(parts: tuple[str, str, str]) -> Callable[..., Any]:
-    def source(cached: bool) -> str:
-        return _SOURCE.format(
-            simd=simd.__name__, cached=cached, before=parts[0], loop=parts[1], results=parts[2]
-        )
-
+def _kernel(source: str) -> Callable[..., Any]:
     try:
-        return _import_cached(source(cached=True))
+        return _import_cached(source)
     except OSError:  # nowhere to write: compile again in each process
         scope: dict[str, Any] = {}
-        exec(source(cached=False), scope)
+        exec(source.replace("cache=True", "cache=False"), scope)
         return scope["kernel"]
 
 

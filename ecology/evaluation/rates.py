@@ -1,6 +1,6 @@
 """Evaluate a species' rules on arrays of traits, for the array engine and the IPM."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ MOST_COMPILED_STATES = 3  # each state is compiled apart, at about a second each
 _FEWEST_COMPILED = 1000  # individuals; on fewer, checking a user's compiled rule costs as much as NumPy does
 _CHECKED_EACH_STEP = 8  # individuals
 _SCREENED: WeakKeyDictionary[Species, set[tuple[str, State]]] = WeakKeyDictionary()
+_Group = tuple[State, tuple[str, ...]]  # a state, and the rules that are compiled together for it
 
 
 @dataclass(slots=True)
@@ -42,14 +43,14 @@ class Rates:
         self._rules = all_rules(model, species)
         self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
-        self._programs: dict[tuple[State, tuple[str, ...]], Program | None] = {}
-        self._checked_in: dict[tuple[State, tuple[str, ...]], Namespace] = {}  # the step's env
+        self._programs: dict[_Group, Program | None] = {}
+        self._checked_in: dict[_Group, Namespace] = {}  # the step's env
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
-        names = ("survival", "growth")
         in_season = self.species.in_season(p, env)
-        results = self._results((*names, "breeding", "litter") if in_season else names, state, traits, p, env)
+        names = ("survival", "growth", "breeding", "litter") if in_season else ("survival", "growth")
         call = partial(Call, self.species, state=state, traits=traits)
+        results = self._results([call(name) for name in names], p, env)
         rates = VitalRates(call("survival").probability(results[0]), call("growth").branches(results[1]))
         if in_season:
             rates.breeding = call("breeding").probability(results[2])
@@ -59,18 +60,18 @@ class Rates:
     def probability(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
-        return Call(self.species, rule, state, traits).probability(
-            *self._results((rule,), state, traits, p, env)
-        )
+        call = Call(self.species, rule, state, traits)
+        return call.probability(*self._results([call], p, env))
 
     def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        (result,) = self._results(("offspring",), state, traits, p, env)
-        return Call(self.species, "offspring", state, traits).branches(result)
+        call = Call(self.species, "offspring", state, traits)
+        return call.branches(*self._results([call], p, env))
 
     def quantity(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
-        return Call(self.species, rule, state, traits).numbers(*self._results((rule,), state, traits, p, env))
+        call = Call(self.species, rule, state, traits)
+        return call.numbers(*self._results([call], p, env))
 
     def summand(
         self, total: Total, state: State, traits: np.ndarray, p: Namespace, env: Namespace
@@ -79,62 +80,50 @@ class Rates:
             return np.ones(traits.shape[1])
         return self.quantity(f"total {total.name}", state, traits, p, env)
 
-    def _results(
-        self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
-    ) -> list[Any]:
+    def _results(self, calls: list[Call], p: Namespace, env: Namespace) -> list[Any]:
+        """The unchecked results of calls on the same individuals, by compiled code where that pays."""
+        traits = calls[0].traits
         if self._has_own_rules and traits.shape[1] > 1:
-            self._screen(names, state, traits, p, env)
+            self._screen(calls, p, env)
         if self._compiled and traits.shape[1] >= (_FEWEST_COMPILED if self._has_own_rules else 1):
-            if (state, names) not in self._programs:
-                self._programs[state, names] = self._compile(names, state, p, env)
-            if program := self._programs[state, names]:
+            group = calls[0].state, tuple(call.rule for call in calls)
+            if group not in self._programs:
+                self._programs[group] = self._compile(*group, p, env)
+            if program := self._programs[group]:
                 results = program(traits, p, env)
-                if self._numpy_agrees(results, names, state, traits, p, env):
+                if self._numpy_agrees(results, group, traits, p, env):
                     return results
-                self._programs[state, names] = None
-        return self._with_numpy(names, state, traits, p, env)
-
-    def _with_numpy(
-        self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
-    ) -> list[Any]:
-        return evaluate(self._rules, [Call(self.species, name, state, traits) for name in names], p, env)
+                self._programs[group] = None
+        return evaluate(self._rules, calls, p, env)
 
     def _numpy_agrees(
-        self,
-        results: list[Any],
-        names: tuple[str, ...],
-        state: State,
-        traits: np.ndarray,
-        p: Namespace,
-        env: Namespace,
+        self, results: list[Any], group: _Group, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> bool:
         """Check everyone at the first use. A user's rules are also checked on a few in each later step.
 
         A trace cannot see a rule test a value's type, or read a variable that changes between steps.
         """
-        last, count = self._checked_in.get((state, names)), traits.shape[1]
+        last, count = self._checked_in.get(group), traits.shape[1]
         if last is env or (last is not None and not self._has_own_rules):
             return True
-        self._checked_in[state, names] = env
+        self._checked_in[group] = env
         some = np.arange(0, count, 1 if last is None else count // _CHECKED_EACH_STEP)
-        return same_results(results, self._with_numpy(names, state, traits.take(some, axis=1), p, env), some)
+        state, names = group
+        calls = [Call(self.species, name, state, traits.take(some, axis=1)) for name in names]
+        return same_results(results, evaluate(self._rules, calls, p, env), some)
 
-    def _screen(
-        self, names: tuple[str, ...], state: State, traits: np.ndarray, p: Namespace, env: Namespace
-    ) -> None:
+    def _screen(self, calls: list[Call], p: Namespace, env: Namespace) -> None:
         """Try each of a user's rules once. A random number drawn in one would be compiled as a constant."""
         screened = _SCREENED.setdefault(self.species, set())
-        for name in names:
-            if (name, state) not in screened and not is_built_in(self._rules[name]):
-                check_individual(self._rules[name], Call(self.species, name, state, traits), p, env)
-                screened.add((name, state))
+        for call in calls:
+            if (call.rule, call.state) not in screened and not is_built_in(self._rules[call.rule]):
+                check_individual(self._rules[call.rule], call, p, env)
+                screened.add((call.rule, call.state))
 
-    def _compile(self, names: tuple[str, ...], state: State, p: Namespace, env: Namespace) -> Program | None:
-        rules: list[Callable[..., Any]] = [self._rules[name] for name in names]
-
+    def _compile(self, state: State, names: tuple[str, ...], p: Namespace, env: Namespace) -> Program | None:
         def together(traits: Sequence[Any], p: Namespace, env: Namespace) -> list[Any]:
             x = individuals(self.species, state, traits, p, env)
-            return [rule(x, p, env) for rule in rules]
+            return [self._rules[name](x, p, env) for name in names]
 
         try:
             return Program(together, p, env)

@@ -1,6 +1,5 @@
 """Check what a rule returned, and put it in one form for the engines."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -113,14 +112,11 @@ class Call:
                 + ", ".join(species.trait_names),
                 advice="A branch's probability is written `probability=…`." if one_too_many else "",
             )
-        states = species.state_list
-        return Become(
-            states[states.index(branch.state)],  # 5 for the 5.0 that a parameter gives
-            *map(self.distribution, branch.traits),
-            probability=probability
-            if _is_plain(probability)
-            else self._as_floats(probability, "the probability "),
-        )
+        state = species.state_list[species.state_list.index(branch.state)]  # 5 for a parameter's 5.0
+        traits = [self.distribution(trait) for trait in branch.traits]
+        if not _is_plain(probability):
+            probability = self._as_floats(probability, "the probability ")
+        return Become(state, *traits, probability=probability)
 
     def distribution(self, value: Any) -> Distribution:
         if not isinstance(value, Distribution):
@@ -163,5 +159,5 @@ def _kind_of(value: Any) -> str:
     return "plain numbers" if isinstance(value, float | int | np.ndarray) else f"a {type(value).__name__}"
 
 
-def start_branches(species: Species, start: Any, state: State = None) -> Sequence[Become]:
-    return Call(species, "start", state, np.zeros((len(species.traits), 1))).branches(start)
+def start_branches(species: Species) -> list[Become]:
+    return Call(species, "start", None, np.zeros((len(species.traits), 1))).branches(species.start)

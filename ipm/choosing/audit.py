@@ -43,15 +43,13 @@ def audit_grid(
     world = ipm_world(scenario, grids)
     survey, audit = Survey(world, noise=False), _MomentAudit()
     audited = set(np.linspace(0, scenario.steps - 1, _STEPS_AUDITED).round())
-    unseen = {one.name: one for one in scenario.ipm_model.species if one.offspring}
+    unseen = {name: one for name, one in survey.densities.items() if one.species.offspring}
 
     def observe(world: World, _: dict[Any, Any]) -> None:
         if world.step == scenario.steps:
             return
         world.share()
-        breeding = [
-            name for name, one in unseen.items() if one.in_season(survey.densities[name].p, world.env)
-        ]
+        breeding = [name for name, one in unseen.items() if one.species.in_season(one.p, world.env)]
         if world.step in audited or breeding:
             audit.observe(world)
             for name in breeding:
@@ -168,9 +166,8 @@ def _measured(
     """For some of the sources: rows of weight, and of the rule's and the grid's mass, step and variance."""
     grid, (low, high) = density.mesh.grid, axis.edges[[0, -1]]
     marks = (np.arange(_SOURCES_CHECKED) + 0.5) / _SOURCES_CHECKED * weights.sum()
-    chosen, counts = np.unique(
-        np.searchsorted(weights.cumsum(), marks).clip(0, weights.size - 1), return_counts=True
-    )
+    marked = np.searchsorted(weights.cumsum(), marks).clip(0, weights.size - 1)
+    chosen, counts = np.unique(marked, return_counts=True)
     sources, picked = weights.size, chosen
     if not isinstance(distribution, Foreign):
         distribution, sources, picked = of_sources(distribution, chosen), chosen.size, np.arange(chosen.size)
@@ -186,18 +183,16 @@ def _measured(
         total = probabilities.sum(axis=0)[column_of[picked]]
     steps = own.mean[picked] - origin[chosen], mean + low - origin[chosen]
     variances = own.variance[picked], np.maximum(columns @ nodes**2 - mean**2, 0.0)
-    return np.array(
-        [counts * weights.sum(), inside, total, *steps, *variances, np.full(chosen.size, high - low)]
-    )
+    width = np.full(chosen.size, high - low)
+    return np.array([counts * weights.sum(), inside, total, *steps, *variances, width])
 
 
 def _summed(rows: np.ndarray) -> Distortion:
     weights = rows[0] / rows[0].sum()
     inside, total, step, step_on_grid, variance, variance_on_grid, width = rows[1:]
     # With no noise, an error is held against the step, or failing that against the range.
-    noise = np.where(
-        variance > 0, np.sqrt(variance), np.maximum(np.minimum(np.abs(step), width) / 10, 1e-3 * width)
-    )
+    stand_in = np.maximum(np.minimum(np.abs(step), width) / 10, 1e-3 * width)
+    noise = np.where(variance > 0, np.sqrt(variance), stand_in)
     counted = weights * np.where(inside < 1 - _CUT_BY_AN_EDGE, _COUNTED_AT_AN_EDGE, 1.0)
     return Distortion(
         float(counted @ np.abs(total - inside)),

@@ -15,7 +15,7 @@ from ..projection import restarted
 from ..survey import Survey
 from .grid_ladder import GridLadder, total_cells
 from .mesh_error import mesh_error, spread_error
-from .ranges import BOUNDED_ADVICE, can_widen, widen, widened_traits
+from .ranges import BOUNDED_ADVICE, can_widen, widen
 
 AUTO_TOLERANCE = 0.005
 _SPREAD_TOLERANCE = 0.02
@@ -60,9 +60,8 @@ def ranges_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[GridLadd
         survey = Survey(world, noise=False)
         world.run(survey)
         for name, traits in survey.traits.items():
-            reading.note(
-                survey, name, "numbers", np.array([np.maximum(one.evicted, one.founders) for one in traits])
-            )
+            leaks = np.array([np.maximum(one.evicted, one.founders) for one in traits])
+            reading.note(survey, name, "numbers", leaks)
         return reading
 
     if not can_widen(ladder):
@@ -124,8 +123,12 @@ def refine(
 
 
 def widening_note(ladder: GridLadder, name: str, effect: str) -> str:
-    species = ladder.probes[name].rates.species
-    changes = " and ".join(words for _, words in widened_traits(species, ladder.ranges.get(name)))
+    probe = ladder.probes[name]
+    changes = " and ".join(
+        f"{trait.words} from {trait.low:g}..{trait.high:g} to {low + 0.0:g}..{high:g}"
+        for trait, (low, high) in zip(probe.rates.species.traits, probe.ranges, strict=True)
+        if (low, high) != (trait.low, trait.high)
+    )
     return (
         f"The default grid widened the range of {changes}, because {name} leave it. That moves {effect}. "
         + BOUNDED_ADVICE
@@ -141,6 +144,5 @@ def _what_widening_did(ladder: GridLadder, scenario: Scenario, run: Trajectory) 
     for name in ladder.ranges:
         before, after = narrow[name][step], run[name][step]
         if abs(after - before) > _MOVE_WORTH_TELLING * before:
-            yield widening_note(
-                ladder, name, f"their number after {step:,} steps from {before:.4g} to {after:.4g}"
-            )
+            effect = f"their number after {step:,} steps from {before:.4g} to {after:.4g}"
+            yield widening_note(ladder, name, effect)

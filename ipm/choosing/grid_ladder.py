@@ -51,9 +51,8 @@ class GridLadder:
     def populations(self, grids: Grids) -> list[Density]:
         """For grids on these ranges. The last few are kept, with their tables of probabilities."""
         if (text := grid_text(grids)) not in self._made:
-            self._made = dict(list(self._made.items())[-2:]) | {
-                text: densities(self.scenario, grids, self.probes)
-            }
+            self._made = dict(list(self._made.items())[-2:])
+            self._made[text] = densities(self.scenario, grids, self.probes)
         return self._made[text]
 
     def level(self, number: int, *, wide: bool = False) -> dict[str, Grid]:
@@ -85,9 +84,8 @@ class GridLadder:
     def rough(self) -> dict[str, Grid]:
         """Enough to see where a population goes."""
         budget = _ROUGH_ENTRIES * self._share
-        return self._blank | {
-            one.name: self._within(one, self._wanted[one.name], budget) for one in self.free
-        }
+        chosen = {one.name: self._within(one, self._wanted[one.name], budget) for one in self.free}
+        return self._blank | chosen
 
     @staticmethod
     def ratio(grid: Grid) -> float:
@@ -115,9 +113,8 @@ class GridLadder:
         while grid.quadrature == "adaptive" and self.entries(species, grid.refined(finer)) > budget:
             if (most := max(grid.cells)) <= _FEWEST[len(grid.cells)]:
                 break
-            grid = replace(
-                grid, cells=tuple(int(0.95 * cells) if cells == most else cells for cells in grid.cells)
-            )
+            fewer = tuple(int(0.95 * cells) if cells == most else cells for cells in grid.cells)
+            grid = replace(grid, cells=fewer)
         return grid
 
     def _for_the_noise(self, species: Species) -> Grid:
@@ -126,10 +123,9 @@ class GridLadder:
         thresholds = [len(probe.upright(trait)) for trait in range(traits)]
         even = [spacing.even / SDS_PER_CELL["growth"] for spacing in spacings]
         if traits == 2 and probe.all_normal:
-            rows = rough_densities(self.scenario, self._blank)[
-                self.scenario.model.species_names.index(species.name)
-            ]
-            if (slanting := max(map(len, probe.across(rows.mesh.first.nodes[::2])))) > thresholds[1]:
+            index = self.scenario.model.species_names.index(species.name)
+            rows = rough_densities(self.scenario, self._blank)[index].mesh.first.nodes[::2]
+            if (slanting := max(map(len, probe.across(rows)))) > thresholds[1]:
                 # Only panels can follow those, so size them by the noise that most individuals meet.
                 thresholds[1], even = slanting, self._by_common_noise(species)
         panels = max(even) <= _MOST_EVEN[traits]
@@ -144,9 +140,8 @@ class GridLadder:
     def _by_common_noise(self, species: Species) -> list[float]:
         if self._noise is None:
             rough = {name: replace(grid, quadrature="bins") for name, grid in self._blank.items()}
-            rough |= {
-                one.name: replace(rough[one.name], cells=(36, 24)[: len(one.traits)]) for one in self.free
-            }
+            for one in self.free:
+                rough[one.name] = replace(rough[one.name], cells=(36, 24)[: len(one.traits)])
             scenario = self.scenario.shortened(_NOISE_YEARS)
             world = restarted(scenario, densities(scenario, rough))
             self._noise = Survey(world)

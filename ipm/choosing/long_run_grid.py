@@ -70,19 +70,20 @@ class LongRunGrid:
         """A warning for each species whose growth rate or number depends on a widened range."""
         return list(_what_widening_did(self))
 
-    def cell_error(self, values: list[float | None]) -> float:
+    def cell_error(self, key: Key) -> float:
         """From one measure's values on the last levels.
 
         The margin covers an error that falls only in proportion to the cells' width, or unsteadily.
         """
-        if len(values) < 2 or not all(value is not None and math.isfinite(value) for value in values):
+        values = np.array([one.values.get(key, math.nan) for one in self.readings])
+        if len(values) < 2 or not np.isfinite(values).all():
             return math.inf
         ratio = min(map(self.ladder.ratio, self.reading.grids.values())) ** (len(values) - 1)
-        return float(np.abs(np.subtract(values[:-1], values[-1])).max()) * max(2.0, 1 / (ratio - 1))  # type: ignore[arg-type]
+        return float(np.abs(values[:-1] - values[-1]).max()) * max(2.0, 1 / (ratio - 1))
 
     def error(self, key: Key) -> float:
         """Of the finest reading, from its cells and its range."""
-        return self.cell_error([one.values.get(key) for one in self.readings]) + self.range_error(key)
+        return self.cell_error(key) + self.range_error(key)
 
     def range_error(self, key: Key) -> float:
         """A measure that was not followed has the relative error of one that weighs cells alike."""
@@ -109,7 +110,7 @@ class LongRunGrid:
         found = long_run_growth(
             question.scenario, question.environment, reading.populations, reading.guide(), per_group
         )
-        return dict(zip(reading.grids, found.rates(), strict=True))
+        return dict(zip(reading.grids, found.rates, strict=True))
 
     def error_on(self, reading: Reading, key: Key) -> float:
         gap = abs(reading.values.get(key, math.inf) - self.reading.values.get(key, math.inf))
@@ -119,10 +120,8 @@ class LongRunGrid:
         """On these grids' ranges and with their eviction choices, so that any error left is the range's."""
         ladder = self.ladder.on({name: grid.ranges for name, grid in grids.items() if grid.ranges})
         fine = {name: replace(grid, eviction=grids[name].eviction) for name, grid in ladder.level(1).items()}
-        if all(
-            replace(grid, cells=()) == replace(self.reading.grids[name], cells=())
-            for name, grid in fine.items()
-        ):
+        own = self.reading.grids
+        if all(replace(grid, cells=own[name].cells) == own[name] for name, grid in fine.items()):
             return self.reading
         return self.question.read(ladder.populations(fine), like=self.reading)
 
@@ -132,7 +131,7 @@ def choose_for_the_long_run(
 ) -> LongRunGrid:
     """The grid also serves the projection of `scenario`. It starts from `ranges`, or the traits' own."""
     longest = max(question.simulated, scenario, key=lambda one: one.steps)
-    start = GridLadder(longest, ranges or {}, {}, max(judged(scenario).steps, question.steps // 4))
+    start = GridLadder(longest, ranges or {}, {}, max(judged(scenario).steps, question.simulated.steps // 4))
     bar.begin("Choosing the grid", 3)
     ladder, notes = ranges_for_the_run(start, scenario)
     found = LongRunGrid(question, start, ladder)
@@ -181,7 +180,7 @@ def _judge_ranges(found: LongRunGrid, search: Widening) -> None:
     chosen = int(np.argmax(holds)) if holds.any() else -1
     found.ladder = search.ladders[chosen]
     found.range_errors = {key: float(each[chosen]) for key, each in errors.items()}
-    _tell_of_open_edges(found, search)
+    found.notes += _open_edge_warnings(found, search)
 
 
 def _leads(key: Key) -> list[Key]:
@@ -211,7 +210,8 @@ def _set_by_the_edge(search: Widening, key: Key, values: np.ndarray) -> str:
     return f"it is set by the edge of the range, and may be infinite: it is {tried}. {BOUNDED_ADVICE}"
 
 
-def _tell_of_open_edges(found: LongRunGrid, search: Widening) -> None:
+def _open_edge_warnings(found: LongRunGrid, search: Widening) -> Iterator[Doubt]:
+    """It also marks the species that are `drifting`."""
     last = search.readings[-1]
     for edge, _ in search.open_edges(search.accepted):
         name, trait, side = edge
@@ -222,22 +222,18 @@ def _tell_of_open_edges(found: LongRunGrid, search: Widening) -> None:
         presses = keys[0][1] in (*RATES, "mean_number") and last.leaks[keys[0]][trait, side] > _PRESSING_LEAK
         if presses and edge not in search.blocked:
             found.drifting.add(name)
-            found.notes.append(
-                Doubt(
-                    f"The distribution of {name} never settles: on the widest range tried it still presses "
-                    f"on {search.describe(edge)}. So the edge sets the distribution and the reproductive "
-                    "values. " + BOUNDED_ADVICE
-                )
+            yield Doubt(
+                f"The distribution of {name} never settles: on the widest range tried it still presses "
+                f"on {search.describe(edge)}. So the edge sets the distribution and the reproductive "
+                "values. " + BOUNDED_ADVICE
             )
         elif edge in search.blocked or any(
             found.range_errors[key] > limit(key, last.values[key], _SOUGHT) for key in keys
         ):
             measures = listed(NAMES[key[1]] for key in keys)
-            found.notes.append(
-                Doubt(
-                    f"Some {name} pass {search.describe(edge)}, and are put back inside, which bears on "
-                    f"{measures}. " + search.why_open(edge)
-                )
+            yield Doubt(
+                f"Some {name} pass {search.describe(edge)}, and are put back inside, which bears on "
+                f"{measures}. " + search.why_open(edge)
             )
 
 
@@ -246,7 +242,7 @@ def _refine(found: LongRunGrid, first: int, bar: "Bar") -> None:
     ladder, question = found.ladder, found.question
 
     def work(grids: Grids) -> float:
-        return question.steps * ladder.all_entries(grids)
+        return question.simulated.steps * ladder.all_entries(grids)
 
     costly = question.environment.kind == "feedback" and work(ladder.level(first + 2)) > _COSTLY_ENTRIES
     for grids in ladder.levels(first):
@@ -270,7 +266,7 @@ def _short_of(found: LongRunGrid, limits: tuple[float, float]) -> Iterator[tuple
     """The main measures whose cells' error is above these limits, with that error."""
     for key, value in found.reading.values.items() if found.reading.exact else ():
         if key[1] in NAMES and key not in found.withheld and math.isfinite(value):
-            error = found.cell_error([one.values.get(key) for one in found.readings])
+            error = found.cell_error(key)
             hidden_by_others = max(4 * found.reading.doubts.get(key, 0.0), found.range_error(key) / 10)
             if error > max(limit(key, value, limits), hidden_by_others):
                 yield key, error

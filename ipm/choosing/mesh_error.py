@@ -54,7 +54,6 @@ def spread_error(scenario: Scenario, run: Trajectory, reference: Trajectory, nam
     for species in scenario.ipm_model.species:
         for trait in species.traits if species.name in names else ():
             own, better = (one[f"{species.name}_sd_{trait.name}"][:steps] for one in (run, reference))
-            errors.append(
-                (np.abs(own - better) / np.maximum(better, _LEAST_SPREAD * (trait.high - trait.low))).max()
-            )
+            scale = np.maximum(better, _LEAST_SPREAD * (trait.high - trait.low))
+            errors.append((np.abs(own - better) / scale).max())
     return float(max(errors))

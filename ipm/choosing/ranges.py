@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...ecology.errors import RuleError
-from ...ecology.species import Species, Trait
-from ..grid import Ranges
 from ..long_run.readings import Reading
 from ..survey import SIDES
 from ..thresholds import Probe
@@ -39,7 +37,7 @@ class Widening:
         """Over the edges that are not part of the model. Infinite if it was not measured."""
         if key not in reading.leaks:
             return math.inf
-        (species,) = (one for one in self.ladders[0].scenario.ipm_model.species if one.name == key[0])
+        species = self.ladders[0].probes[key[0]].rates.species
         return float(reading.leaks[key][[not trait.bounded for trait in species.traits]].sum())
 
     def open_edges(self, least: float) -> Iterator[tuple[Edge, float]]:
@@ -95,10 +93,9 @@ def _try(found: Widening, read: Callable[[GridLadder], Reading], targets: dict[E
             found.readings.append(read(wider))
         except RuleError as error:
             found.blocked |= dict.fromkeys(targets, str(error))
-            here = {edge: last.probes[edge[0]].ranges[edge[1]][edge[2]] for edge in targets}
-            targets = {
-                edge: float(f"{(3 * here[edge] + target) / 4:.6g}") for edge, target in targets.items()
-            }
+            for (name, trait, side), target in targets.items():
+                here = last.probes[name].ranges[trait][side]
+                targets[name, trait, side] = float(f"{(3 * here + target) / 4:.6g}")
         else:
             found.ladders.append(wider)
             return True
@@ -161,10 +158,3 @@ def _round_up(value: float, size: float) -> float:
     """To a round number on the scale of `size`, without crossing zero, where logarithms would fail."""
     digits = 1 - math.floor(math.log10(min(size, abs(value)) or size))
     return round(math.ceil(value * 10.0**digits) / 10.0**digits, digits) + 0.0
-
-
-def widened_traits(species: Species, ranges: Ranges | None) -> Iterator[tuple[Trait, str]]:
-    """Each trait whose range is not its own, and the change in words."""
-    for trait, (low, high) in zip(species.traits, ranges or (), strict=False):
-        if (low, high) != (trait.low, trait.high):
-            yield trait, f"{trait.words} from {trait.low:g}..{trait.high:g} to {low + 0.0:g}..{high:g}"

@@ -45,11 +45,8 @@ def grid_for_the_long_run(
     except RuleError:  # the user's nodes may keep clear of where a rule fails
         if not given:
             raise
-        inner = {
-            one.name: given[one.name].inner_ranges(one)
-            for one in scenario.ipm_model.species
-            if one.name in given
-        }
+        species = scenario.ipm_model.species
+        inner = {one.name: given[one.name].inner_ranges(one) for one in species if one.name in given}
         choice = choose_for_the_long_run(question, scenario, bar, inner)
     grids = {**choice.reading.grids, **given}
     notes = [*choice.notes, *(choice.widening if len(given) < len(grids) else ())]

@@ -9,12 +9,11 @@ from ...ecology.limits import MAX_YEARS
 from ...ecology.scenario import Scenario
 from ...ecology.weather_sample import (
     GROUPS,
-    as_table,
     by_year,
-    distinct_years,
     draws_weather,
     even_sample,
     has_independent_years,
+    in_years,
 )
 from ...ecology.world import RecordingWorld
 from ..density import numbers_in, set_numbers
@@ -43,10 +42,8 @@ class Environment(NamedTuple):
 
 def weather_varies(scenario: Scenario) -> bool:
     """Within the scenario's own years."""
-    return (
-        bool(scenario.weather)
-        and np.ptp(by_year(scenario.weather, scenario.model.steps_per_year), axis=0).any()
-    )
+    per_year = scenario.model.steps_per_year
+    return bool(scenario.weather) and np.ptp(by_year(scenario.weather, per_year), axis=0).any()
 
 
 def in_steady_weather(scenario: Scenario, years: int) -> Scenario:
@@ -64,7 +61,7 @@ class _Years:
         rng = np.random.default_rng(0)
         self._everyone = {name: 1 + rng.random(cells.size) for name, cells in numbers_in(self.world).items()}
 
-    def take_step(self) -> np.ndarray:
+    def next_year(self) -> np.ndarray:
         """What the next year's rates do."""
         parts: list[np.ndarray] = []
         for _ in range(self.world.model.steps_per_year):
@@ -84,13 +81,13 @@ def environment(scenario: Scenario, *, thorough: bool = True) -> Environment:
     if scenario.model.has_feedback:
         return Environment("feedback", varies)
     years = _Years(scenario)
-    first, world = years.take_step(), years.world
+    first, world = years.next_year(), years.world
     if not (world.reads_the_clock or world.reads_a_stock or (world.reads_the_weather and (varies or drawn))):
         return Environment("constant", alike=True)
     independent = has_independent_years(scenario)
     rare = even_sample(scenario, _RAREST).years if drawn and not varies and world.reads_the_weather else ()
     if varies or len(rare) > 1:
-        return _in_varying_weather(scenario, first, rare, independent)
+        return _in_varying_weather(scenario, first, alike=not len(rare), independent=independent)
     caveats = []
     if len(rare):
         caveats.append(f"The weather is drawn at random, but was the same in {GROUPS * _RAREST:,} years")
@@ -100,7 +97,7 @@ def environment(scenario: Scenario, *, thorough: bool = True) -> Environment:
         for year in range(searched):
             stocks = years.world.stocks
             try:
-                rates = years.take_step()
+                rates = years.next_year()
             except RuleError:  # a table of years may end with the horizon
                 if year < scenario.years:
                     raise
@@ -118,22 +115,19 @@ def environment(scenario: Scenario, *, thorough: bool = True) -> Environment:
     )
 
 
-def _in_varying_weather(
-    scenario: Scenario, first: np.ndarray, rare: np.ndarray | tuple[()], independent: bool
-) -> Environment:
+def _in_varying_weather(scenario: Scenario, first: np.ndarray, alike: bool, independent: bool) -> Environment:
     """Each year is run in its turn, and if it read the clock or a stock, also as the first."""
-    per_year, names, alike = scenario.model.steps_per_year, tuple(scenario.weather), not len(rare)
-    years, drawn = _Years(scenario), by_year(scenario.weather, per_year)
+    years, drawn = _Years(scenario), by_year(scenario.weather, scenario.model.steps_per_year)
     for year in range(scenario.years):
-        rates = years.take_step()
+        rates = years.next_year()
         alike &= _same(rates, first)
         if years.world.reads_the_clock or years.world.reads_a_stock:
-            as_first = scenario.replace(years=1, weather_table=as_table(names, drawn[year : year + 1]))
-            if not _same(rates, _Years(as_first).take_step()):
+            as_first = in_years(scenario, drawn[year : year + 1])
+            if not _same(rates, _Years(as_first).next_year()):
                 return Environment("changing", weather=True)
     if alike and independent:  # a rare year may still matter
-        kinds = distinct_years(even_sample(scenario, _RAREST // 16).years)[0]
-        others = _Years(scenario.replace(years=len(kinds), weather_table=as_table(names, kinds)))
-        alike = all(_same(others.take_step(), first) for _ in kinds)
+        kinds = even_sample(scenario, _RAREST // 16).years
+        others = _Years(in_years(scenario, kinds))
+        alike = all(_same(others.next_year(), first) for _ in kinds)
     caveat = "The weather varies, but had no effect on the rates in any year tried." if alike else ""
     return Environment("random", True, independent, alike, caveat)

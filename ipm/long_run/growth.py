@@ -79,7 +79,7 @@ def growth(
         raise Unsolved("the stable distribution and the reproductive values")
     # The last of the tied classes takes over, by a factor that grows only in proportion to time.
     last = next(part for part in leading if not _feeds_another(cycle, part, leading))
-    stable = _padded(last, last[1].right, kernel.size)
+    stable = np.bincount(last[0], last[1].right, kernel.size)
     after = cycle.reached_from(stable > 0) & ~_cells_of([last], kernel.size)
     stable += _summed(kernel, after, rate, kernel.forward(stable))
     return Growth(rate, stable / stable.sum(), None, _TIED, cycle, reached, leading, breeding)
@@ -87,10 +87,6 @@ def growth(
 
 def _cells_of(parts: list[Part], size: int) -> np.ndarray:
     return np.bincount(np.concatenate([np.zeros(0, int), *(cells for cells, _ in parts)]), minlength=size) > 0
-
-
-def _padded(part: Part, values: np.ndarray, size: int) -> np.ndarray:
-    return np.bincount(part[0], values, size)
 
 
 def _feeds_another(cycle: LifeCycle, part: Part, parts: list[Part]) -> bool:
@@ -106,17 +102,19 @@ def _dies_out(kernel: YearKernel) -> bool:
     return not cells.any()
 
 
+def _falls_behind(own: YearKernel, rate: float) -> bool:
+    """Whether those who only survive, in these cells, last less well than this rate."""
+    if (own.survival.T @ np.ones(own.size)).max() < rate * (1 - _TIED):
+        return True
+    if not own.is_explicit and _dies_out(own):
+        return True
+    return bool(rate and Resolvents(own.survival).at(rate * (1 - _TIED)))
+
+
 def _non_breeding_classes(cycle: LifeCycle, cells: np.ndarray, breeding: list[Part]) -> list[Part]:
     """The classes that only survive, if any of them lasts as well as the breeders do."""
     best, kernel = breeding[0][1].rate if breeding else 0.0, YearKernel.of(cycle.kernel.survival)
-    if not cells.any():
-        return []
-    own = kernel.within(np.flatnonzero(cells))
-    if (own.survival.T @ np.ones(own.size)).max() < best * (1 - _TIED):
-        return []
-    if not own.is_explicit and _dies_out(own):
-        return []
-    if best and Resolvents(own.survival).at(best * (1 - _TIED)):
+    if not cells.any() or _falls_behind(kernel.within(np.flatnonzero(cells)), best):
         return []
     several, alone = cycle.classes(cells)
     staying = kernel.survival.diagonal()[alone] if alone.size else np.zeros(0)
@@ -128,9 +126,7 @@ def _non_breeding_classes(cycle: LifeCycle, cells: np.ndarray, breeding: list[Pa
     ]
     for members in several:
         own = kernel.within(members)
-        if (own.survival.T @ np.ones(own.size)).max() < best * (1 - _TIED):
-            continue
-        if not (best and Resolvents(own.survival).at(best * (1 - _TIED))):
+        if not _falls_behind(own, best):
             parts.append((members, leading_mode(own, breeds=False)))
             best = max(best, parts[-1][1].rate)
     return parts

@@ -45,12 +45,9 @@ class LifeCycle:
             return cells
         # One more node, with an edge to each of the cells, starts the search.
         nodes, edges = graph.shape[0], np.concatenate([graph.indices, np.flatnonzero(cells)])
-        parts = (
-            np.ones(edges.size),
-            edges.astype(np.int32),
-            np.append(graph.indptr, edges.size).astype(np.int32),
-        )
-        found = breadth_first_order(sparse.csr_array(parts, shape=(nodes + 1,) * 2), nodes, True, False)
+        starts = np.append(graph.indptr, edges.size).astype(np.int32)
+        extended = sparse.csr_array((np.ones(edges.size), edges.astype(np.int32), starts), (nodes + 1,) * 2)
+        found = breadth_first_order(extended, nodes, return_predecessors=False)
         return np.bincount(found, minlength=nodes + 1)[: self.size] > 0
 
     @cached_property

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..operators import Factors, Kernel, YearKernel
+from ..operators import Kernel, YearKernel
 from .growth import Growth, outside_reach
 from .life_cycle import LifeCycle
-from .perron import generation_mode
+from .perron import birth_factors, generation_mode
 from .resolvent import Resolvents
 
 _FOR_EVER = 1e9  # years; rounding hides any rarer death
@@ -113,18 +113,17 @@ def _cohort(found: Growth) -> np.ndarray | None:
 def _r0(kernel: YearKernel) -> float:
     if not (lifetime := over_life(kernel.survival)):
         return math.inf
-    births = kernel.fertility
-    young = (
-        births.into @ np.ones(births.into.shape[1]) if isinstance(births, Factors) else np.ones(kernel.size)
-    )
-    if not (births @ (lifetime @ young)).any():  # too few to represent
+    into, _ = birth_factors(kernel)
+    if not (kernel.fertility @ (lifetime @ (into @ np.ones(into.shape[1])))).any():  # too few to represent
         return 0.0
     return generation_mode(kernel, lifetime).rate
 
 
 def _generation_time(found: Growth, r0: float) -> float | None:
     cells, mode = found.breeding[0]
-    if abs(mode.rate - 1) > _NEARLY_STATIONARY or r0 == math.inf:
-        return None if not r0 else math.inf if r0 == math.inf else math.log(r0) / math.log(mode.rate)
+    if r0 == math.inf:
+        return math.inf
+    if abs(mode.rate - 1) > _NEARLY_STATIONARY:
+        return math.log(r0) / math.log(mode.rate) if r0 else None
     # The limit of that ratio, which rounding would spoil.
     return mode.rate / float(mode.left @ (found.cycle.kernel.within(cells).fertility @ mode.right))

@@ -52,7 +52,7 @@ class Mode(NamedTuple):
 
 def leading_mode(kernel: YearKernel, guess: float = 1.0, *, breeds: bool) -> Mode:
     resolvents, backward = Resolvents(kernel.survival), kernel.transposed().forward
-    methods = [] if resolvents.is_quick else [partial(by_krylov, kernel.forward, backward, kernel.size)]
+    methods = [] if resolvents.factorises else [partial(by_krylov, kernel.forward, backward, kernel.size)]
     if breeds:
         methods.append(partial(_by_renewal, kernel, resolvents, guess))
     if kernel.is_explicit and kernel.fertility.entries <= _MOST_BIRTH_ENTRIES:
@@ -66,12 +66,12 @@ def leading_mode(kernel: YearKernel, guess: float = 1.0, *, breeds: bool) -> Mod
 
 def generation_mode(kernel: YearKernel, lifetime: LinearOperator, start: Mode | None = None) -> Mode:
     """Of the young that young go on to have. Its vectors are over the kinds of young, if births have such."""
-    into, out_of = _birth_factors(kernel)
+    into, out_of = birth_factors(kernel)
     generation = aslinearoperator(out_of) @ lifetime @ aslinearoperator(into)
     return by_krylov(generation.matvec, generation.rmatvec, generation.shape[0], start)
 
 
-def _birth_factors(kernel: YearKernel) -> tuple[LinearOperator, LinearOperator]:
+def birth_factors(kernel: YearKernel) -> tuple[LinearOperator, LinearOperator]:
     births = kernel.fertility
     if isinstance(births, Factors):
         return births.into, births.out_of
@@ -83,7 +83,7 @@ def _by_renewal(kernel: YearKernel, resolvents: Resolvents, shift: float) -> Mod
 
     It takes long lives, slow growth and fixed life cycles in its stride, since a whole life is one solve.
     """
-    (into, out_of), low, high = _birth_factors(kernel), 0.0, math.inf
+    (into, out_of), low, high = birth_factors(kernel), 0.0, math.inf
     young, fallback = None, math.nan
     for _ in range(_MOST_SHIFTS):
         lifetime, proposed = resolvents.at(shift), fallback
@@ -99,10 +99,8 @@ def _by_renewal(kernel: YearKernel, resolvents: Resolvents, shift: float) -> Mod
                 return Mode.of(shift, right, left)
             low, high = (shift, high) if young.rate > 1 else (low, shift)
             # Newton's method. The second form suits a root just above survival's own eigenvalue.
-            proposed, fallback = (
-                shift * young.rate ** (1 / mean_age),
-                shift * (1 + (young.rate - 1) / mean_age),
-            )
+            proposed = shift * young.rate ** (1 / mean_age)
+            fallback = shift * (1 + (young.rate - 1) / mean_age)
         shift = next((one for one in (proposed, fallback) if low < one < high), _between(low, high))
         if high - low <= 1e-15 * low:
             break

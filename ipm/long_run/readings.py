@@ -118,21 +118,18 @@ class Reading:
         for density in self.populations:
             name, founders = density.species.name, founders_of(density)
             found = self.kernels[name].growth if name in self.kernels else None
-            stable[name] = (
-                founders
-                if found is None
-                else (1 - _FOUNDERS_SHARE) * found.stable + _FOUNDERS_SHARE * founders
-            )
-            value[name] = np.ones(founders.size) if found is None else found.known_value + _LEAST_VALUE
+            if found is None:
+                stable[name], value[name] = founders, np.ones(founders.size)
+            else:
+                stable[name] = (1 - _FOUNDERS_SHARE) * found.stable + _FOUNDERS_SHARE * founders
+                value[name] = found.known_value + _LEAST_VALUE
         return Guide(stable, value)
 
 
 def founders_of(density: Density) -> np.ndarray:
     """The share of them in each cell."""
-    numbers, species = np.zeros_like(density.numbers), density.species
-    density.place(
-        np.ones(1), start_branches(species, species.start), numbers, density.transitions.without_loss()
-    )
+    numbers = np.zeros_like(density.numbers)
+    density.place(np.ones(1), start_branches(density.species), numbers, density.transitions.without_loss())
     return numbers.ravel()
 
 
@@ -159,15 +156,8 @@ class LongRun:
         return cls(scenario, environment(scenario))
 
     @property
-    def steps(self) -> int:
-        """How many a reading takes."""
-        return (
-            self.scenario.model.steps_per_year if self.environment.kind == "constant" else self.scenario.steps
-        )
-
-    @property
     def simulated(self) -> Scenario:
-        """The years that have to be run: one, if all are alike."""
+        """The years that a reading has to run: one, if all are alike."""
         return self.scenario.first_years(1) if self.environment.kind == "constant" else self.scenario
 
     def years_in_a_group(self, reading: Reading, most_kinds: int) -> int:
@@ -175,9 +165,8 @@ class LongRun:
         if not self.environment.independent:
             return self.scenario.years
         entries = sum(one.kernel.entries for one in reading.kernels.values()) or 1e7
-        cost = self.scenario.model.steps_per_year * (
-            entries + _ENTRIES_PER_STATE * sum(len(one.numbers) for one in reading.populations)
-        )
+        states = sum(len(one.numbers) for one in reading.populations)
+        cost = self.scenario.model.steps_per_year * (entries + _ENTRIES_PER_STATE * states)
         return sample_size(self.scenario, most_kinds * min(1.0, _CHEAP_YEAR / cost))
 
     def read(
@@ -245,9 +234,8 @@ class LongRun:
     def _project(self, reading: Reading, edges: bool) -> None:
         """Its growth is that of particular years, so it serves only to compare grids."""
         guide = reading.guide()
-        world = restarted(
-            self.scenario if edges else self.scenario.first_years(_YEARS_COMPARED), reading.populations
-        )
+        scenario = self.scenario if edges else self.scenario.first_years(_YEARS_COMPARED)
+        world = restarted(scenario, reading.populations)
         survey = Survey(world, noise=False)
         logs, _ = projected_logs(world, guide, before_step=survey.observe if edges else None)
         for density, column in zip(reading.populations, logs.T, strict=True):
@@ -255,9 +243,8 @@ class LongRun:
             reading.values[name, "stochastic_lambda"] = float(np.exp(column[burn_in(len(logs)) :].mean()))
             if edges:
                 leaving = np.array([trait.leaving for trait in survey.traits[name]]) / len(logs)
-                reading.note(
-                    survey, name, "stochastic_lambda", leaving * _at_edges(density, guide.value[name])
-                )
+                leaks = leaving * _at_edges(density, guide.value[name])
+                reading.note(survey, name, "stochastic_lambda", leaks)
 
     def _follow(self, reading: Reading, edges: bool, progress: Progress) -> None:
         survey = Survey(restarted(self.scenario, reading.populations), noise=False)

@@ -34,11 +34,9 @@ def no_long_run(error: InputError) -> str:
     A rule may hold only for the years of a run.
     """
     text = str(error)
-    return (
-        f"a rule fails in the long run. {text}"
-        if isinstance(error, RuleError)
-        else text[0].lower() + text[1:]
-    )
+    if isinstance(error, RuleError):
+        return f"a rule fails in the long run. {text}"
+    return text[0].lower() + text[1:]
 
 
 class Unsolved(NotApplicable):
@@ -57,23 +55,17 @@ class Resolvents:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel, self.size = kernel, kernel.shape[0]
         work = self._work() if sparse.issparse(kernel) else math.inf
-        self._iterate = work > _QUICK_TO_FACTORISE
+        self.factorises = work <= _QUICK_TO_FACTORISE  # or else it iterates
         self._products_afforded = work / (_DENSE_SPEED * getattr(kernel, "nnz", 1) + 1)
-
-    @property
-    def is_quick(self) -> bool:
-        return not self._iterate
 
     def at(self, shift: float) -> LinearOperator | None:
         """(shift − P)⁻¹, or None if the sum does not converge."""
         try:
-            return self._checked((self._iterated if self._iterate else self._factorised)(shift), shift)
+            inverse = self._factorised(shift) if self.factorises else self._iterated(shift)
+            with np.errstate(all="ignore"):
+                lives = inverse.T @ np.ones(self.size)
         except RuntimeError:  # a pivot of exactly zero
             return None
-
-    def _checked(self, inverse: LinearOperator, shift: float) -> LinearOperator | None:
-        with np.errstate(all="ignore"):
-            lives = inverse.T @ np.ones(self.size)
         return inverse if np.isfinite(lives).all() and (lives * shift > 0.5).all() else None
 
     @cached_property
@@ -119,9 +111,8 @@ class Resolvents:
             banded, triangular = (below + above) * size <= _NEAR_THE_DIAGONAL * block.nnz, above < 1
             system = (shift * sparse.eye_array(size, format="csc") - block).tocsc()
             options = {"SymmetricMode": True, "Equil": False}
-            factors.append(
-                splu(system, "NATURAL" if banded or triangular else "COLAMD", 0.0, options=options)
-            )
+            ordering = "NATURAL" if banded or triangular else "COLAMD"
+            factors.append(splu(system, ordering, 0.0, options=options))
 
         def forward(numbers: np.ndarray) -> np.ndarray:
             x, solution = numbers.ravel()[order].astype(float), np.empty(self.size)
@@ -146,7 +137,7 @@ class Resolvents:
 
         def solve(target: np.ndarray, *, backward: bool) -> np.ndarray:
             if self._products_afforded <= 0:
-                self._iterate = False
+                self.factorises = True
                 return (factorised().T if backward else factorised()) @ target.ravel()
             kernel = self.kernel.T if backward else self.kernel
 

@@ -6,7 +6,7 @@ even sample of the weather, and only the small remainder over the projection.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +15,11 @@ from ...ecology.scenario import Scenario
 from ...ecology.weather_sample import (
     GROUPS,
     WeatherSample,
-    as_table,
     by_year,
     distinct_years,
     even_sample,
     grouped,
+    in_years,
 )
 from ...ecology.world import World
 from ...estimates import t_quantile
@@ -60,10 +60,8 @@ def batch_means(values: np.ndarray) -> np.ndarray:
     mean = values.mean()
     if not np.isfinite(mean):
         return np.full(GROUPS, mean)
-    return (
-        mean
-        + np.array([(part - mean).sum() for part in np.array_split(values, GROUPS)]) * GROUPS / values.size
-    )
+    deviations = np.array([(part - mean).sum() for part in np.array_split(values, GROUPS)])
+    return mean + deviations * GROUPS / values.size
 
 
 def projected_logs(
@@ -106,19 +104,15 @@ def effects_of_weather(
     scenario: Scenario, populations: Sequence[Density], guide: Guide, years: np.ndarray
 ) -> np.ndarray:
     kinds, kind = distinct_years(years)
-    names, parts = tuple(scenario.weather), np.array_split(kinds, -(-len(kinds) // scenario.years))
-    worlds = (
-        restarted(scenario.replace(years=len(part), weather_table=as_table(names, part)), populations)
-        for part in parts
-    )
+    parts = np.array_split(kinds, -(-len(kinds) // scenario.years))
+    worlds = (restarted(in_years(scenario, part), populations) for part in parts)
     return np.concatenate([own_effects(world, guide) for world in worlds])[kind]
 
 
 def mean_effects(sample: WeatherSample, effects: np.ndarray) -> np.ndarray:
     """By species and group. A year that kills everyone makes every group's mean minus infinity."""
-    return np.where(
-        np.isfinite(effects).all(axis=0), sample.shares @ np.nan_to_num(effects, neginf=0.0), -np.inf
-    ).T
+    means = sample.shares @ np.nan_to_num(effects, neginf=0.0)
+    return np.where(np.isfinite(effects).all(axis=0), means, -np.inf).T
 
 
 class StochasticRate(NamedTuple):
@@ -127,28 +121,14 @@ class StochasticRate(NamedTuple):
     value: float
     margin: float
     yearly: np.ndarray
-    period: int | None
+    period: int | None  # the years after which rates repeat, if any
 
 
 class LongRunGrowth(NamedTuple):
-    """`batches` are for `mean_and_margin`, by species.
-
-    `period` is the years after which rates repeat, if any.
-    """
+    """Each is by species. `batches` are for `mean_and_margin`."""
 
     batches: np.ndarray
-    yearly: np.ndarray  # log growth in numbers, after the burn-in
-    period: int | None = None
-    resolution: np.ndarray | float = 0.0  # what one more year of the rarest kind would do to a sample's mean
-
-    def rates(self) -> Iterator[StochasticRate]:
-        for batches, yearly, resolution in zip(
-            self.batches, self.yearly.T, np.broadcast_to(self.resolution, len(self.batches)), strict=True
-        ):
-            mean, margin = mean_and_margin(batches)
-            yield StochasticRate(
-                math.exp(mean), math.exp(mean) * (margin + resolution + 1e-12), yearly, self.period
-            )
+    rates: list[StochasticRate]
 
 
 def long_run_growth(
@@ -157,7 +137,8 @@ def long_run_growth(
     skipped = burn_in(scenario.years)
     logs, counted = projected_logs(restarted(scenario, populations), guide)
     batches, persists = np.zeros((logs.shape[1], 2, GROUPS)), np.isfinite(logs).all(axis=0)
-    logs, period, resolution = np.where(persists, logs[skipped:], 0.0), None, 0.0
+    logs, period = np.where(persists, logs[skipped:], 0.0), None
+    resolution = np.zeros(len(batches))  # what one more year of the rarest kind would do to a sample's mean
     if environment.independent:
         sample = even_sample(scenario, per_group)
         drawn = by_year(scenario.weather, scenario.model.steps_per_year)[skipped:]
@@ -171,7 +152,12 @@ def long_run_growth(
         logs = logs[len(logs) % period :].reshape(-1, period, logs.shape[1]).mean(axis=1)
     batches[:, 0] = [batch_means(column) for column in logs.T]
     batches[~persists] = -np.inf
-    return LongRunGrowth(batches, counted[skipped:], period, resolution)
+    rates = []
+    for own, yearly, unresolved in zip(batches, counted[skipped:].T, resolution, strict=True):
+        mean, margin = mean_and_margin(own)
+        rate = math.exp(mean)
+        rates.append(StochasticRate(rate, rate * (margin + unresolved + 1e-12), yearly, period))
+    return LongRunGrowth(batches, rates)
 
 
 def _period(effects: np.ndarray) -> int | None:
@@ -190,14 +176,10 @@ def mean_kernels(
         shares = np.full((1, len(years)), 1 / len(years))
     else:
         first = burn_in(scenario.years) * per_year
-        own = {
-            name: column[first : first + GROUPS * per_group * per_year]
-            for name, column in scenario.weather.items()
-        }
+        span = slice(first, first + GROUPS * per_group * per_year)
+        own = {name: column[span] for name, column in scenario.weather.items()}
         sample = even_sample(scenario, per_group) if environment.independent else grouped(own, per_year)
-        scenario = scenario.replace(
-            years=len(sample.years), weather_table=as_table(sample.names, sample.years)
-        )
+        scenario = in_years(scenario, sample.years)
         years, shares = list(range(scenario.years)), sample.shares
     world = restarted(scenario, populations)
     stocks = dict(world.stocks)
@@ -214,8 +196,7 @@ def mean_kernels(
 
 
 def mean_of(kernels: Sequence[YearKernel]) -> YearKernel:
-    total = None
-    for kernel in kernels:
+    total = kernels[0].weighted(1 / len(kernels))
+    for kernel in kernels[1:]:
         total = kernel.weighted(1 / len(kernels), plus=total)
-    assert total is not None
     return total

@@ -1,8 +1,10 @@
 """The built-in models, by name."""
 
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from ..ecology.model import AnyModel
+if TYPE_CHECKING:
+    from ..ecology.model import AnyModel
 
 PRESETS = {
     "elk": (".elk_wolf.models", "elk"),
@@ -16,6 +18,6 @@ PRESETS = {
 }
 
 
-def preset(name: str) -> AnyModel:
+def preset(name: str) -> "AnyModel":
     module, attribute = PRESETS[name]
     return getattr(import_module(module, __package__), attribute)

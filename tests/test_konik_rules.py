@@ -95,5 +95,5 @@ def test_bad_parameters_are_named(given, words):
 
 
 def test_parameters_and_weather_load_without_numba():
-    code = "import sys, ipmtwin.ecology.konik.herd; sys.exit('numba' in sys.modules)"
+    code = "import sys, ipmtwin.presets.konik.herd; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

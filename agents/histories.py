@@ -42,7 +42,7 @@ class RecordedPopulation(ArrayPopulation):
         self.arrivals += [(step, block) for block in blocks]
         return blocks
 
-    def call_the_roll(self, step: int) -> None:
+    def record_departures(self, step: int) -> None:
         """Note who has gone since the last step, whether by death or by a cull."""
         present = _joined([block.tags for block in self.blocks])
         self.departures.append((step - 1, np.setdiff1d(self._present, present, assume_unique=True)))
@@ -95,11 +95,11 @@ def life_histories(scenario: Scenario, replicate: int = 0) -> tuple[dict[str, Co
     world = array_world(scenario, replicate, RecordedPopulation)
     populations = cast(dict[str, RecordedPopulation], world.populations)
 
-    def call_the_roll(world: World, observed: object) -> None:
+    def record_departures(world: World, observed: object) -> None:
         for population in populations.values():
-            population.call_the_roll(world.step)
+            population.record_departures(world.step)
 
-    trajectory = world.run(call_the_roll)
+    trajectory = world.run(record_departures)
     last_step, per_year = len(trajectory.values) - 1, scenario.model.steps_per_year
     lives = {name: population.lives(last_step, per_year) for name, population in populations.items()}
     return lives, last_step, trajectory.stopped

@@ -141,7 +141,7 @@ def _follow_agents(scenario: Scenario, replicate: int) -> tuple[Trajectory, Tall
     """Count what happened to each wolf. Sums are divided by the scale, as the series is."""
     world = array_world(scenario, replicate, RecordedPopulation)
     wolves = cast(RecordedPopulation, world.populations["wolf"])
-    trajectory = world.run(lambda world, _: wolves.call_the_roll(world.step))
+    trajectory = world.run(lambda world, _: wolves.record_departures(world.step))
     lives = wolves.lives(world.step, 1)
     first, genotype, died = lives["first_step"], lives["first_state"], lives["died"]
     recruit = lives["parent"] >= 0

@@ -19,7 +19,7 @@ from .statistics import Statistic
 AGENT_REPLICATES = 4
 
 
-class NoAnswer(Exception):
+class TrialFailed(Exception):
     """These parameter values give no statistics. Other values may."""
 
 
@@ -63,9 +63,9 @@ class Trial:
         try:
             run = simulate_with_shared(self.scenario.with_values(values), self.engine, replicate)
         except InputError as error:
-            raise NoAnswer(str(error)) from error
+            raise TrialFailed(str(error)) from error
         if run.stopped:
-            raise NoAnswer(run.stopped)
+            raise TrialFailed(run.stopped)
         return run
 
     def measure(self, values: Mapping[str, float], replicate: int = 0) -> np.ndarray:
@@ -73,7 +73,7 @@ class Trial:
         measured = np.array([statistic(run, scenario, self.burn_in) for statistic in self.statistics])
         for name, value in zip(self.names, measured, strict=True):
             if not np.isfinite(value):
-                raise NoAnswer(f"The statistic {name!r} is {value}.")
+                raise TrialFailed(f"The statistic {name!r} is {value}.")
         return measured
 
 

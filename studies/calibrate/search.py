@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from ...ecology.errors import InputError
 from ...runs.workers import Workers
 from ..spans import Span
-from ..trials import NoAnswer, Trial
+from ..trials import Trial, TrialFailed
 from .targets import Scaling, Target
 
 # The search goes in rounds, so that an interrupted fit loses one round at most.
@@ -53,7 +53,7 @@ class Problem:
                 if 0 <= moved[index] <= 1 and not (exact and len(found) == 2):
                     try:
                         found[offset] = self.measure(moved)
-                    except NoAnswer:
+                    except TrialFailed:
                         continue
             low, high = min(found), max(found)
             rise = self.scaling.scaled(found[high]) - self.scaling.scaled(found[low])
@@ -75,7 +75,7 @@ def _one_round(problem: Problem, search: Search) -> Search:
     def misses(point: np.ndarray) -> np.ndarray:
         try:
             return scaling.misses(measure(point))
-        except NoAnswer:
+        except TrialFailed:
             return np.full(scaling.low.size, np.inf)  # the solver takes a shorter step
 
     def jacobian_of_misses(point: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ def _one_round(problem: Problem, search: Search) -> Search:
 
     try:
         before = float(np.sum(scaling.misses(measure(start)) ** 2))
-    except NoAnswer as error:
+    except TrialFailed as error:
         return search | {"problem": str(error), "finished": True}
     # SciPy's first trust region is as wide as its start is long: moving the origin sets that width.
     shifted = np.full(start.size, search["reach"] / np.sqrt(start.size))

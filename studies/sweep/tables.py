@@ -8,7 +8,7 @@ import pandas as pd
 from ...ecology.errors import InputError, import_extra
 from ...estimates import estimate
 from ...runs.workers import Workers
-from ..trials import NoAnswer, Trial
+from ..trials import Trial, TrialFailed
 from .designs import MORRIS, Design, salib_problem
 
 Task = tuple[int, int, dict[str, float]]  # run, replicate, parameter values
@@ -25,7 +25,7 @@ def _measure(trial: Trial, task: Task) -> np.ndarray | str:
     _, replicate, values = task
     try:
         return trial.measure(values, replicate)
-    except NoAnswer as error:
+    except TrialFailed as error:
         return str(error)
 
 

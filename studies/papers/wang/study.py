@@ -176,7 +176,7 @@ def regulation_note(herds: pd.DataFrame) -> str:
         f"from observation error in {(~herds['separates_errors']).sum()} of the {len(herds)} herds."
     )
     if abs(median + 1) < NEAR_MINUS_ONE:
-        note += " So near -1, counts hardly depend on last year's, and the two errors look alike."
+        note += " With b this near -1, counts hardly depend on last year's, and the two errors look alike."
     return note
 
 

@@ -11,8 +11,8 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def percent(share: float, sign: str = "", *, rough: bool = False) -> str:
-    """Two or three figures, never rounded to 0% or 100% unless it is that.
+def percent(share: float, sign: str = "", *, three_from: float = 0.1, rough: bool = False) -> str:
+    """Two figures, or three from the share `three_from`. Never rounded to 0% or 100% unless it is that.
 
     `rough` is for a noisy share that may be negative: it stops at a tenth of a percent.
     """
@@ -23,5 +23,5 @@ def percent(share: float, sign: str = "", *, rough: bool = False) -> str:
         return "under 0.000001%"
     if 1 - 1e-4 < share < 1:
         return "over 99.99%"
-    figures = 2 if share < 0.1 else 4 if 0.99 < share < 1 else 3
+    figures = 2 if share < three_from else 4 if 0.99 < share < 1 else 3
     return np.format_float_positional(100 * share, figures, fractional=False, trim="-") + "%"

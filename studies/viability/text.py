@@ -1,15 +1,18 @@
 """A viability result in sentences."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from ...report.result import Result
 from ...report.words import capitalised, counted, number, supported
 from ...wording import percent
 
+_percent = partial(percent, three_from=0.01)
+
 
 def _share(estimate: Mapping[str, float]) -> str:
-    value, low, high = (percent(estimate[name]) for name in ("value", "low", "high"))
+    value, low, high = (_percent(estimate[name]) for name in ("value", "low", "high"))
     return f"{value} (95% interval {low} to {high})"
 
 
@@ -61,14 +64,14 @@ def _search(result: Result) -> Iterator[str]:
     if (found := summary.get("minimum_viable_population")) is None:
         return
     aim = f"staying above {summary['threshold']:,}" if summary["persist_above_threshold"] else "persisting"
-    probability = percent(summary["persistence"])
+    probability = _percent(summary["persistence"])
     article = "an" if probability.startswith("8") else "a"
     aim = f"{article} {probability} probability of {aim} for {_span(summary, species)}"
     if found["value"] is None:
         best = result.search.loc[result.search["probability"].idxmax()]
         yield (
             f"No number of {species} founders up to {result.search['founders'].max():,} gives {aim}. "
-            f"The best was {percent(best['probability'])}, with {number(best['founders'])}."
+            f"The best was {_percent(best['probability'])}, with {number(best['founders'])}."
         )
         return
     interval = (
@@ -104,14 +107,14 @@ def _theory(result: Result) -> Iterator[str]:
         if predicted > end["ipm"] / 3:
             yield "  That approximation needs the spread to be small beside the number, which here it is not."
         return
-    yield f"  It gives a risk of extinction of {percent(end['theory_none_alive'])} by then."
+    yield f"  It gives a risk of extinction of {_percent(end['theory_none_alive'])} by then."
 
 
 def _ultimate_extinction(theory: Mapping[str, Any]) -> Iterator[str]:
     if (ever := theory.get("ultimate_extinction")) == 1:
         yield "In the long run extinction is certain."
     elif ever is not None:
-        yield f"In the long run the risk of extinction is {percent(ever)}."
+        yield f"In the long run the risk of extinction is {_percent(ever)}."
     elif "why_no_long_run" in theory:
         yield f"The long-run risk is not given: {theory['why_no_long_run']}"
     if "stochastic_lambda" in theory:

@@ -20,7 +20,7 @@ LEVELS = {
     "studies": 8,
     "cli": 9,
 }
-PRESENTING = ("command", "inputs", "paper", "registry", "plots", "text")
+PRESENTING = ("command", "inputs", "plots", "text")  # `inputs` reads saved results
 PLOTTING_LIBRARIES = ("matplotlib", "jinja2")
 
 

@@ -28,10 +28,8 @@ MOST_AT_ONCE = {"agents": 2_000_000, "mesa": 100_000}  # animals in a run of a d
 
 # Budgets. The top's first batch has TOP_SECONDS; other work has that divided by its *_DIVISOR.
 TOP_SECONDS = 50.0
-USUAL_YEARS, MOST_EXTENSION = (
-    10,
-    10.0,
-)  # a run longer than this and the model's default gets more, in proportion
+USUAL_YEARS = 10  # a run longer than this, and than the model's default, gets more time in proportion
+MOST_EXTENSION = 10.0  # up to this many times
 PILOT_DIVISOR, PILOT_RUNS = 20, (16, 64)  # the fewest and the most
 LOWER_DIVISOR, LOWER_RUNS = 10, (6, 48)  # for each lower level
 FEWEST_RUNS = 4  # at those levels, however few the user asks for at the top

@@ -12,7 +12,6 @@ from ..ecology.world import Trajectory
 from ..readers.scenario_files import FilePath
 from ..runs.checkpoints import read_checkpoint
 from ..runs.destination import PAGE, SUMMARY, UNFINISHED, holds_unfinished_work, read_summary
-from ..runs.engines import series_table
 from ..runs.job import CHECKPOINT, JOB
 from .csv_files import read_csv
 from .folders import file_name
@@ -39,6 +38,8 @@ class Unfinished(Result):
 
 
 def load_unfinished(folder: Path) -> Unfinished:
+    from ..runs.engines import series_table  # late, since it brings in every engine
+
     tasks, series = [], []
     try:
         job = json.loads((folder / UNFINISHED / JOB).read_text(encoding="utf-8"))

@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import shutil
-import tempfile
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,11 +12,11 @@ from ..ecology.errors import InputError, unknown_name
 from ..readers.scenario_files import FilePath
 from ..runs.destination import (
     PAGE,
-    STAGING,
     SUMMARY,
     UNFINISHED,
     check_destination,
     holds_unfinished_work,
+    make_staging,
     read_summary,
 )
 from .csv_files import column_kinds, write_csv
@@ -94,12 +93,15 @@ def save(result: "Result", out: FilePath, plots: str | None = None) -> Path:
     folder = Path(out).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder, ignore_cleanup_errors=True) as staging:
-            new, old = Path(staging, "new"), Path(staging, "old")
+        staging = make_staging(folder)
+        try:
+            new, old = staging / "new", staging / "old"
             new.mkdir()
             old.mkdir()
             _write_files(result, new, plots)
             _move_all_or_none(_moves(folder, new, old))
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         advice = (
             " If one of its files is open in another program, close it."

@@ -1,7 +1,7 @@
 """Where a job may write: a new folder, an earlier result, or its own unfinished work."""
 
 import json
-import tempfile
+import secrets
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,17 @@ def holds_unfinished_work(folder: Path) -> bool:
     return (folder / UNFINISHED / "job.json").is_file()
 
 
+def make_staging(parent: Path) -> Path:
+    """A new folder for files that will be moved into place.
+
+    Not `tempfile`'s: on Windows that retries for ever where it may not write, and files made in its private
+    folders stay private after a move.
+    """
+    staging = parent / f"{STAGING}{secrets.token_hex(4)}"
+    staging.mkdir()
+    return staging
+
+
 def check_destination(out: FilePath | None) -> None:
     """Refuse a place that cannot be written to, or that holds something other than a result."""
     if out is None:
@@ -38,7 +49,7 @@ def check_destination(out: FilePath | None) -> None:
         nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
         if not nearest.is_dir():
             raise InputError(f"Cannot write to {folder}: {nearest} is a file. Give --out a folder.")
-        Path(tempfile.mkdtemp(prefix=STAGING, dir=nearest)).rmdir()
+        make_staging(nearest).rmdir()
         entries = folder.iterdir() if folder.exists() else ()
         names = [one.name for one in entries if one.name != UNFINISHED or one.is_file() or any(one.iterdir())]
     except (OSError, ValueError, StopIteration) as error:

@@ -77,7 +77,7 @@ def test_bad_input_gets_a_message_and_status_2_before_any_work(cli, no_work, com
 
 
 def test_a_folder_without_permission_is_refused_before_any_work(cli, no_work, monkeypatch):
-    def denied(path, *arguments):  # permission bits do not stop root, and differ on Windows
+    def denied(path, *arguments, **options):  # permission bits do not stop root, and differ on Windows
         raise PermissionError(13, "Permission denied")
 
     monkeypatch.setattr(os, "mkdir", denied)

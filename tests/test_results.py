@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import math
+import os
 from pathlib import Path
 
 import pandas as pd
@@ -164,6 +165,18 @@ def test_a_save_that_fails_at_any_move_changes_nothing(tmp_path, monkeypatch, fa
     with pytest.raises(InputError if isinstance(failure, OSError) else KeyboardInterrupt):
         sheep(number=7.0, out=tmp_path)
     assert contents(tmp_path) == before
+
+
+def test_a_result_is_made_in_folders_as_open_as_the_users_own(tmp_path, monkeypatch):
+    """Windows gives a folder of mode 0o700 an owner-only access list, which its files keep when moved."""
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.append(mode) or mkdir(path, mode))
+    sheep(out=tmp_path / "result")
+    (tmp_path / "mine.txt").touch()
+    assert set(modes) == {0o777}
+    assert {path.stat().st_mode for path in (tmp_path / "result").iterdir()} == {
+        (tmp_path / "mine.txt").stat().st_mode
+    }
 
 
 def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):

@@ -2,8 +2,8 @@
 
 import hashlib
 import importlib.util
+import secrets
 import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from operator import attrgetter
@@ -117,9 +117,9 @@ def _import_cached(source: str) -> Callable[..., Any]:
     path = folder / f"ipmtwin_rules_{digest}.py"
     if not path.exists() or path.read_text(encoding="utf-8") != source:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=folder, delete=False) as draft:
-            draft.write(source)
-        Path(draft.name).replace(path)
+        draft = path.with_suffix(f".{secrets.token_hex(4)}")
+        draft.write_text(source, encoding="utf-8")
+        draft.replace(path)
     spec = importlib.util.spec_from_file_location(path.stem, path)
     assert spec and spec.loader
     module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)

@@ -84,7 +84,8 @@ class _Settings(BaseModel):
     grid: Annotated[str, BeforeValidator(str)] | None = None
     weather: Path | None = None
     fitted: tuple[str, ...] = ()
-    set: Annotated[dict[str, _Number], BeforeValidator(_flatten)] = {}
+    # Pydantic before 2.8 would pass its own argument as the prefix.
+    set: Annotated[dict[str, _Number], BeforeValidator(lambda table: _flatten(table))] = {}
     events: tuple[Event, ...] | None = None
 
     @field_validator("format_version")

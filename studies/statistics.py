@@ -1,8 +1,8 @@
 """Numbers that sum up a run: what `sweep` follows and `calibrate` aims at."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -144,9 +144,9 @@ def settle_burn_in(burn_in: int | None, scenario: Scenario, statistics: Sequence
     years = scenario.years // 2 if burn_in is None else burn_in
     needs_two = any(isinstance(one, Summary) and one.summary == "growth" and one.month for one in statistics)
     most = scenario.years - (2 if needs_two else 1)
-    if not (math.isfinite(years) and years == int(years) and 0 <= years <= most):
+    if not (isinstance(years, Real) and 0 <= years <= most and years == int(years)):
         raise InputError(
-            f"burn_in is {years}; in a run of {scenario.years} years it must be a whole number from 0 to "
+            f"burn_in is {years!r}; in a run of {scenario.years} years it must be a whole number from 0 to "
             f"{most}. Give more years, or a shorter burn-in."
         )
     return int(years)

@@ -13,7 +13,7 @@ from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import audited_grid
-from ..runs.engines import check_job, simulate
+from ..runs.engines import check_job, choose_engine, simulate
 from .statistics import Statistic
 
 AGENT_REPLICATES = 4
@@ -81,9 +81,12 @@ def prepare_trial(
     scenario: Scenario, engine: str | None, statistics: Sequence[Statistic], burn_in: int
 ) -> Trial:
     """Settle the engine and the grid, and run one year to learn whether the statistics' columns exist."""
-    engine = engine or next(iter(scenario.model.engines))
+    engine = choose_engine(scenario, engine)
     if engine in ("ipm", "lattice"):
         scenario = audited_grid(scenario)
+        if scenario.agent_classes:
+            unused = "Your agent classes were not used; they are for --engine mesa."
+            scenario = scenario.replace(notes=(*scenario.notes, unused))
     check_job(scenario, engine)
     columns = simulate_with_shared(scenario.first_years(1), engine).columns
     for statistic in statistics:

@@ -185,3 +185,21 @@ def test_the_command_writes_a_folder_that_loads_back(cli, method, plot):
     result = ipmtwin.load("out")
     assert result.lines()[0] in done.out
     assert result.charts()[0].name == plot
+
+
+def test_agent_classes_are_run_by_default_or_said_to_be_unused():
+    class Doomed(ipmtwin.Elk):
+        def survival(self):
+            return 0.0
+
+    small = {"agent_classes": [Doomed], "years": 1, "scale": 0.002, "replicates": 1, "grid": "20"}
+    swept = sweep("elk", vary={"elk.metabolic_slope": [0.4]}, statistics="elk:last", **small)
+    assert swept.summary["engine"] == "mesa" and (swept.runs["elk:last"] == 0).all()
+    swept = sweep("elk", vary={"elk.metabolic_slope": [0.4]}, engine="IPM", **small)
+    assert "agent classes were not used" in swept.summary["notes"][0]
+
+
+@pytest.mark.parametrize("burn_in", ["3", [3], math.nan, math.inf, 2.5, 10**400], ids=range(6))
+def test_a_burn_in_that_is_no_whole_number_gets_a_message(burn_in):
+    with pytest.raises(InputError, match="must be a whole number from 0 to 5"):
+        sweep(geometric, vary={"bug.young": "10%"}, burn_in=burn_in)

@@ -119,15 +119,18 @@ def execute(
     """Call a command's function on its subject, save the result, and print it.
 
     The default folder is named for the subject, or for `names`: results/compare-elk-wolf. It is the same each
-    time, so jobs resume.
+    time, so jobs resume and scripts find the newest result; a different result that was there moves aside.
     """
+    from ..runs.destination import Destination
+
     stems = [function.__name__, *(_short_name(Path(name)) for name in names or [subject])]
     default = Path("results", re.sub(r"[^\w-]+", "-", "-".join(stems))[:100].strip("-"))
-    out, plots = options.pop("out") or default, options.pop("plots")
-    result = function(subject, out=out, **options, **own)
-    if plots and result.folder:
-        result.save(result.folder, plots.value)
+    out, plots = options.pop("out"), options.pop("plots")
+    destination = Destination((out or default).expanduser(), plots and plots.value, keeps_earlier=not out)
+    result = function(subject, out=destination, **options, **own)
     _print(result)
+    if destination.earlier:
+        say(f"The earlier result in that folder was different, so it is kept in {destination.earlier}.")
     return result
 
 

@@ -126,4 +126,6 @@ def compare(
         summary |= lambda_summary(lambdas, summary)
         tables |= lambda_tables(lambdas)
     warnings += shared_warnings(compared, tables["ipm"])
-    return CompareResult.of(compared, summary, tables | overlay, warnings=warnings, notes=notes, out=out)
+    return CompareResult.of(
+        compared, summary, tables | overlay, warnings=warnings, notes=notes, out=workers.destination
+    )

@@ -68,6 +68,8 @@ def load(folder: FilePath) -> Result:
         path = path.parent
     if not path.is_dir():
         raise InputError(f"{path}: there is no such folder.")
+    if path.name == UNFINISHED and holds_unfinished_work(path.parent):
+        return load_unfinished(path.parent)
     summary = read_summary(path)
     if summary is None and holds_unfinished_work(path):
         return load_unfinished(path)

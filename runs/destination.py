@@ -1,7 +1,11 @@
-"""Where a job may write: a new folder, an earlier result, or its own unfinished work."""
+"""Where a job may write: a new folder, an earlier result, or beside unfinished work."""
 
 import json
 import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +15,30 @@ from ..readers.scenario_files import FilePath
 SUMMARY, PAGE, UNFINISHED = "summary.json", "report.html", "unfinished"
 STAGING = ".ipmtwin-saving-"
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # file browsers leave these in empty folders
+LONGEST_TURN_SECONDS = 10
+
+
+@dataclass
+class Destination:
+    """An `out` that also says how to save there. It passes through a command like any path.
+
+    keeps_earlier: move a different result aside. That is for default folders, which nobody chose.
+    clear_work:    set by the job that worked here, and called once its result is saved.
+    earlier:       where the save moved the earlier result.
+    """
+
+    path: Path
+    plots: str | None = None
+    keeps_earlier: bool = False
+    clear_work: Callable[[], None] | None = None
+    earlier: Path | None = None
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def as_destination(out: FilePath) -> Destination:
+    return out if isinstance(out, Destination) else Destination(Path(out).expanduser())
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -38,6 +66,26 @@ def make_staging(parent: Path) -> Path:
     staging = parent / f"{STAGING}{secrets.token_hex(4)}"
     staging.mkdir()
     return staging
+
+
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """One process at a time may claim a folder or move files in it.
+
+    A turn lasts moments, so one that does not end was left by a killed process, and is taken over.
+    """
+    lock, patience = folder / f"{STAGING}turn", time.monotonic() + LONGEST_TURN_SECONDS
+    while time.monotonic() < patience:
+        try:
+            lock.mkdir()
+            break
+        except FileExistsError:
+            time.sleep(0.02)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            lock.rmdir()
 
 
 def check_destination(out: FilePath | None) -> None:

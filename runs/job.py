@@ -3,11 +3,10 @@
 import hashlib
 import json
 import os
-import shutil
 import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +18,27 @@ from ..ecology.errors import InputError
 from ..ecology.scenario import FORMAT_VERSION, Scenario
 from ..readers.scenario_files import FilePath, describe
 from .checkpoints import Checkpoint
-from .destination import UNFINISHED, check_destination
-from .failures import JobStopped, failed_replicate, how_to_repeat
+from .destination import (
+    UNFINISHED,
+    Destination,
+    as_destination,
+    check_destination,
+    read_summary,
+    taking_turns,
+)
+from .failures import SCENARIO, WEATHER, JobStopped, failed_replicate, how_to_repeat
 from .fingerprints import Fingerprints
 from .workers import Workers
 
 JOB, CHECKPOINT, OWNER = "job.json", "finished.bin", "running.json"
 _VERSION = "the version of ipmtwin"
 _SCIENCE = ("ecology", "presets", "agents", "ipm", "runs", "compare", "studies")
+
+
+class Job(Workers):
+    """A command's workers. Only a save to `destination` clears the job's unfinished work."""
+
+    destination: Destination | None = None
 
 
 @contextmanager
@@ -39,19 +51,20 @@ def open_job(
     cluster: Any = None,
     out: FilePath | None = None,
     progress: bool = True,
-) -> Iterator[Workers]:
+) -> Iterator[Job]:
     """Workers for one command. `settings` holds all that decides the result beside the scenario.
 
-    Without `out` nothing is kept. Saving the result in `out` clears the unfinished work.
+    Without `out` nothing is kept.
     """
     check_destination(out)
-    folder = None if out is None else Path(out).expanduser() / UNFINISHED
-    with Workers(jobs, cluster, progress=progress) as workers:
+    destination = None if out is None else as_destination(out)
+    folder = None if destination is None else destination.path / UNFINISHED
+    with Job(jobs, cluster, progress=progress) as workers:
         existed = folder is not None and folder.parent.exists()
-        if folder:
-            workers.checkpoint = _open_folder(
-                folder, _record(command, scenario, settings, workers.fingerprint)
-            )
+        if destination and folder:
+            record = _record(command, scenario, settings, workers.fingerprint)
+            workers.checkpoint, workers.destination = _open_folder(folder, record), destination
+            destination.clear_work = partial(_clear, folder, record)
         checkpoint, replicate = workers.checkpoint, None
         try:
             yield workers
@@ -68,19 +81,33 @@ def open_job(
                 checkpoint.close()
                 (folder / OWNER).unlink(missing_ok=True)
                 if not checkpoint.count and not replicate:
-                    shutil.rmtree(folder, ignore_errors=True)
+                    _clear(folder, record)
                     if not existed:
                         with suppress(OSError):
                             folder.parent.rmdir()
 
 
+def _clear(folder: Path, record: dict[str, Any]) -> None:
+    """Remove this job's own files, unless another job has claimed the folder since this one let it go."""
+    with suppress(OSError), taking_turns(folder.parent):
+        if _digests(folder) == record["digests"] and not _running_process(folder):
+            for name in (CHECKPOINT, SCENARIO, WEATHER, OWNER, JOB):
+                (folder / name).unlink(missing_ok=True)
+            folder.rmdir()
+
+
+def _how_to_load(folder: Path) -> str:
+    """Where a result lies beside the unfinished work, the outer folder loads as that result."""
+    return f"ipmtwin.load({(folder if read_summary(folder.parent) else folder.parent).as_posix()!r})"
+
+
 def _what_is_kept(checkpoint: Checkpoint | None) -> str:
     if checkpoint is None or not checkpoint.count:
         return ""
-    out = checkpoint.path.parent.parent
+    folder = checkpoint.path.parent
     return (
-        f"Finished work ({checkpoint.count:,} so far) is kept in {out}: the same command goes on from there, "
-        f"and ipmtwin.load({out.as_posix()!r}) reads it."
+        f"Finished work ({checkpoint.count:,} so far) is kept in {folder.parent}: the same command goes on "
+        f"from there, and {_how_to_load(folder)} reads it."
     )
 
 
@@ -116,13 +143,19 @@ def _record(
 
 def _open_folder(folder: Path, record: dict[str, Any]) -> Checkpoint:
     try:
-        _refuse_if_running(folder)
-        if (folder / CHECKPOINT).is_file() and (folder / CHECKPOINT).stat().st_size:
-            _refuse_if_changed(folder, record)
-        else:
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / JOB).write_text(json.dumps(record, indent=1, default=float), encoding="utf-8")
-        (folder / OWNER).write_text(json.dumps(_identity(os.getpid())), encoding="utf-8")
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with taking_turns(folder.parent):
+            if process := _running_process(folder):
+                raise InputError(
+                    f"Another job (process {process}) is writing in {folder.parent}. "
+                    "Wait for it, or choose another --out."
+                )
+            if (folder / CHECKPOINT).is_file() and (folder / CHECKPOINT).stat().st_size:
+                _refuse_if_changed(folder, record)
+            else:
+                folder.mkdir(exist_ok=True)
+                (folder / JOB).write_text(json.dumps(record, indent=1, default=float), encoding="utf-8")
+            (folder / OWNER).write_text(json.dumps(_identity(os.getpid())), encoding="utf-8")
         return Checkpoint(folder / CHECKPOINT)
     except OSError as error:
         raise JobStopped(
@@ -134,34 +167,31 @@ def _identity(pid: int) -> list[Any]:
     return [pid, round(psutil.Process(pid).create_time()), socket.gethostname()]
 
 
-def _refuse_if_running(folder: Path) -> None:
+def _running_process(folder: Path) -> int | None:
     try:
         owner = json.loads((folder / OWNER).read_text(encoding="utf-8"))
         running = owner == _identity(owner[0]) and psutil.Process(owner[0]).status() != psutil.STATUS_ZOMBIE
     except (OSError, ValueError, LookupError, TypeError, psutil.Error):
-        return
-    if running:
-        raise InputError(
-            f"Another job (process {owner[0]}) is writing in {folder.parent}. "
-            "Wait for it, or choose another --out."
-        )
+        return None
+    return owner[0] if running else None
+
+
+def _digests(folder: Path) -> dict[str, str] | None:
+    try:
+        return dict(json.loads((folder / JOB).read_text(encoding="utf-8"))["digests"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
 
 
 def _refuse_if_changed(folder: Path, record: dict[str, Any]) -> None:
     advice = f"choose another --out, or delete {folder} to start afresh."
-    try:
-        before, now = (
-            dict(json.loads((folder / JOB).read_text(encoding="utf-8"))["digests"]),
-            record["digests"],
-        )
-    except (OSError, ValueError, LookupError, TypeError):
-        raise InputError(
-            f"{folder / JOB} cannot be read, so the work there cannot be resumed: {advice}"
-        ) from None
+    before, now = _digests(folder), record["digests"]
+    if before is None:
+        raise InputError(f"{folder / JOB} cannot be read, so the work there cannot be resumed: {advice}")
     if before.get(_VERSION) != now[_VERSION]:
         raise InputError(
             f"{folder.parent} holds work that another version of ipmtwin left unfinished, and the results of "
-            f"two versions cannot be mixed. It is untouched, and ipmtwin.load({folder.parent.as_posix()!r}) "
+            f"two versions cannot be mixed. It is untouched, and {_how_to_load(folder)} "
             f"reads it. Finish it with that version, {advice}"
         )
     if changed := [name for name in now | before if before.get(name) != now.get(name)]:

@@ -140,6 +140,6 @@ def analyse(
     result = Analysis.of(settled, summary, found.tables(), warnings=[*left_out, *found.warnings])
     if settled.weather_table is not None and question.scenario.years > settled.years:
         result.tables |= weather_table(question.scenario)  # all that a repeat will need
-    if out is not None:
-        result.save(out)
+    if workers.destination:
+        result.save(workers.destination)
     return result

@@ -90,7 +90,7 @@ def calibrate(
     targets:   a value or a (low, high) range by statistic: {"elk": 7911, "wolf:max": (90, 110)}.
                A statistic is COLUMN[:SUMMARY][:MONTH], or your own function(series, p).
     counts:    a table of yearly counts, taken in `month`. Their first year is the run's first.
-    engine:    "ipm" (the default, where there is one), "agents" or "mesa".
+    engine:    "ipm", "agents" or "mesa". By default as in `run`: Mesa when there are `agent_classes`.
     burn_in:   years that the statistics leave out. Default: the first half.
     tolerance: the share by which a target may be missed and still count as met.
     """
@@ -129,4 +129,6 @@ def calibrate(
     if not found.converged:
         warnings.append("The fit was still improving when it stopped. Calibrate its scenario.toml to go on.")
     summary = {"fitted": values, "misfit": found.misfit, "replicates": trial.replicates, **settings}
-    return CalibrateResult.of(found.scenario, summary, tables, warnings=warnings, notes=notes, out=out)
+    return CalibrateResult.of(
+        found.scenario, summary, tables, warnings=warnings, notes=notes, out=workers.destination
+    )

@@ -110,7 +110,9 @@ def mesh(
     notes = []
     if judged.years < given.years:
         notes.append(f"Only {judged.years} years were run: later, cycles drift out of phase on any grid.")
-    return MeshAdvice.of(judged, summary, mesh_tables(study, best), warnings=warnings, notes=notes, out=out)
+    return MeshAdvice.of(
+        judged, summary, mesh_tables(study, best), warnings=warnings, notes=notes, out=workers.destination
+    )
 
 
 def _examined_as(study: MeshStudy) -> str:

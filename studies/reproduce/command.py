@@ -114,4 +114,6 @@ def reproduce(
         **found.details,
         "model": scenario_summary(scenario)["model"],
     }
-    return ReproduceResult.of(None, summary, {"claims": claims, **found.tables}, notes=found.notes, out=out)
+    return ReproduceResult.of(
+        None, summary, {"claims": claims, **found.tables}, notes=found.notes, out=workers.destination
+    )

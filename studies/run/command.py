@@ -161,5 +161,5 @@ def run(
         {"series": series, **overlay},
         warnings=[*stops, *shared_warnings(settled, series)],
         notes=notes,
-        out=out,
+        out=workers.destination,
     )

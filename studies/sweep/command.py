@@ -78,7 +78,7 @@ def sweep(
     method:     "one-at-a-time", "grid" (every combination), "morris" or "sobol".
     samples:    values across a range (5), Morris trajectories (20), or Sobol base points (256).
     statistics: COLUMN[:SUMMARY][:MONTH], such as "elk:max", or functions (series, p). Default: mean numbers.
-    engine:     "ipm" (the default, where there is one), "agents" or "mesa".
+    engine:     "ipm", "agents" or "mesa". By default as in `run`: Mesa when there are `agent_classes`.
     burn_in:    years that the statistics leave out. Default: the first half.
     """
     loaded = load_scenario(scenario, **options)
@@ -103,4 +103,6 @@ def sweep(
     elif method in (MORRIS, SOBOL) and failed.empty:
         tables["indices"] = indices_table(design, runs, trial.names, loaded.seed)
     summary = settings | {"varied": design.names, "statistics": trial.names, "replicates": trial.replicates}
-    return SweepResult.of(trial.scenario, summary, tables, warnings=warnings, notes=design.notes, out=out)
+    return SweepResult.of(
+        trial.scenario, summary, tables, warnings=warnings, notes=design.notes, out=workers.destination
+    )

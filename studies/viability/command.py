@@ -81,4 +81,6 @@ def viability(
     ) as workers:
         question.check_size(given, workers.count)
         found = assess(given, question, workers)
-    return Viability.of(found.scenario, found.summary, found.tables, warnings=found.warnings, out=out)
+    return Viability.of(
+        found.scenario, found.summary, found.tables, warnings=found.warnings, out=workers.destination
+    )

@@ -1,24 +1,24 @@
 """Compile a group of traced rules into one vectorised loop, cached on disk."""
 
 import hashlib
-import importlib.util
 import secrets
 import sys
 from collections.abc import Callable
 from functools import cache
 from operator import attrgetter
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from ..distributions import Fixed, Normal
 from ..litters import Litter
 from ..parameters import Namespace
 from ..species import Become
 from . import simd
-from .cache import cache_folder
+from .cache import cache_folder, cached_njit, tell_of_no_cache
 from .tracing import Symbol, Trace, Untraceable
 
 Builder = Callable[[list[np.ndarray]], Any]
@@ -26,10 +26,8 @@ Builder = Callable[[list[np.ndarray]], Any]
 _SOURCE = """\
 from math import inf, nan
 import numpy as np
-from numba import njit
-from {simd} import OPTIONS, choose, exp, log
+from {simd} import choose, exp, log
 
-@njit(cache=True, **OPTIONS)
 def kernel(shared, first, second):
 {before}
     for i in range(first.size):
@@ -102,26 +100,32 @@ def _source(trace: Trace, stores: list[str]) -> str:
 
 @cache
 def _kernel(source: str) -> Callable[..., Any]:
-    try:
-        return _import_cached(source)
-    except OSError:  # nowhere to write: compile again in each process
-        scope: dict[str, Any] = {}
-        exec(source.replace("cache=True", "cache=False"), scope)
-        return scope["kernel"]
-
-
-def _import_cached(source: str) -> Callable[..., Any]:
     """Numba caches only functions that have a file. Its name also covers the code that gets inlined."""
     digest = hashlib.sha256(source.encode() + Path(simd.__file__).read_bytes()).hexdigest()[:20]
-    folder = cache_folder()
-    path = folder / f"ipmtwin_rules_{digest}.py"
-    if not path.exists() or path.read_text(encoding="utf-8") != source:
-        folder.mkdir(parents=True, exist_ok=True)
+    jit: Callable[..., Any]
+    name = f"ipmtwin_rules_{digest}"
+    try:
+        file, jit = str(_keep(source.encode(), cache_folder() / f"{name}.py")), cached_njit
+    except OSError as error:
+        tell_of_no_cache(error)
+        file, jit = f"<{name}>", njit
+    module = sys.modules[name] = ModuleType(name)
+    exec(compile(source, file, "exec"), vars(module))  # never the file's text, which may be damaged
+    return jit(**simd.OPTIONS)(module.kernel)
+
+
+def _keep(content: bytes, path: Path) -> Path:
+    def is_kept() -> bool:
+        return path.is_file() and path.read_bytes() == content
+
+    if not is_kept():
+        path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{secrets.token_hex(4)}")
-        draft.write_text(source, encoding="utf-8")
-        draft.replace(path)
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec and spec.loader
-    module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.kernel
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        except OSError:
+            draft.unlink(missing_ok=True)
+            if not is_kept():  # Windows cannot replace a file that another process has just made and opened
+                raise
+    return path

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 from .. import __version__
 from ..ecology.errors import InputError, import_extra
+from ..ecology.limits import most_workers
 from .batches import run_payload
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
@@ -32,10 +33,10 @@ class Pool(Protocol):
 
 
 def count_cores() -> int:
-    """Those that this process may use, which a container or a batch queue can limit."""
+    """Those that this process may use and has memory for, which a container or a batch queue can limit."""
     from joblib import cpu_count
 
-    return int(cpu_count())
+    return most_workers(int(cpu_count()))
 
 
 def _start_worker(parent: int) -> None:

@@ -42,6 +42,13 @@ def file_name(name: str) -> str:
     return re.sub(r"[^\w.-]+", "-", name).strip(".")
 
 
+def _free_path(folder: Path, stem: str, suffix: str) -> Path:
+    """Plots bear their species' names, and on Windows and macOS `AA` and `Aa` would be one file."""
+    taken = {path.name.casefold() for path in folder.iterdir()}
+    names = (f"{stem}-{number}.{suffix}" if number > 1 else f"{stem}.{suffix}" for number in count(1))
+    return folder / next(name for name in names if name.casefold() not in taken)
+
+
 def _write_files(result: "Result", folder: Path, plots: str | None) -> dict[str, Any]:
     """All but the summary, which is returned."""
     from .page import report_page
@@ -53,7 +60,7 @@ def _write_files(result: "Result", folder: Path, plots: str | None) -> dict[str,
     for name, text in {**result.texts(), PAGE: report_page(result, figures)}.items():
         (folder / file_name(name)).write_bytes(text.encode("utf-8", "replace"))
     for name, figure in figures.items() if plots else ():
-        (folder / f"{file_name(name)}.{plots}").write_bytes(image_bytes(figure, str(plots), dpi=300))
+        _free_path(folder, file_name(name), str(plots)).write_bytes(image_bytes(figure, str(plots), dpi=300))
     return result.summary | {
         "columns": {name: column_kinds(table) for name, table in result.tables.items()},
         "files": {path.name: _digest(path) for path in sorted(folder.iterdir())},

@@ -15,6 +15,11 @@ def pytest_addoption(parser):
     parser.addoption("--forbid-skips", action="store_true", help="Fail each test or file that would skip.")
 
 
+def pytest_itemcollected(item):
+    if "bayes_extra" in item.fixturenames:
+        item.add_marker("bayes")
+
+
 def fail_if_skipped(report, config):
     expected_failure = hasattr(report, "wasxfail")  # pytest files these under "skipped" too
     if config.getoption("--forbid-skips") and report.skipped and not expected_failure:

@@ -13,6 +13,7 @@ import solara
 from matplotlib.figure import Figure
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
+from solara.server.kernel_context import PageStatus, VirtualKernelContext, get_current_context
 
 from ..ecology.scenario import Scenario
 from ..presets.elk_wolf.models import ELK, MONTHS, WOLF
@@ -61,6 +62,22 @@ class Settings(NamedTuple):
         )
 
 
+def _wait_for_the_page(session: VirtualKernelContext) -> None:
+    """Play runs in a thread that Mesa ends only at Pause, and that Python waits for before it exits.
+
+    It must not outrun the drawing, or Solara would start the page over for ever.
+    """
+    patience = time.monotonic() + _LONGEST_DRAWING_SECONDS
+    while threading.main_thread().is_alive() and not session.closed_event.is_set():
+        if PageStatus.CONNECTED not in list(session.page_status.values()):
+            time.sleep(0.25)  # it may come back, as when a laptop wakes
+        elif _update_shown.peek() != update_counter.peek() and time.monotonic() < patience:
+            time.sleep(0.01)
+        else:
+            return
+    raise solara.util.CancelledError
+
+
 class Twins(mesa.Model):
     """What SolaraViz steps. Its Reset button makes another from the same `settings`, as they then stand."""
 
@@ -68,12 +85,10 @@ class Twins(mesa.Model):
         chosen = settings.peek()
         super().__init__(rng=chosen.seed)
         self.pair = SideBySide(chosen.scenario())
+        self.session = get_current_context()
 
     def step(self) -> None:
-        # Play runs in its own thread. If it outran the drawing, Solara would start the page over for ever.
-        patience = time.monotonic() + _LONGEST_DRAWING_SECONDS
-        while _update_shown.peek() != update_counter.peek() and time.monotonic() < patience:
-            time.sleep(0.01)
+        _wait_for_the_page(self.session)
         self.pair.take_step()
         self.running = self.pair.frame.step < self.pair.scenario.steps
 

@@ -4,6 +4,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -64,18 +65,37 @@ def test_a_busy_port_gets_a_message(cli):
     assert done.status == 2 and "cannot be used" in done.err
 
 
+# The app, with a keyboard for every system: "ctrl-c", or any other line to count the runs that play.
+APP = """
+import signal, sys, threading, traceback
+from ipmtwin.cli.main import main
+
+def keyboard():
+    for line in open(0, closefd=False):
+        if line.strip() == "ctrl-c":
+            return signal.raise_signal(signal.SIGINT)
+        stacks = map(traceback.extract_stack, sys._current_frames().values())
+        print(sum(any(at.name == "step" for at in stack) for stack in stacks))
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Thread(target=keyboard, daemon=True).start()
+sys.exit(main(["app", "--port", "0", "--no-browser"]))
+"""
+
+
 @pytest.fixture
-def address(tmp_path):
+def server(tmp_path):
     pytest.importorskip("solara_assets")
-    log = tmp_path / "errors.log"
-    command = [sys.executable, "-u", "-m", "ipmtwin", "app", "--port", "0", "--no-browser"]
-    with log.open("wb") as errors, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as server:
+    log, pipes = tmp_path / "errors.log", {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    command = [sys.executable, "-u", "-c", APP]
+    with log.open("wb") as errors, subprocess.Popen(command, stderr=errors, cwd=tmp_path, **pipes) as process:
         try:
-            found = next(filter(None, (re.search(rb"http://\S+", line) for line in server.stdout)), None)
+            found = next(filter(None, (re.search(rb"http://\S+", line) for line in process.stdout)), None)
             assert found, log.read_text("utf-8")
-            yield found[0].decode()
+            process.address = found[0].decode()
+            yield process
         finally:
-            server.kill()
+            process.kill()
     assert "Traceback" not in log.read_text("utf-8"), log.read_text("utf-8")
 
 
@@ -95,9 +115,10 @@ def page():
 
 @pytest.mark.slow
 @pytest.mark.mesa
-def test_the_app_in_a_browser(page, address, tmp_path):
+def test_the_app_in_a_browser(page, server, tmp_path):
     from playwright.sync_api import expect
 
+    address = server.address
     assert address.startswith("http://127.0.0.1:")
     faults = []
     page.route(
@@ -152,3 +173,29 @@ def test_the_app_in_a_browser(page, address, tmp_path):
     expect(status).to_contain_text(re.compile(r"Step 0:.*Wolf: agents 0, IPM 0", re.DOTALL))
     page.screenshot(path=tmp_path / "few.png")
     assert faults == []
+
+
+@pytest.mark.slow
+@pytest.mark.mesa
+def test_leaving_the_page_ends_its_play_and_ctrl_c_ends_the_app(page, server):
+    from playwright.sync_api import expect
+
+    def play():
+        page.goto(server.address)
+        page.get_by_role("button", name="▶", exact=True).click()
+        expect(page.locator(".status")).to_contain_text(re.compile(r"Step [1-9]"))
+
+    def playing():
+        server.stdin.write(b"count\n")
+        return int(server.stdout.readline())
+
+    play()
+    assert playing() == 1
+    page.goto("about:blank")
+    deadline = time.monotonic() + 90
+    while playing():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    play()
+    server.stdin.write(b"ctrl-c\n")
+    assert server.wait(90) == 130

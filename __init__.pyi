@@ -16,6 +16,7 @@ from .agents.animal import Animal as Animal
 from .agents.elk_and_wolves import Elk as Elk
 from .agents.elk_and_wolves import Wolf as Wolf
 from .agents.mesa_model import MesaModel as MesaModel
+from .presets.konik.horses import Horse as Horse
 from .ecology.distributions import Fixed as Fixed
 from .ecology.distributions import Gamma as Gamma
 from .ecology.distributions import LogNormal as LogNormal

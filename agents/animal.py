@@ -1,15 +1,20 @@
 """One individual, as a Mesa agent. Subclass it, or `Elk` or `Wolf`, and override a method."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+import weakref
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
 
 from ..ecology.distributions import Normal
+from ..ecology.errors import InputError
 from ..ecology.evaluation.validation import Call
 from ..ecology.species import State
 from . import random_streams
+from .pickling import blank, portable
 
 if TYPE_CHECKING:
     from .mesa_model import MesaModel
@@ -21,9 +26,10 @@ class Animal(mesa.Agent):
     `mother` is given at birth and is None for a founder, so a subclass can inherit from her.
     """
 
-    species_name: ClassVar[str] = ""
+    species_name: str = ""
 
     def __init__(self, model: "MesaModel", mother: "Animal | None" = None, **traits: Any) -> None:
+        self.species_name = self._choose_species(model, mother, traits.pop("species_name", self.species_name))
         super().__init__(model)
         self.population = population = model.populations[self.species_name]
         self.rules, self.p, self.env = population.rules, population.p, population.env
@@ -33,7 +39,8 @@ class Animal(mesa.Agent):
         self._lives: bool | None = None
         for name in population.species.trait_names:
             setattr(self, name, float(traits[name]))
-        population.members[self] = None
+        self._add_methods(name for name in population.species.quantities if not hasattr(type(self), name))
+        population.agents.add(self)
 
     def step(self) -> None:
         """Breed if it is the season, then grow or die."""
@@ -71,7 +78,7 @@ class Animal(mesa.Agent):
             if type(probability) is not float or not 0.0 <= probability <= 1.0:
                 probability = self._call("survival").probability(probability).item()
             self._lives = self._uniforms[random_streams.SURVIVAL] < probability
-            if self.population.breeding_kills and self.breeds():
+            if self.population.breeding_kills and self.population.in_season and self.breeds():
                 self._lives = False
         return self._lives
 
@@ -92,7 +99,7 @@ class Animal(mesa.Agent):
             uniforms = random_streams.everything(tag, population.key).tolist()
             state, values = self._draw("offspring", self.offspring(), uniforms)
             traits = dict(zip(population.species.trait_names, values, strict=True))
-            type(self)(self.model, mother=self, tag=tag, state=state, **traits)
+            population.create(type(self), mother=self, tag=tag, state=state, **traits)
 
     def grow(self) -> None:
         self.state, values = self._draw("growth", self.growth(), self._uniforms)
@@ -105,7 +112,8 @@ class Animal(mesa.Agent):
         self.remove()
 
     def remove(self) -> None:
-        self.population.members.pop(self, None)
+        self.step = _rest  # type: ignore[method-assign]
+        self.population.agents.discard(self)
         super().remove()
 
     def _draw(self, rule: str, result: Any, uniforms: list[float]) -> tuple[State, tuple[float, ...]]:
@@ -136,3 +144,40 @@ class Animal(mesa.Agent):
         species = self.population.species
         traits = np.array([[getattr(self, name)] for name in species.trait_names])
         return Call(species, rule, self.state, traits)
+
+    @classmethod
+    def _choose_species(cls, model: "MesaModel", mother: "Animal | None", named: str) -> str:
+        if named in model.populations:
+            return named
+        if mother is not None:
+            return mother.species_name
+        theirs = [name for name, one in model.populations.items() if one.agent_class is cls]
+        if len(names := theirs or list(model.populations)) > 1:
+            raise InputError(f"Give this {cls.__name__} a species_name: one of {', '.join(names)}.")
+        return names[0]
+
+    def _add_methods(self, quantities: Iterable[str]) -> None:
+        """A `__getattr__` would slow every read, and a strong reference would keep the dead alive."""
+        for name in quantities:
+            setattr(self, name, partial(_quantity, weakref.ref(self), name))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return blank, (portable(type(self)),), self.__getstate__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        added = [name for name, value in vars(self).items() if getattr(value, "func", None) is _quantity]
+        return vars(self) | dict.fromkeys(added) | {"_added": added}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        added = state.pop("_added", ())
+        self.__dict__.update(state)
+        self._add_methods(added)
+
+
+def _quantity(reference: Any, name: str) -> Any:
+    animal = reference()
+    return animal.rules[name](animal, animal.p, animal.env)
+
+
+def _rest() -> None:
+    """The step of one that was removed. An AgentSet still holds it while anything refers to it."""

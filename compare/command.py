@@ -103,7 +103,7 @@ def compare(
     resolved = load_scenario(scenario, **options)
     check_job(resolved.replace(agent_classes=()), "ipm")
     if resolved.agent_classes:
-        from ..agents.mesa_model import agent_classes
+        from ..agents.mesa_population import agent_classes
 
         agent_classes(resolved)
     if resolved.scale is not None:

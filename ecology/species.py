@@ -26,6 +26,7 @@ _TAKEN = {
     *VITAL_RATES,
     *("state", "model", "pos", "unique_id", "rng", "random", "step", "advance", "remove", "tag"),
     *("p", "env", "rules", "mother", "population", "survives", "breeds", "breed", "grow", "die", "scenario"),
+    "species_name",
 }
 
 

@@ -142,6 +142,9 @@ class World:
     def move(self, nudges: Mapping[str, float] | None = None) -> None:
         """Take one step, up to the next one's events. Every rate in it uses the state at its start."""
         self.share(nudges)
+        self._advance()
+
+    def _advance(self) -> None:
         self._recorded = {name: getattr(self.env, name) for name in self._recorded}
         self._flows = {name: population.advance() for name, population in self.populations.items()}
         self.stocks = {stock.name: self._ask(stock.name, stock.update) for stock in self.model.stocks}

@@ -69,7 +69,7 @@ def test_an_overridden_quantity_reaches_the_shared_state():
 
 
 def test_rates_can_be_asked_between_steps_without_changing_the_run():
-    asked, left_alone = (ipmtwin.MesaModel("elk-wolf", scale=0.05, years=1) for _ in range(2))
+    asked, left_alone = (ipmtwin.MesaModel("elk-wolf", scale=0.05, years=1, seed=1) for _ in range(2))
     for _ in range(3):
         assert all(0 <= animal.survival() <= 1 and animal.intake() >= 0 for animal in asked.agents)
         asked.step()

@@ -46,11 +46,21 @@ def survival(x: Any, p: Any, env: Any) -> Number:
     return where(reserve < p.starvation_ratio * (x.structure_kg + reserve), 0.0, logistic(odds))
 
 
-def fed_reserve(x: Any, p: Any, env: Any) -> Number:
-    """Eqs. 7-9: the reserve after this month's food and metabolism."""
-    burnt = DAYS_IN_MONTH * p.metabolic_slope * (x.structure_kg + x.reserve_kg) ** 0.75
-    energy = p.food_energy * x.intake() - burnt
+def metabolism(x: Any, p: Any) -> Number:
+    """The energy burnt in a month, in MJ."""
+    return DAYS_IN_MONTH * p.metabolic_slope * (x.structure_kg + x.reserve_kg) ** 0.75
+
+
+def reserve_after(x: Any, p: Any, eaten_kg: Number, burnt_mj: Number) -> Number:
+    """Eqs. 7-9: spare energy is stored in the reserve, and a shortfall is drawn from it."""
+    energy = p.food_energy * eaten_kg - burnt_mj
     return x.reserve_kg + energy / where(energy > 0.0, p.anabolic_cost, p.catabolic_yield)
+
+
+def fed_reserve(x: Any, p: Any, env: Any) -> Number:
+    """The reserve after this month's food and metabolism."""
+    burnt_mj = metabolism(x, p)
+    return reserve_after(x, p, x.intake(), burnt_mj)
 
 
 def _spread(variance: Number, decay: Number, old_kg: Number) -> Number:

@@ -37,6 +37,7 @@ class Animal(mesa.Agent):
         self.state: State = traits.pop("state", population.species.state_list[0])
         self._uniforms: list[float] = []
         self._lives: bool | None = None
+        self._budget: tuple[float, float] | None = None  # food eaten and energy burnt, until it grows
         for name in population.species.trait_names:
             setattr(self, name, float(traits[name]))
         self._add_methods(name for name in population.species.quantities if not hasattr(type(self), name))
@@ -106,6 +107,7 @@ class Animal(mesa.Agent):
         names = self.population.species.trait_names
         setattr(self, names[0], values[0])
         setattr(self, names[-1], values[-1])
+        self._budget = None
 
     def die(self) -> None:
         self.population.deaths += 1

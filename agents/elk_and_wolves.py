@@ -2,10 +2,14 @@
 
 from functools import lru_cache
 from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 from ..ecology.errors import InputError
 from ..presets.elk_wolf import rules
 from .animal import Animal
+
+if TYPE_CHECKING:
+    from .mesa_model import MesaModel
 
 
 class Mammal(Animal):
@@ -13,23 +17,23 @@ class Mammal(Animal):
 
     structure_kg: float
     reserve_kg: float
-    _budget: tuple[object, float, float] | None = None  # this month's `env`, food eaten and energy burnt
+
+    def __init__(self, model: "MesaModel", mother: Animal | None = None, **traits: Any) -> None:
+        super().__init__(model, mother, **traits)
+        kind: type = type(self)
+        self._built_in_budget = self.rules.get("fed_reserve") is rules.fed_reserve
+        self._keeps_budget = _keeps_budget(kind, self._built_in_budget)
 
     def burn(self) -> float:
         """Stay alive for a month. Returns the energy that this takes, in MJ."""
-        return rules.metabolism(self, self.p) if self._has_built_in_budget() else 0.0
+        return rules.metabolism(self, self.p) if self._built_in_budget else 0.0
 
     def balance_energy(self, eaten_kg: float, burnt_mj: float) -> None:
         """Set the month's food against its costs. Breeding and growth draw on what is left."""
-        kind: type = type(self)
-        if _keeps_budget(kind, self._has_built_in_budget()):
+        if self._keeps_budget:
             if not (type(eaten_kg) is type(burnt_mj) is float and eaten_kg >= 0.0 and burnt_mj >= 0.0):
-                _check_budget(kind, eaten_kg, burnt_mj)
-            self._budget = self.env, eaten_kg, burnt_mj
-
-    def grow(self) -> None:
-        super().grow()
-        self._budget = None
+                _check_budget(type(self), eaten_kg, burnt_mj)
+            self._budget = eaten_kg, burnt_mj
 
     def mass_kg(self) -> float:
         return self.rules["mass_kg"](self, self.p, self.env)
@@ -44,16 +48,10 @@ class Mammal(Animal):
 
     def fed_reserve(self) -> float:
         """Its reserve after this month's food and metabolism, in kg."""
-        budget = self._budget
-        if budget and budget[0] is self.env:
-            return rules.reserve_after(self, self.p, budget[1], budget[2])
-        return self.rules["fed_reserve"](self, self.p, self.env)
-
-    def _has_built_in_budget(self) -> bool:
-        return self.rules.get("fed_reserve") is rules.fed_reserve
-
-    def _eat(self) -> float:
-        return self.intake() if "intake" in self.rules else 0.0
+        if self._budget is None:
+            return self.rules["fed_reserve"](self, self.p, self.env)
+        eaten_kg, burnt_mj = self._budget
+        return rules.reserve_after(self, self.p, eaten_kg, burnt_mj)
 
 
 class Elk(Mammal):
@@ -75,7 +73,7 @@ class Elk(Mammal):
 
     def graze(self) -> float:
         """Take her share of the grass. Returns what she ate, in kg."""
-        return self._eat()
+        return self.intake() if "intake" in self.rules else 0.0
 
     def calve(self) -> None:
         """Give birth. The calf is built from her reserve, and may not live."""
@@ -101,7 +99,7 @@ class Wolf(Mammal):
 
     def eat_elk(self) -> float:
         """Feed on the elk that die this month. Returns what she ate, in kg."""
-        return self._eat()
+        return self.intake() if "intake" in self.rules else 0.0
 
     def whelp(self) -> None:
         """Give birth. The pup is built from her reserve, and may not live."""

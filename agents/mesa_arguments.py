@@ -50,6 +50,12 @@ class Arguments:
     ) -> Self:
         if type(source).__module__.startswith("mesa."):  # a scenario of Mesa's own kind holds only `rng`
             source, rng = NOT_GIVEN, source.rng if rng is NOT_GIVEN else rng
+        for name, value in (("set", options.get("set")), ("agent_reporters", agent_reporters)):
+            if isinstance(value, str):
+                raise InputError(
+                    f"{name} is {value!r}; it must be a dict. batch_run takes a dict's keys for values to "
+                    f'try, so put it in a list: "{name}": [{{…}}].'
+                )
         stream = _stream(options.get("seed"), replicate, rng)
         if source is NOT_GIVEN and (earlier := _being_reset()):
             source, agent_reporters = earlier.scenario, agent_reporters or earlier.agent_reporters
@@ -87,6 +93,8 @@ def _stream(seed: Any, replicate: Any, rng: Any) -> dict[str, Any]:
 
 def _scenario(source: Any, given: Mapping[str, Any]) -> Scenario:
     options = {name: value for name, value in given.items() if name in Options.__annotations__}
+    if isinstance(options.get("agent_classes"), type):  # batch_run hands a list over one by one
+        options["agent_classes"] = [options["agent_classes"]]
     if values := {name: value for name, value in given.items() if name not in options}:
         known = load_scenario(source, model=options.get("model")).model.all_parameters
         for name in values.keys() - known.keys():

@@ -111,7 +111,7 @@ class MesaPopulation:
             rows = zip(*random_streams.table(tags, self.key).T.tolist(), strict=True)
             for animal, numbers in zip(animals, rows, strict=True):
                 animal._uniforms[:] = numbers  # a new list for each would keep the garbage collector busy
-                animal.p, animal.env, animal._lives = p, env, None
+                animal.p, animal.env, animal._lives, animal._budget = p, env, None, None
             self._prepared = True
         return animals
 

@@ -12,7 +12,10 @@ from .parameters import YEAR
 
 
 class Horse(mesa.Agent):
-    """One horse. Age is in days, masses are in kg, and rates are per day."""
+    """One horse of `konik`. Subclass it, and give the subclass to `run` in `agent_classes`.
+
+    Age is in days, masses are in kg, and rates are per day. `model.p` holds the parameters.
+    """
 
     model: "KonikModel"
 

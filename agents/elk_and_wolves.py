@@ -1,12 +1,11 @@
 """The Mesa classes of the elk and wolf models. The equations are in `presets.elk_wolf.rules`."""
 
-from functools import lru_cache
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
-from ..ecology.errors import InputError
 from ..presets.elk_wolf import rules
 from .animal import Animal
+from .overrides import check_budget, month_of
 
 if TYPE_CHECKING:
     from .mesa_model import MesaModel
@@ -17,12 +16,13 @@ class Mammal(Animal):
 
     structure_kg: float
     reserve_kg: float
+    _meal_and_birth: ClassVar[tuple[str, str]]  # the species' names for those methods
 
     def __init__(self, model: "MesaModel", mother: Animal | None = None, **traits: Any) -> None:
         super().__init__(model, mother, **traits)
         kind: type = type(self)
         self._built_in_budget = self.rules.get("fed_reserve") is rules.fed_reserve
-        self._keeps_budget = _keeps_budget(kind, self._built_in_budget)
+        self._plain, self._keeps_budget = month_of(kind, *self._meal_and_birth, self._built_in_budget)
 
     def burn(self) -> float:
         """Stay alive for a month. Returns the energy that this takes, in MJ."""
@@ -32,7 +32,7 @@ class Mammal(Animal):
         """Set the month's food against its costs. Breeding and growth draw on what is left."""
         if self._keeps_budget:
             if not (type(eaten_kg) is type(burnt_mj) is float and eaten_kg >= 0.0 and burnt_mj >= 0.0):
-                _check_budget(type(self), eaten_kg, burnt_mj)
+                check_budget(type(self), self._meal_and_birth[0], eaten_kg, burnt_mj)
             self._budget = eaten_kg, burnt_mj
 
     def mass_kg(self) -> float:
@@ -54,10 +54,30 @@ class Mammal(Animal):
         return rules.reserve_after(self, self.p, eaten_kg, burnt_mj)
 
 
+_Kind = TypeVar("_Kind", bound=type[Mammal])
+
+
+def _sparing_namesakes(kind: _Kind) -> _Kind:
+    """A subclass with another use for a name such as `graze` takes the step of any `Animal`."""
+    month = kind.step
+
+    @wraps(month)
+    def step(self: Mammal) -> None:
+        if self._plain:
+            Animal.step(self)
+        else:
+            month(self)
+
+    kind.step = step  # type: ignore[method-assign]
+    return kind
+
+
+@_sparing_namesakes
 class Elk(Mammal):
     """A female elk. She grazes, and calves in May."""
 
     species_name = "elk"
+    _meal_and_birth = ("graze", "calve")
 
     def step(self) -> None:
         """One month: graze, burn energy, calve if it is May and she is fat enough, then grow or die."""
@@ -80,10 +100,12 @@ class Elk(Mammal):
         self.breed()
 
 
+@_sparing_namesakes
 class Wolf(Mammal):
     """A female wolf. She eats the elk that die, and whelps in April."""
 
     species_name = "wolf"
+    _meal_and_birth = ("eat_elk", "whelp")
 
     def step(self) -> None:
         """One month: eat, burn energy, whelp if it is April and she is fat enough, then grow or die."""
@@ -104,32 +126,3 @@ class Wolf(Mammal):
     def whelp(self) -> None:
         """Give birth. The pup is built from her reserve, and may not live."""
         self.breed()
-
-
-def _overridden(kind: type, *methods: str) -> list[str]:
-    own = [base for base in kind.__mro__ if base not in (*Elk.__mro__, Wolf)]
-    return [name for name in methods if any(name in vars(base) for base in own)]
-
-
-@lru_cache(maxsize=64)
-def _keeps_budget(kind: type, built_in: bool) -> bool:
-    """Whether growth draws on the meal that `step` took, and not on one worked out when it is asked for."""
-    own = _overridden(kind, "eat_elk" if issubclass(kind, Wolf) else "graze", "burn", "balance_energy")
-    if own and not built_in:
-        raise InputError(
-            f"{kind.__name__}.{own[0]} would have no effect, because the species has a `fed_reserve` of its "
-            "own. Override fed_reserve() instead."
-        )
-    # These may change the animal after its meal, as a costly birth does, and its appetite with it.
-    changes_in_mid_month = _overridden(kind, "__init__", "breeds", "breed", "survives", "grow")
-    return built_in and bool(own or not changes_in_mid_month)
-
-
-def _check_budget(kind: type, eaten_kg: object, burnt_mj: object) -> None:
-    meal = "eat_elk" if issubclass(kind, Wolf) else "graze"
-    for method, value, wanted in ((meal, eaten_kg, "the kg eaten"), ("burn", burnt_mj, "the MJ burnt")):
-        if _overridden(kind, method) and not (isinstance(value, Real) and float(value) >= 0):
-            raise InputError(
-                f"{kind.__name__}.{method}() returned {value!r}. It is called by step(), and must return "
-                f"{wanted}: a number, 0 or more."
-            )

@@ -275,7 +275,31 @@ class RestlessElk(ipmtwin.Elk):
         self.reserve_kg = max(0.1, (self.reserve_kg + self.fed_reserve()) / 2)
 
 
-@pytest.mark.parametrize("kind", [LeanElk, CostlyBirthElk, RestlessElk])
+class OwnGrazeElk(ipmtwin.Elk):
+    def graze(self):
+        self.reserve_kg += 1
+
+    def step(self):
+        self.graze()
+        super().step()
+
+
+class OwnCalveElk(ipmtwin.Elk):
+    def calve(self):
+        self.reserve_kg *= 0.9
+
+    def breed(self):
+        super().breed()
+        self.calve()
+
+
+class BurntElk(ipmtwin.Elk):
+    def __init__(self, model, mother=None, **traits):
+        super().__init__(model, mother, **traits)
+        self.burn = 0.3
+
+
+@pytest.mark.parametrize("kind", [LeanElk, CostlyBirthElk, RestlessElk, OwnGrazeElk, OwnCalveElk, BurntElk])
 def test_a_subclass_that_knows_nothing_of_grazing_lives_as_under_the_plain_step(kind, monkeypatch):
     scenario = ipmtwin.load_scenario("elk", years=1, scale=0.01, agent_classes=[kind])
     found = simulate(scenario, "mesa")

@@ -2,8 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import mesa
@@ -48,7 +47,7 @@ class MesaModel(mesa.Model):
             for name, kind in agent_classes(given.scenario).items()
         }
         self.world = MesaWorld(given.scenario, list(self.populations.values()))
-        reporters = {name: partial(_column, name) for name in self.world.row}
+        reporters = {name: _reporter(name) for name in self.world.row}
         self.datacollector = mesa.DataCollector(reporters, given.agent_reporters)
         self.datacollector.collect(self)
 
@@ -84,8 +83,8 @@ def _id_counters() -> dict[mesa.Model, Any]:
     return getattr(mesa.Agent, "_ids", {})
 
 
-def _column(name: str, model: MesaModel) -> float:
-    return model.world.row[name]
+def _reporter(column: str) -> Callable[[MesaModel], float]:
+    return lambda model: model.world.row[column]  # Mesa 3.4 refuses a partial
 
 
 class MesaWorld(World):

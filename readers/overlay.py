@@ -16,9 +16,9 @@ def _read(path: FilePath, species: Sequence[str]) -> Counts:
     """Columns named for the model's species are the counts; failing that, the reader chooses."""
     for named in (species, *([name] for name in species)):
         with suppress(InputError):
-            return read_counts(path, count=named, allow_zero=True)
+            return read_counts(path, count=named)
     try:
-        return read_counts(path, allow_zero=True)
+        return read_counts(path)
     except InputError as error:
         if " --" not in str(error):
             raise

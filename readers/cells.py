@@ -3,6 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from numbers import Real
+
+from .short_years import short_year_readings, with_century
 
 # A workbook's numbers stay numbers, so that no decimal mark is ever in doubt.
 Cell = str | float
@@ -30,6 +33,7 @@ _YEAR_FORMS = [
         rf"(\d{{4}})[-/.]{_MONTH}(?:[-/.]\d\d?)?{_TIME}(?<!^\d{{4}}\.\d)(?<!^\d{{4}}\.\d\d)",
         rf"(?:{_DAY}[-/. ]+{_MONTH}|{_MONTH}[-/. ]+{_DAY})[-/., ]+(\d{{4}}){_TIME}",
         r"(?:[^\W\d]{3,10}\.?[- ]|\d\d?/)(\d{4})",
+        r"\d\d?[^\W\d]{3}(\d{4})",  # 01JAN1995, from SAS and Stata
         r"((?:19|20)\d\d)(?:0[1-9]|1[0-2])[0-3]\d",
     )
 ]
@@ -40,6 +44,13 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_PLAIN)
     return " ".join(text.split())
+
+
+def as_cell(value: object) -> Cell:
+    """A value from a workbook or a DataFrame."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else tidy(str(value))
 
 
 def show(cell: Cell) -> str:
@@ -89,6 +100,17 @@ def year_of(cell: Cell) -> int | None:
     return next((int(match[1]) for form in _YEAR_FORMS if (match := form.fullmatch(text))), None)
 
 
+def years_of(cells: Sequence[Cell]) -> list[int | None]:
+    """The year of each cell of a column or a header, where dates may have two-digit years."""
+    years = [year_of(cell) for cell in cells]
+    others = [at for at, year in enumerate(years) if year is None]
+    reading = short_year_readings([show(cells[at]) for at in others])[0]
+    if short := {at: year for at, year in zip(others, reading, strict=True) if year is not None}:
+        full = with_century(list(short.values()), [year for year in years if year and year > 1500])
+        return [full[short[at]] if at in short else year for at, year in enumerate(years)]
+    return years
+
+
 def is_value(cell: Cell) -> bool:
     """Whether the cell is a number or a date, as opposed to a label."""
     text = show(cell)
@@ -97,7 +119,7 @@ def is_value(cell: Cell) -> bool:
 
 def year_columns(cells: Sequence[Cell]) -> dict[int, int]:
     """The year at each position of a header that has years across it; empty for any other row."""
-    years = {at: year for at, cell in enumerate(cells) if (year := year_of(cell)) and 1500 < year < 2500}
+    years = {at: year for at, year in enumerate(years_of(cells)) if year and 1500 < year < 2500}
     distinct = set(years.values())
     if len(distinct) < 3 or max(distinct) - min(distinct) > 5 * len(distinct):
         return {}

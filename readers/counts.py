@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..ecology.errors import InputError
-from .cells import Cell, is_missing, key, number_readings, show, winter_of, words, year_columns, year_of
-from .layout import name_lines
-from .rows import Reading, TableSource
+from ..ecology.scenario import Doubt
+from .cells import Cell, key, number_readings, show, winter_of, words, year_columns, year_of, years_of
+from .logarithms import ADVICE, LARGEST_COUNT, look_logged, read_base
+from .populations import population_column, possible_splits
+from .rows import Reading, TableSource, name_lines
+from .short_years import bare_short_years, is_short_winter, short_year_readings, with_century
 from .table import POPULATION_NAMES, Table
 
 if TYPE_CHECKING:
@@ -37,12 +40,12 @@ _TIME_NAMES = {"date", "season", "time", "t", "datum", "fecha"}
 _COUNT_WORDS = {"count", "counts", "abundance", "n", "number", "population", "pop", "estimate", "census"}
 _FILLER_WORDS = {"mean", "total", "size", "of", "animals", "individuals", "observed", "estimated"}
 _ERROR_WORDS = {"se", "sd", "cv", "ci", "stderr", "stdev", "error", "variance", "lcl", "ucl", "lci", "uci"}
-_LONGEST_GAP = 80  # years; a longer one is a typing slip, or 99 followed by 00
+_LONGEST_GAP = 80  # years; a longer one is a typing slip
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """A tidy table (population, year, count; NaN where missing), and what the reader did."""
+    """A tidy table (population, year, count; NaN where missing), and what the reader did or doubts."""
 
     table: pd.DataFrame
     notes: tuple[str, ...]
@@ -53,6 +56,7 @@ class _Record(NamedTuple):
     year: int
     value: float
     line: int
+    column: str  # its name; empty if the years run across
 
 
 def read_counts(
@@ -64,17 +68,18 @@ def read_counts(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    allow_zero: bool = False,
+    log_base: str | float | None = None,
     ignore: str | None = None,
 ) -> Counts:
     """Read counts laid out long, with a column for each population, or with years across the header.
 
     `year`, `count` and `population` name columns; `count` may name several, or be "all".
-    A zero has no logarithm, so it is refused unless `allow_zero` is set. `ignore` names a column
-    that has another use, such as a covariate.
+    `population` may be "none", to join all rows. `log_base` says that the table holds logarithms, or with
+    "none" that it does not. `ignore` names a column that has another use, such as a covariate.
     """
     import pandas as pd
 
+    base = read_base(log_base)
     wanted = [count] if isinstance(count, str) else list(count or ())
     expected = [*_YEAR_NAMES, *_TIME_NAMES, *_COUNT_WORDS, *POPULATION_NAMES, year, population, *wanted]
     table = Table(path, expected, Reading(sheet, encoding, decimal))
@@ -84,7 +89,11 @@ def read_counts(
         records = _years_across(table, across, population)
     else:
         records = _years_down(table, year, wanted, population)
-    _check(table, records, allow_zero)
+    if base:
+        records = _from_logarithms(table, records, base)
+    elif log_base is None:
+        _doubt_logarithms(table, records)
+    _check(table, records)
     rank = {name: at for at, name in enumerate(dict.fromkeys(record.population for record in records))}
     records.sort(key=lambda record: (rank[record.population], record.year))
     frame = pd.DataFrame([record[:3] for record in records], columns=["population", "year", "count"])
@@ -100,9 +109,9 @@ def _years_across(table: Table, years: dict[int, int], population: str | None) -
         names_at = [table.only(table.called(POPULATION_NAMES) or others, "populations", "--population")]
     names = table.labels(names_at[0]) if names_at else ["count"]
     table.note_columns({"populations": names_at, "one year's counts each": list(years)})
-    _note_year_form(table, [table.header.cells[at] for at in years])
+    _note_year_form(table, [table.header.cells[at] for at in years], list(years.values()))
     return [
-        _Record(name, year, value, line)
+        _Record(name, year, value, line, "")
         for column, year in years.items()
         for name, value, line in zip(names, table.numbers(column), table.lines, strict=True)
     ]
@@ -111,22 +120,33 @@ def _years_across(table: Table, years: dict[int, int], population: str | None) -
 def _years_down(table: Table, year: str | None, wanted: list[str], population: str | None) -> list[_Record]:
     years_at = table.find(year) if year else _year_column(table)
     years = _years(table, years_at)
-    names_at = [table.find(population)] if population else _population_column(table, years_at, years, wanted)
+    joined = population is not None and key(population) == "none" and not table.called({"none"})
+    if population:
+        names_at = [] if joined else [table.find(population)]
+    else:
+        taken = {years_at, *(table.find(name) for name in wanted if name.casefold() != "all")}
+        free = [at for at in table.columns if at not in taken and not table.is_row_number(at)]
+        names_at = population_column(table, free, years, counts_named=len(taken) > 1)
     counts_at = _count_columns(table, wanted, {years_at, *names_at})
     table.note_columns({"years": [years_at], "populations": names_at, "counts": counts_at})
     groups = table.labels(names_at[0]) if names_at else [""] * len(years)
+    if not population:
+        unused = [at for at in table.columns if at not in {years_at, *names_at, *counts_at}]
+        unused = [at for at in unused if not _ERROR_WORDS & set(words(table.names[at]))]
+        table.notes.extend(possible_splits(table, unused, groups, years))
     records = []
     for column in counts_at:
         titled = len(counts_at) > 1 or not names_at
         title = table.label(table.names[column], table.header.line) if titled else ""
         for group, when, value, line in zip(groups, years, table.numbers(column), table.lines, strict=True):
-            records.append(_Record(": ".join(filter(None, (group, title))), when, value, line))
+            name = ": ".join(filter(None, (group, title)))
+            records.append(_Record(name, when, value, line, table.names[column]))
     return records
 
 
 def _year_column(table: Table) -> int:
     def looks_like_years(column: int) -> bool:
-        years = [year for cell in table.cells(column) if (year := year_of(cell)) and 1500 < year < 2500]
+        years = [year for year in years_of(table.cells(column)) if year and 1500 < year < 2500]
         return len(years) > 0.8 * len(table.lines) and max(years) - min(years) < 3 * len(years)
 
     likely = [at for at in table.columns if looks_like_years(at)]
@@ -137,53 +157,50 @@ def _year_column(table: Table) -> int:
 
 
 def _years(table: Table, column: int) -> list[int]:
+    cells, name = table.cells(column), table.names[column]
+    texts = [show(cell) for cell in cells]
+    if bare := bare_short_years(texts):
+        years = list(map(with_century(bare).__getitem__, bare))
+        _note_century(table, texts[0], years[0], years)
+        return years
+    short = [text for text in texts if year_of(text) is None]
+    if len(short_year_readings(short)) > 1:
+        raise InputError(
+            f"{table.source}: in dates such as {short[0]!r} in {name!r}, the year could come first or last. "
+            "Write the years with four digits."
+        )
     years = []
-    for line, cell in zip(table.lines, table.cells(column), strict=True):
-        if (year := year_of(cell)) is None:
-            serial = (
-                " If it is a spreadsheet's day number, format it as a date." if show(cell).isdigit() else ""
-            )
+    for line, text, year in zip(table.lines, texts, years_of(cells), strict=True):
+        if year is None:
+            serial = " If it is a spreadsheet's day number, format it as a date." if text.isdigit() else ""
             raise InputError(
-                f"{table.where(line)}: {table.names[column]!r} is {show(cell)[:60]!r}, which gives no year. "
-                "Write a year (1995), a winter (1994-95) or a date with a four-digit year (1995-02-01)."
-                + serial
+                f"{table.where(line)}: {name!r} is {text[:60]!r}, which gives no year. "
+                f"Write a year (1995), a winter (1994-95) or a date (1995-02-01).{serial}"
             )
         years.append(year)
-    _note_year_form(table, table.cells(column))
+    _note_year_form(table, cells, years)
     return years
 
 
-def _note_year_form(table: Table, cells: list[Cell]) -> None:
-    written = [cell for cell in cells if not number_readings(cell)]
-    if winter := next((cell for cell in written if winter_of(cell)), None):
+def _note_year_form(table: Table, cells: list[Cell], years: list[int]) -> None:
+    written = {show(cell): year for cell, year in zip(cells, years, strict=True) if not number_readings(cell)}
+    short = [text for text in written if year_of(text) is None]
+    winters = [text for text in written if winter_of(text)]
+    if winter := next(iter(short if short and all(map(is_short_winter, short)) else winters), None):
         table.notes.append(
-            f"A winter counts as the year in which it begins: {winter!r} is {year_of(winter)}."
+            f"A winter counts as the year in which it begins: {winter!r} is {written[winter]}."
         )
-    elif written:
-        table.notes.append(f"A date counts as its calendar year: {written[0]!r} is {year_of(written[0])}.")
+    elif date := next(iter(written), None):
+        table.notes.append(f"A date counts as its calendar year: {date!r} is {written[date]}.")
+    if short:
+        _note_century(table, short[0], written[short[0]], years)
 
 
-def _population_column(table: Table, years_at: int, years: list[int], wanted: list[str]) -> list[int]:
-    """The column that tells populations apart, if there is one."""
-    taken = {years_at, *(table.find(name) for name in wanted if name.casefold() != "all")}
-    free = [at for at in table.columns if at not in taken]
-    named = [at for at in table.called(POPULATION_NAMES) if at in free]
-    text = [at for at in free if not table.is_numeric(at)]
-
-    def groups_rows(column: int) -> bool:
-        sizes = Counter(show(cell).casefold() for cell in table.cells(column))
-        return len(sizes) > 1 and len(years) >= 2 * len(sizes)
-
-    def separates(column: int) -> bool:
-        cells = table.cells(column)
-        return not any(map(is_missing, cells)) and len(set(zip(cells, years, strict=True))) == len(years)
-
-    if len(set(years)) == len(years):
-        return [at for at in named if at in text and separates(at) and groups_rows(at)][:1]
-    grouping = [at for at in named if groups_rows(at)]
-    candidates = [at for at in grouping if separates(at)] or grouping
-    candidates = candidates or [at for at in text if separates(at) and groups_rows(at)]
-    return [table.only(candidates, "populations", "--population")] if candidates else []
+def _note_century(table: Table, text: str, year: int, years: list[int]) -> None:
+    table.notes.append(
+        f"The years have two digits, so their century is a guess: took {text!r} as {year}, and all as "
+        f"{min(years)} to {max(years)}. If that is wrong, write them with four."
+    )
 
 
 def _count_columns(table: Table, wanted: list[str], taken: set[int]) -> list[int]:
@@ -209,20 +226,53 @@ def _count_columns(table: Table, wanted: list[str], taken: set[int]) -> list[int
     return [table.only(digits if len(digits) == 1 else numeric, "counts", "--count", advice)]
 
 
-def _check(table: Table, records: list[_Record], allow_zero: bool) -> None:
+def _from_logarithms(table: Table, records: list[_Record], base: float) -> list[_Record]:
+    for record in records:
+        if abs(record.value) > math.log(LARGEST_COUNT, base):
+            raise InputError(
+                f"{table.where(record.line)}: {record.value:g} cannot be the logarithm of a count. "
+                "If the file holds the counts themselves, leave out --log-base. Write NA where there is none."
+            )
+    counts = [record._replace(value=base**record.value) for record in records]
+    if present := [at for at, record in enumerate(records) if not math.isnan(record.value)]:
+        kind = "natural logarithms" if base == math.e else f"logarithms to base {base:g}"
+        written, read = records[present[0]].value, counts[present[0]].value
+        table.notes.append(f"Read the counts as {kind}: {written:g} is {read:,.5g}.")
+    return counts
+
+
+def _doubt_logarithms(table: Table, records: list[_Record]) -> None:
+    columns = defaultdict(list)
+    for record in records:
+        columns[record.column].append(record.value)
+    logged = [name for name, values in columns.items() if look_logged(name, values)]
+    if negative := next((record for record in records if record.value < 0 and record.column in logged), None):
+        raise InputError(
+            f"{table.where(negative.line)}: the count of {negative.population!r} in {negative.year} is "
+            f"{negative.value:g}, and a count cannot be negative. If these are logarithms, {ADVICE}."
+        )
+    if logged:
+        where = f" in {', '.join(map(repr, logged))}" if logged[0] else ""
+        table.notes.append(
+            Doubt(
+                f"The counts{where} look like logarithms, but were taken as they are. If they are, {ADVICE}."
+            )
+        )
+
+
+def _check(table: Table, records: list[_Record]) -> None:
     lines: dict[tuple[str, int], int] = {}
-    for name, year, value, line in records:
+    for name, year, value, line, _ in records:
         if (name, year) in lines:
             raise InputError(
                 f"{table.where(line)}: the year {year} of {name!r} is also on line {lines[name, year]}. "
                 "Keep one count a year, or name the column that tells populations apart with --population."
             )
         lines[name, year] = line
-        if value < 0 or (value == 0 and not allow_zero):
-            problem = "a count cannot be negative" if value else "zero has no logarithm"
+        if value < 0:
             raise InputError(
-                f"{table.where(line)}: the count of {name!r} in {year} is {value:g}, and {problem}. "
-                "Write NA if no count was made."
+                f"{table.where(line)}: the count of {name!r} in {year} is {value:g}, and a count cannot be "
+                "negative. Write NA if no count was made."
             )
     year_lines = {record.year: record.line for record in records}
     for earlier, later in pairwise(sorted(year_lines)):

@@ -49,27 +49,33 @@ def read_covariates(
     name = table.names[values_at]
     table.note_columns({"populations": [names_at], "the covariate": [values_at]})
 
+    labels = table.labels(names_at)
+    matched = (
+        {label: label for label in labels} if populations is None else _match(table, labels, populations)
+    )
+    used = set(matched.values())
+    table.keep([label in used for label in labels])
+    labels = [label for label in labels if label in used]
+
     found: dict[str, tuple[float, int]] = {}
     numbers = table.numbers(values_at, required=True, truth=True).tolist()
-    for label, value, line in zip(table.labels(names_at), numbers, table.lines, strict=True):
+    for label, value, line in zip(labels, numbers, table.lines, strict=True):
         first, first_line = found.setdefault(label, (value, line))
         if value != first:
             raise InputError(
                 f"{table.where(line)}: {name!r} is {value:g} for {label!r}, but {first:g} on line "
                 f"{first_line}. Give one value for each population."
             )
-    values = {label: value for label, (value, _) in found.items()}
-    if populations is not None:
-        values = _select(table, values, list(populations))
-    return Covariates(name, values, tuple(table.notes))
+    return Covariates(name, {own: found[label][0] for own, label in matched.items()}, tuple(table.notes))
 
 
-def _select(table: Table, values: dict[str, float], populations: list[str]) -> dict[str, float]:
-    labels = {label.casefold(): label for label in values}
-    matched = {name: labels.get(tidy(name).casefold(), "") for name in populations}
+def _match(table: Table, labels: list[str], populations: Iterable[str]) -> dict[str, str]:
+    """The table's spelling of each population."""
+    known = {label.casefold(): label for label in labels}
+    matched = {name: known.get(tidy(name).casefold(), "") for name in populations}
     if absent := [name for name, label in matched.items() if not label]:
-        lacks, has = (", ".join(map(repr, names)) for names in (absent, values))
+        lacks, has = (", ".join(map(repr, names)) for names in (absent, known.values()))
         raise InputError(f"{table.source} has no value for {lacks}; it has values for {has}.")
-    if unused := [label for label in values if label not in matched.values()]:
-        table.notes.append(f"Did not use {', '.join(map(repr, unused))}, for which there are no counts.")
-    return {name: values[label] for name, label in matched.items()}
+    if unused := [label for label in known.values() if label not in matched.values()]:
+        table.notes.append(f"Did not use {', '.join(map(repr, unused))}, for which no counts were fitted.")
+    return matched

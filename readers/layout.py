@@ -1,12 +1,13 @@
 """Finding the header and the data among titles, units, totals and footnotes."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from ..ecology.errors import InputError
 from .cells import is_missing, is_value, key, show, year_columns, year_of
-from .rows import SAMPLE_ROWS, Row, Sheet
+from .rows import SAMPLE_ROWS, Row, Sheet, name_lines
 
+_MOST_QUOTED = 10  # skipped rows
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 _REMARK = re.compile(r"#(?!\d|[A-Z/0]+[!?]|N/A)|(?i:sources?|notes?):")
 # A failed attempt at a number still marks a row as data, so that it is reported and not taken for a title.
@@ -38,16 +39,9 @@ def split_table(sheet: Sheet, expected: Collection[str]) -> tuple[Row, list[Row]
     for row in above:
         _note_skipped(sheet, row, "above the header")
     body = _data_rows(sheet, header, below)
-    if empty := [row.line for row in sheet.rows if not row.filled and header.line < row.line < body[-1].line]:
+    if empty := sheet.empty_lines(header.line, body[-1].line):
         sheet.notes.append(f"Skipped empty {name_lines(empty)}.")
     return _aligned(sheet, header, body)
-
-
-def name_lines(lines: Iterable[int]) -> str:
-    """'line 4', or 'lines 4, 9' with a long list cut short."""
-    numbers = sorted(set(lines))
-    more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
-    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:10]))}{more}"
 
 
 def _is_data(row: Row) -> bool:
@@ -94,7 +88,7 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int | None:
 
 def _data_rows(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
     valued = [at for at, row in enumerate(rows) if _is_data(row) or is_value(row.filled[0])]
-    body = []
+    body, wordy = [], []
     for at, row in enumerate(rows):
         first = show(row.filled[0])
         outside = not valued or not valued[0] <= at <= valued[-1]
@@ -107,9 +101,13 @@ def _data_rows(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
         elif _SUMMARY.fullmatch(first):
             _note_skipped(sheet, row, "a summary")
         elif outside and not (blank_record or mistyped_record):
-            _note_skipped(sheet, row, "no numbers")
+            wordy.append(row)
         else:
             body.append(row)
+    for row in wordy[:_MOST_QUOTED]:
+        _note_skipped(sheet, row, "no numbers")
+    if others := [row.line for row in wordy[_MOST_QUOTED:]]:
+        sheet.notes.append(f"Skipped {name_lines(others)} (no numbers).")
     if not body:
         raise InputError(f"{sheet.source} has a header (line {header.line}) but no rows of data.")
     return body

@@ -3,19 +3,17 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from ..ecology.errors import InputError, unknown_name
-from .cells import Cell, is_value, key, show, tidy
-from .text import MAX_BYTES, FilePath, decode, read_bytes
+from .cells import Cell, as_cell, is_value, key, show, tidy
+from .text import FilePath, decode, drop_controls, read_bytes
+from .workbook import Filled, read_workbook, rectangle
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,9 +59,23 @@ class Sheet:
     notes: list[str]
     delimiter: str | None = None
     assumed_code_page: bool = False
+    omits_empty_rows: bool = False
 
     def where(self, line: int) -> str:
         return f"{self.source}, line {line}"
+
+    def empty_lines(self, first: int, last: int) -> list[int]:
+        """Those between two lines."""
+        if self.omits_empty_rows:
+            return sorted(set(range(first, last)).difference(row.line for row in self.rows))
+        return [row.line for row in self.rows if not row.filled and first < row.line < last]
+
+
+def name_lines(lines: Iterable[int]) -> str:
+    """'line 4', or 'lines 4, 9' with a long list cut short."""
+    numbers = sorted(set(lines))
+    more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:10]))}{more}"
 
 
 def read_sheet(path: TableSource, reading: Reading) -> Sheet:
@@ -76,7 +88,8 @@ def read_sheet(path: TableSource, reading: Reading) -> Sheet:
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path} is an old (.xls) or password-protected workbook. Save it as .xlsx or CSV.")
     text, assumed = decode(content, str(path), reading.encoding)
-    notes = []
+    text, stray = drop_controls(text, str(path), assumed)
+    notes = [f"Ignored a control character on {name_lines(stray)}."] if stray else []
     if assumed:
         advice = reading.advice("encoding", " (--encoding picks another code page)")
         notes.append(f"The file is not UTF-8; read it as Windows-1252{advice}.")
@@ -133,12 +146,12 @@ def _from_frame(frame: "pd.DataFrame | pd.Series") -> Sheet:
     )
     frame = frame.reset_index(drop=positions, allow_duplicates=True).astype(object)
     records = [frame.columns, *frame.where(frame.notna(), "NA").itertuples(index=False)]
-    rows = [Row(line, [_cell(value) for value in record]) for line, record in enumerate(records, 1)]
+    rows = [Row(line, [as_cell(value) for value in record]) for line, record in enumerate(records, 1)]
     return Sheet("The DataFrame (header as line 1)", rows, [])
 
 
 def _from_workbook(content: bytes, source: str, reading: Reading) -> Sheet:
-    sheets, wanted = _load_workbook(content, source), reading.sheet
+    sheets, wanted = read_workbook(content, source), reading.sheet
     if wanted is None:
         names = [name for name, rows in sheets.items() if _holds_table(rows)] or list(sheets)[:1]
         names = [name for name in names if _has_column(sheets[name], reading.holding)] or names
@@ -154,41 +167,16 @@ def _from_workbook(content: bytes, source: str, reading: Reading) -> Sheet:
     others = ", ".join(repr(name) for name in sheets if name != names[0])
     advice = reading.advice("sheet", " (--sheet picks another)")
     notes = [f"Read sheet {names[0]!r}, not {others}{advice}."] if others else []
-    return Sheet(f"{source}, sheet {names[0]!r}", sheets[names[0]], notes)
+    source = f"{source}, sheet {names[0]!r}"
+    rows = [Row(line, cells) for line, cells in rectangle(sheets[names[0]], source).items()]
+    return Sheet(source, rows, notes, omits_empty_rows=True)
 
 
-def _holds_table(rows: list[Row]) -> bool:
-    return sum(len(row.filled) > 1 and any(map(is_value, row.filled)) for row in rows[:SAMPLE_ROWS]) > 1
+def _holds_table(filled: Filled) -> bool:
+    rows = islice(filled.values(), SAMPLE_ROWS)
+    return sum(len(cells) > 1 and any(map(is_value, cells.values())) for cells in rows) > 1
 
 
-def _has_column(rows: list[Row], name: str | None) -> bool:
-    cells = (cell for row in rows[:SAMPLE_ROWS] for cell in row.filled)
+def _has_column(filled: Filled, name: str | None) -> bool:
+    cells = (cell for row in islice(filled.values(), SAMPLE_ROWS) for cell in row.values())
     return name is not None and any(key(show(cell)) == key(name) for cell in cells)
-
-
-def _load_workbook(content: bytes, source: str) -> dict[str, list[Row]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 10 * MAX_BYTES:
-                raise ValueError(f"it unpacks to more than {10 * MAX_BYTES // 1_000_000} MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # some programs record the wrong size
-                rows = enumerate(page.iter_rows(values_only=True), 1)
-                sheets[page.title] = [Row(line, [_cell(value) for value in row]) for line, row in rows]
-            return sheets
-    except Exception as error:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(
-            f"{source} cannot be read as an .xlsx workbook ({error}). Save it as .xlsx or CSV."
-        ) from error
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else tidy(str(value))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Table:
 
     def cells(self, column: int) -> list[Cell]:
         return [row.cells[column] for row in self._rows]
+
+    def keep(self, kept: Sequence[bool]) -> None:
+        """Leave the other rows unread."""
+        self._rows = list(compress(self._rows, kept))
+        self.lines = [row.line for row in self._rows]
 
     def listed(self, columns: Iterable[int]) -> str:
         return ", ".join(repr(self.names[column]) for column in columns)

@@ -24,6 +24,9 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp932", "gbk", "cp949
 _WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 _WESTERN_BYTES = {ord(character): byte for byte, character in _WESTERN.items()}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_STRAY = re.compile(r"[\x00-\x08\x0e-\x1b\x7f]")
+_FEW_CONTROLS = 3
+_BINARY_SHARE, _BINARY_SHARE_OF_UNICODE = 0.02, 0.2  # of the characters; random bytes give 0.09
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text that was copied from a terminal
 
 
@@ -34,6 +37,7 @@ def read_text(path: FilePath) -> str:
     outside a `#` comment.
     """
     text, assumed = decode(read_bytes(path), str(path), None)
+    _refuse_controls(text, str(path))
     if assumed:
         for number, line in enumerate(text.split("\n"), 1):
             content = re.sub(r"""("[^"]*"|'[^']*')|#.*""", r"\1", line)
@@ -77,14 +81,31 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[str, bool
                 f"{source}, line {line}: this is not {known} text. Save the file as UTF-8{advice}."
             ) from None
         text, assumed = content.decode("latin-1").translate(_WESTERN), True
-    text = _unify_line_ends(_COLOUR.sub("", text).lstrip("\ufeff").rstrip("\x1a"))
+    return _unify_line_ends(_COLOUR.sub("", text).lstrip("\ufeff").rstrip("\x1a")), assumed
+
+
+def drop_controls(text: str, source: str, assumed: bool) -> tuple[str, list[int]]:
+    """A table's text without its stray control characters, and their lines. Many of them mean a binary file.
+
+    One between digits might stand for a separator, so it leaves a mark, and its cell is not a number.
+    """
+    text = text.rstrip("\0")
+    count = sum(1 for _ in _STRAY.finditer(text))
+    if not count:
+        return text, []
+    if count > max(_FEW_CONTROLS, len(text) * (_BINARY_SHARE if assumed else _BINARY_SHARE_OF_UNICODE)):
+        _refuse_controls(text, source)
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if _STRAY.search(line)]
+    return _STRAY.sub("", re.sub(rf"(?<=\d){_STRAY.pattern}+(?=\d)", "\ufffd", text)), lines
+
+
+def _refuse_controls(text: str, source: str) -> None:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
             f"{source} is not a text file: line {line} holds the control character {control[0]!r}. "
             "Save it as plain text (for a table, CSV or .xlsx)."
         )
-    return text, assumed
 
 
 def require_known_letters(text: str, where: str, remedy: str) -> None:

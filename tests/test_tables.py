@@ -1,4 +1,8 @@
 import datetime
+import gzip
+import re
+import tracemalloc
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -80,6 +84,8 @@ def test_unreadable_files(write, tmp_path):
         "herd,1994,1995,1996\nelk,988,1562,1204\n",
         "year,count,SE,removed\n1994,988,1,2\n1995,1562,,3\n1996,1204,2,4\n",
         "year,population\n1994,988\nyear,population\n1995,1562\n# recount\n1996,1204\n",
+        "year,n,units\n1994,988,head\n1995,1562\x00,head\x02count\n1996,1204,head\n\0\0\0\0\0\0\0\0\0\0\0\0",
+        "herd,Jan-94,Jan-95,Jan-96\nelk,988,1562,1204\n",
     ],
 )
 def test_layouts_give_the_same_counts(write, text):
@@ -97,14 +103,15 @@ def test_notes_name_what_was_taken_and_skipped(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("year,n\n1994,5\n1995,0\n", "line 3.*zero"),
         ("year,n\n1994,5\n1995,-2\n", "line 3.*negative"),
         ("year,n\n1994,5\n1995,6\n1994,7\n", "line 4.*also on line 2"),
         ("year,n\n1994,5\n1995,about 6\n", "line 3.*'about 6'"),
         ("year,n\n1994,5\n,6\n1996,7\n", "line 3.*no year"),
         ("year,n\n1994,5\n1995,6\n19x6,seven\n", "line 4.*no year"),
-        ("year,n\n98,5\n99,6\n00,7\n", "jump"),
-        ("date,n\n01/02/94,5\n", "line 2.*four-digit"),
+        ("year,n\n1998,5\n1999,6\n200,7\n", "jump"),
+        ("date,n\n04-01-15,5\n05-01-15,6\n06-01-15,7\n", "first or last.*four digits"),
+        ("year,n\n1994,5\n1995,6\x027\n", "line 3.*not a number"),
+        ("year,n\n1994,0.4\n1995,-0.2\n", "line 3.*negative.*--log-base"),
         ("year,n\n1994,988\n1995,1,562\n", "line 3 has 3 cells"),
         ("year,n,notes\n1994,988,\n1995,1,562,\n", "line 3 has 4 cells"),
         ('year,n,notes\n1994,9,"odd\n1995,8,\n', "line 2.*quotation"),
@@ -162,6 +169,138 @@ def test_workbooks(tmp_path):
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(InputError, match="workbook"):
         read_counts(path)
+
+
+def far_flung(path, extra, rows=300):
+    """A workbook of counts, with `extra(page)` done to it."""
+    book = openpyxl.Workbook()
+    for row in [["year", "step", "n"], *([1700 + at, at, 5] for at in range(rows))]:
+        book.active.append(row)
+    extra(book.active)
+    book.save(path)
+    return path
+
+
+def formatted_right(page):
+    for row in range(1, 302):
+        page.cell(row, 16_384).number_format = "0.00"
+
+
+def formatted_down(page):
+    page.cell(50_000, 1).number_format = "0.00"
+
+
+def note_at_the_right(page):
+    page["XFD1"] = "checked"
+
+
+@pytest.mark.parametrize("extra", [formatted_right, formatted_down, note_at_the_right])
+def test_a_workbook_costs_no_more_for_its_far_cells(tmp_path, monkeypatch, extra):
+    monkeypatch.setattr("ipmtwin.readers.text.MAX_BYTES", 100_000)  # the size of the buffer for reading
+    path = far_flung(tmp_path / "a.xlsx", extra)
+    tracemalloc.start()
+    try:
+        found = pairs(read_counts(path, count="n"))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert found == [(1700 + at, 5) for at in range(300)]
+    assert peak < 4e6  # a list of 300 rows by 16,384 columns takes 39 MB, and 50,000 empty rows 7 MB
+
+
+@pytest.mark.parametrize("size", ["A1:A1", "A1:XFD1048576"])
+def test_a_false_size_and_a_huge_merged_range_are_ignored(tmp_path, size):
+    path, merged = (
+        tmp_path / "b.xlsx",
+        '</sheetData><mergeCells><mergeCell ref="E1:XFD1048576"/></mergeCells>',
+    )
+    with zipfile.ZipFile(far_flung(tmp_path / "a.xlsx", id)) as plain, zipfile.ZipFile(path, "w") as odd:
+        for name in plain.namelist():
+            text = re.sub('dimension ref="[^"]*"', f'dimension ref="{size}"', plain.read(name).decode())
+            odd.writestr(name, text.replace("</sheetData>", merged))
+    assert list(read_steps(path, ["n"]).values["n"]) == [5] * 300
+
+
+def test_a_workbook_names_its_empty_rows(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", Elk=[["year", "n"], [1994, 1], [], [1995, 2]])
+    assert "Skipped empty line 3." in read_counts(path).notes
+
+
+def test_a_binary_file_is_still_no_table(write):
+    with pytest.raises(InputError, match="not a text file"):
+        read_counts(write(gzip.compress(np.arange(500).tobytes(), mtime=0)))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "1-Jan-{}",
+        "15 März {}",
+        "01JAN{}",
+        "Jan-{}",
+        '"Jan 5, {}"',
+        "1/15/{}",
+        "15.01.{}",
+        "01/02/{} 08:30",
+        "{}-01-15",
+        "{}/{}",
+        "'{}",
+        "{}",
+    ],
+)
+def test_two_digit_years_cross_the_century(write, form):
+    years = range(2003, 1969, -1)
+    rows = [form.format(f"{year % 100:02}", f"{(year + 1) % 100:02}") + f",{year}" for year in years]
+    counts = read_counts(write("\n".join(["date,n", *rows])))
+    assert pairs(counts) == [(year, year) for year in sorted(years)]
+    assert any("century" in note and "1970 to 2003" in note for note in counts.notes)
+
+
+@pytest.mark.parametrize(
+    ("written", "years"),
+    [
+        (["1-Jan-22", "1-Jan-40", "1-Jan-60"], [1922, 1940, 1960]),
+        (["1-Jan-1899", "1-Jan-00", "1-Jan-01"], [1899, 1900, 1901]),
+        (["0", "1", "2"], [0, 1, 2]),
+    ],
+)
+def test_the_century_keeps_a_series_together(write, written, years):
+    assert list(read_counts(write("year,n\n" + ",5\n".join([*written, ""]))).table["year"]) == years
+
+
+def two_series(column, labels):
+    rows = [f"{label},{1990 + at},{50 + at}" for at, label in enumerate(labels)]
+    return "\n".join([f"{column},year,count", *rows])
+
+
+@pytest.mark.parametrize(
+    ("column", "labels"), [("site", "77772222"), ("Site no", "77772222"), ("lake", "ABABABAB")]
+)
+def test_places_are_apart_though_their_years_do_not_overlap(write, column, labels):
+    path = write(two_series(column, labels))
+    assert sorted(read_counts(path).table["population"]) == sorted(labels)
+    assert read_counts(path, population="none").table["population"].nunique() == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "labels"),
+    [
+        ("gebiet", "AAAABBBB"),
+        ("code", "77772222"),
+        ("crew", "ABABABAB"),
+        ("site", ["NA", *"777222"]),
+        ("site", ["A", "", "", "B", "", ""]),
+    ],
+)
+def test_no_series_are_joined_in_silence(write, column, labels):
+    counts = read_counts(write(two_series(column, labels)))
+    assert counts.table["population"].nunique() == 1
+    assert f'--population "{column}"' in counts.notes[-1]
+
+
+def test_small_counts_called_population_are_not_names(write):
+    counts = read_counts(write("year,population\n1990,3\n1991,3\n1992,3\n1993,4\n1994,4\n1995,4\n"))
+    assert list(counts.table["count"]) == [3, 3, 3, 4, 4, 4]
 
 
 def test_a_column_picks_its_sheet(tmp_path):

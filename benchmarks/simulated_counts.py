@@ -14,3 +14,11 @@ def simulate_counts(years, *, b, c=0.0, process_variance, observation_variance, 
     noise = rng.normal(0, np.sqrt(process_variance), years + (0 if walk else BURN_IN))
     states = lfilter([1.0], [1.0, -(1 + b), -c], noise)[-years:]
     return EQUILIBRIUM * np.exp(states + rng.normal(0, np.sqrt(observation_variance), years))
+
+
+def simulate_approach(years, *, b, first, equilibrium, process_variance, observation_variance, seed):
+    """Counts of a population that starts with `first` animals, such as a reintroduced one."""
+    rng = np.random.default_rng(seed)
+    shocks = np.append(np.log(first / equilibrium), rng.normal(0, np.sqrt(process_variance), years - 1))
+    states = lfilter([1.0], [1.0, -(1 + b)], shocks)
+    return equilibrium * np.exp(states + rng.normal(0, np.sqrt(observation_variance), years))

@@ -10,6 +10,7 @@ from .options import execute, option, shared_options
 
 PANEL = "Papers and counts"
 _reading = partial(option, panel="Reading a table, where it is ambiguous")
+_fitting = partial(option, panel="What to fit")
 _across = partial(option, panel="Across populations")
 _simulated = partial(option, panel="Counting a simulation")
 
@@ -20,11 +21,27 @@ def command(
         list[Path],
         typer.Argument(metavar="FILE...", help="Yearly counts (CSV, TSV or .xlsx), or a result folder."),
     ],
+    only: Annotated[
+        list[str] | None, _fitting("NAME", "A population to fit. Repeat for more. Default: all.")
+    ] = None,
+    from_year: Annotated[int | None, _fitting("YEAR", "The first year to fit.")] = None,
+    to_year: Annotated[int | None, _fitting("YEAR", "The last year to fit.")] = None,
+    start: Annotated[
+        str | None,
+        _fitting(
+            "stationary|free", "Whether the counts begin at equilibrium. Default: chosen on the evidence."
+        ),
+    ] = None,
     year: Annotated[str | None, _reading("COLUMN", "The column of years or dates.")] = None,
     count: Annotated[
         list[str] | None, _reading("COLUMN", "The counts. Repeat for more, or give `all`.")
     ] = None,
-    population: Annotated[str | None, _reading("COLUMN", "The column that names populations.")] = None,
+    population: Annotated[
+        str | None, _reading("COLUMN", "The column that names populations, or `none`.")
+    ] = None,
+    log_base: Annotated[
+        str | None, _reading("e|10|2|none", "The table holds logarithms of counts, to this base.")
+    ] = None,
     sheet: Annotated[str | None, _reading("NAME", "A workbook's sheet, by name or number.")] = None,
     encoding: Annotated[str | None, _reading("NAME", "The code page, such as cp1250.")] = None,
     decimal: Annotated[str | None, _reading("point|comma", "The decimal mark.")] = None,
@@ -47,4 +64,11 @@ def command(
 
     options |= {"year": year, "count": count, "population": population, "sheet": sheet, "encoding": encoding}
     options |= {"decimal": decimal, "covariate": covariate, "covariate_file": covariate_file, "seed": seed}
+    options |= {
+        "only": only,
+        "from_year": from_year,
+        "to_year": to_year,
+        "start": start,
+        "log_base": log_base,
+    }
     execute(census, counts, options, *map(source_name, counts), month=month, burn_in=burn_in)

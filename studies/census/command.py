@@ -15,12 +15,14 @@ from .fit import CensusFit, fit_census, fit_tables
 from .hierarchy import fit_hierarchy, missing_sampler
 from .inputs import CountSource, gather_counts, gather_covariate, source_name
 from .regression import regress_strength
+from .selection import Selection
 from .series import by_population
+from .start import check_start
 from .text import MOST_SHOWN, fit_warnings, sentences
 
 
 class Census(Result):
-    """`populations` and `models` hold the fits, and `states` the counts with the best model's estimates."""
+    """`populations`, `starts` and `models` hold the fits, and `states` the best model's estimates."""
 
     command = "census"
 
@@ -55,13 +57,14 @@ class Census(Result):
         captions = {
             "hierarchy": "Posterior medians and 95% intervals: the line for 1 + b, and the spread about it.",
             "populations": "b is averaged over the three models by their AICc weights.",
+            "starts": "Did the counts begin at equilibrium (stationary) or not (free)? b is that of ar1.",
             "models": "Maximum-likelihood fits. Variances are on the log scale.",
         }
         return {name: caption for name, caption in captions.items() if name in self.tables}
 
 
-def _fit(task: tuple[str, tuple[Any, Any]]) -> CensusFit:
-    return fit_census(*task[1], task[0])
+def _fit(start: str | None, task: tuple[str, tuple[Any, Any]]) -> CensusFit:
+    return fit_census(*task[1], task[0], start)
 
 
 def census(
@@ -70,6 +73,11 @@ def census(
     year: str | None = None,
     count: str | Sequence[str] | None = None,
     population: str | None = None,
+    only: str | Sequence[str] | None = None,
+    from_year: int | None = None,
+    to_year: int | None = None,
+    log_base: str | float | None = None,
+    start: str | None = None,
     covariate: str | Mapping[str, float] | pd.Series | None = None,
     covariate_file: FilePath | pd.DataFrame | None = None,
     sheet: str | int | None = None,
@@ -86,6 +94,9 @@ def census(
 
     counts:    a file, a DataFrame, a result or its folder; or a list of these.
     year, count, population: columns, where the reader cannot tell. `count` may name several, or be "all".
+    only, from_year, to_year: the populations to fit, by name, and the first and last year (all).
+    log_base:  "e", 10 or 2, if the table holds logarithms of counts.
+    start:     "stationary" or "free": whether the counts begin at equilibrium (chosen on the evidence).
     covariate: a column of `covariate_file` (by default, of the counts), or values by population.
     sheet, encoding, decimal: how to read a file, where that is ambiguous.
     month, burn_in: for a result, the step of the year to count, by name or number (0), and the years to
@@ -94,23 +105,27 @@ def census(
     """
     seed = 1 if seed is None else seed
     check_whole("seed", seed, 0)
+    check_start(start)
+    selection = Selection.of(only, from_year, to_year)
     check_destination(out)
     sources = list(counts) if isinstance(counts, list | tuple) else [counts]
     spelling = {"population": population, "encoding": encoding, "decimal": decimal}
     ignore = covariate if isinstance(covariate, str) and covariate_file is None else None
-    found = gather_counts(
-        sources, ignore=ignore, year=year, count=count, sheet=sheet, month=month, burn_in=burn_in, **spelling
-    )
+    reading = {"ignore": ignore, "year": year, "count": count, "sheet": sheet, "log_base": log_base}
+    found = gather_counts(sources, selection, month=month, burn_in=burn_in, **reading, **spelling)
     series = by_population(found.table)
     given = gather_covariate(covariate, covariate_file, sources, list(series), **spelling)
     with Workers(jobs, progress=progress) as workers:
-        fitted = workers.map("Fitting", _fit, list(series.items()), lambda task: repr(task[0]))
+        fitted = workers.map(
+            "Fitting", partial(_fit, start), list(series.items()), lambda task: repr(task[0])
+        )
         fits = dict(zip(series, fitted, strict=True))
         each = {name: fit.summary() for name, fit in fits.items()}
         summary: dict[str, Any] = {"sources": list(map(source_name, sources)), "populations": each}
+        summary["start_given"] = start is not None
         if len(fits) == 1:
-            (only,) = each.values()
-            summary |= {key: only[key] for key in ("b", "b_interval", "best", "models")}
+            (one,) = each.values()
+            summary |= {key: one[key] for key in ("b", "b_interval", "best", "start", "starts", "models")}
         tables, warnings = fit_tables(fits), [*found.warnings, *fit_warnings(fits)]
         if given:
             summary |= {"covariate": given.name, "regression": regress_strength(fits, given.values).summary()}
@@ -120,7 +135,9 @@ def census(
             else:
                 workers.bar.begin("Sampling", 1)
                 show = partial(workers.bar.show, "Sampling")
-                posterior = fit_hierarchy(found.table, given.values, seed=int(seed), progress=show)
+                posterior = fit_hierarchy(
+                    found.table, given.values, start=start, seed=int(seed), progress=show
+                )
                 summary |= {"seed": int(seed), "hierarchy": posterior.summary()}
                 shrunk = posterior.populations[["b", "b_low", "b_high"]].add_prefix("hierarchy_")
                 tables["populations"] = tables["populations"].join(shrunk)

@@ -11,12 +11,14 @@ from scipy.special import softmax
 from statsmodels.tools.eval_measures import aicc
 
 from .kalman import ResidualChecks, check_residuals, smooth
-from .likelihood import coefficients, concentrated, nested_point
+from .likelihood import FREE, STATIONARY, coefficients, concentrated, nested_point
 from .search import ALPHA, Confidence, Interval, b_confidence, maximum_likelihood, mix, share_confidence
 from .series import log_series
+from .start import STARTS, choose_start
 
 MODELS = ("random_walk", "ar1", "ar2")
 _FEW_COUNTS = 20
+_KINDS = {"stationary": STATIONARY, "free": FREE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class ModelFit:
     """
 
     name: str
+    start: str  # the random walk has no equilibrium, so its start is always free
     a: float
     b: float
     c: float
@@ -55,6 +58,15 @@ class ModelFit:
         return values | {"checks": asdict(self.checks), "separates_errors": self.separates_errors}
 
 
+@dataclass(frozen=True)
+class StartFit:
+    """The probability of a start, from even odds, and ar1's b with it."""
+
+    probability: float
+    b: float
+    b_interval: Interval
+
+
 @dataclass(frozen=True, eq=False)
 class CensusFit:
     """One population's models by name, and b averaged over them by AICc weight."""
@@ -62,6 +74,8 @@ class CensusFit:
     population: str
     counted_years: int
     missing_years: int
+    start: str  # of ar1 and ar2
+    starts: dict[str, StartFit]
     models: dict[str, ModelFit]
     b: float
     b_interval: Interval
@@ -80,75 +94,122 @@ class CensusFit:
             low, high = model.b_interval
             first = {"model": name, "weight": model.weight, "b": model.b, "b_low": low, "b_high": high}
             numbers = {key: value for key, value in vars(model).items() if isinstance(value, float)}
-            rows.append({"population": self.population} | first | numbers | asdict(model.checks))
+            rows.append(
+                {"population": self.population}
+                | first
+                | numbers
+                | asdict(model.checks)
+                | {"start": model.start}
+            )
         return pd.DataFrame(rows)
 
     def summary(self) -> dict[str, Any]:
         """The fit as plain values, ready for JSON."""
         models = {name: model.summary() for name, model in self.models.items()}
-        return vars(self) | {"models": models, "best": self.best.name, "warnings": list(self.warnings)}
+        starts = {name: asdict(start) for name, start in self.starts.items()}
+        return vars(self) | {
+            "starts": starts,
+            "models": models,
+            "best": self.best.name,
+            "warnings": list(self.warnings),
+        }
 
 
-def fit_census(years: ArrayLike, counts: ArrayLike, population: str = "population") -> CensusFit:
-    """Fit the three models by maximum likelihood. A missing year is absent or has a NaN count."""
+def fit_census(
+    years: ArrayLike, counts: ArrayLike, population: str = "population", start: str | None = None
+) -> CensusFit:
+    """Fit the three models by maximum likelihood. A missing year is absent or has a NaN count.
+
+    Without a `start`, the counts choose between a stationary and a free one.
+    """
     span, logs = log_series(years, counts, population)
-    walk, walk_confidence, _ = _fit_model(span, logs, 0, [])
-    ar1, ar1_confidence, ar1_point = _fit_model(span, logs, 1, [])
-    ar2, ar2_confidence, _ = _fit_model(span, logs, 2, [nested_point(ar1_point)])
+    chosen = choose_start(logs, start)
+    walk, walk_confidence, _ = _fit_model(span, logs, 0, "free", [])
+    either = {name: _fit_model(span, logs, 1, name, []) for name in STARTS}
+    ar1, ar1_confidence, ar1_point = either[chosen.name]
+    probabilities = {"stationary": 1 - chosen.free_probability, "free": chosen.free_probability}
+    starts = {
+        name: StartFit(probabilities[name], fit.b, fit.b_interval) for name, (fit, *_) in either.items()
+    }
+    if start is None and chosen.free_probability > 0.5:
+        # The choice may be wrong, so the interval draws on both starts.
+        ar1_confidence = mix([either[name][1] for name in STARTS], [probabilities[name] for name in STARTS])
+        ar1 = replace(ar1, b_interval=ar1_confidence.interval(ar1.b))
+    ar2, ar2_confidence, _ = _fit_model(span, logs, 2, chosen.name, [nested_point(ar1_point)])
     fits, confidences = [walk, ar1, ar2], [walk_confidence, ar1_confidence, ar2_confidence]
     weights = softmax([-model.aicc / 2 for model in fits]).tolist()
     models = {model.name: replace(model, weight=weight) for model, weight in zip(fits, weights, strict=True)}
     b = sum(model.weight * model.b for model in models.values())
+    low, high = mix(confidences, weights).interval(b)
+    if _best(models).name == "random_walk":
+        # The walk assumes b = 0, and is preferred for being simple. That rules out no b that ar1 allows.
+        low = min(low, ar1.b_interval[0])
     counted = int(np.isfinite(logs).sum())
     return CensusFit(
         population=population,
         counted_years=counted,
         missing_years=len(logs) - counted,
+        start=chosen.name,
+        starts=starts,
         models=models,
         b=b,
-        b_interval=mix(confidences, weights).interval(b),
-        warnings=dict(_warnings(models, logs)),
+        b_interval=(low, high),
+        warnings=dict([*_start_warnings(models["ar1"], starts["free"], logs), *_warnings(models, logs)]),
     )
 
 
 def fit_tables(fits: Mapping[str, CensusFit]) -> dict[str, pd.DataFrame]:
     populations = pd.DataFrame(
         [
-            (name, fit.counted_years, fit.missing_years, fit.best.name, fit.b, *fit.b_interval)
+            (name, fit.counted_years, fit.missing_years, fit.best.name, fit.b, *fit.b_interval, fit.start)
             for name, fit in fits.items()
         ],
-        columns=["population", "counted_years", "missing_years", "best", "b", "b_low", "b_high"],
+        columns=["population", "counted_years", "missing_years", "best", "b", "b_low", "b_high", "start"],
+    )
+    starts = pd.DataFrame(
+        [
+            (name, start, start == fit.start, own.probability, own.b, *own.b_interval)
+            for name, fit in fits.items()
+            for start, own in fit.starts.items()
+        ],
+        columns=["population", "start", "used", "probability", "b", "b_low", "b_high"],
     )
     states = pd.concat({name: fit.best.states for name, fit in fits.items()}, names=["population", None])
     return {
         "populations": populations,
         "models": pd.concat([fit.table for fit in fits.values()], ignore_index=True),
+        "starts": starts,
         "states": states.reset_index("population").reset_index(drop=True),
     }
 
 
 def _fit_model(
-    years: np.ndarray, logs: np.ndarray, order: int, starts: list[np.ndarray]
+    years: np.ndarray, logs: np.ndarray, order: int, start: str, guesses: list[np.ndarray]
 ) -> tuple[ModelFit, Confidence, np.ndarray]:
     centre = float(np.nanmean(logs))
     centred = logs - centre
-    point, others = maximum_likelihood(centred, order, starts)
+    kind = _KINDS[start] if order else STATIONARY  # the walk's filter is given the first count already
+    point, others = maximum_likelihood(centred, order, kind, guesses)
     direct, c, share = coefficients(point, order)
     c, share = round(c, 12) + 0.0, round(share, 12)
-    _, mean, total = concentrated(centred, order, point, False)
-    a = (mean + centre) * (1 - direct - c) if order else mean
-    estimates = (a, direct - 1, c, total * (1 - share), total * share)
-    log_likelihood, conditional, states = smooth(years, logs, order, estimates)
-    confidence = b_confidence(centred, order, point)
+    _, a, total = concentrated(centred, order, point, kind)
+    estimates = (a + centre * (1 - direct - c), direct - 1, c, total * (1 - share), total * share)
+    log_likelihood, conditional, states = smooth(years, logs, order, estimates, kind == FREE)
+    confidence = b_confidence(centred, order, point, kind)
+    steps = int(np.isfinite(logs).sum()) - 1
+    # The first count pays for the first state. A free ar2 also needs the unknown state before it: uncharged,
+    # ar2 often wins by splitting a smooth rise between b and c.
+    parameters = min(3 + order + (order == 2 and kind == FREE), steps - 2)
     model = ModelFit(
         MODELS[order],
+        start,
         *estimates,
         log_likelihood=log_likelihood,
         conditional_log_likelihood=conditional,
-        aicc=aicc(conditional, int(np.isfinite(logs).sum()) - 1, 3 + order),
+        aicc=aicc(conditional, steps, parameters),
         weight=1.0,
         b_interval=confidence.interval(direct - 1),
-        observation_share_interval=share_confidence(centred, order, point).interval(share),
+        observation_share_interval=share_confidence(centred, order, point, kind).interval(share),
         other_maxima=tuple(others),
         checks=check_residuals(states["residual"].to_numpy(), order),
         states=states,
@@ -158,6 +219,30 @@ def _fit_model(
 
 def _best(models: dict[str, ModelFit]) -> ModelFit:
     return min(models.values(), key=lambda model: model.aicc)
+
+
+def _start_warnings(ar1: ModelFit, free: StartFit, logs: np.ndarray) -> Iterator[tuple[str, str]]:
+    seen = np.flatnonzero(np.isfinite(logs))
+    trend = np.corrcoef(seen, logs[seen])[0, 1] ** 2 > 0.6
+    if ar1.start == "stationary":
+        if trend or free.probability > 0.5:
+            low, high = free.b_interval
+            yield (
+                "the counts have a strong trend" if trend else "the counts may start away from equilibrium",
+                "A stationary start can miss density dependence in a population that is still growing or "
+                f"falling. With --start free, ar1's b is {free.b:.3f} ({low:.3f} to {high:.3f}).",
+            )
+    elif trend and ar1.b_interval[1] > -1e-3:
+        yield (
+            "the counts have a strong trend, and have not clearly levelled off",
+            "Density dependence may act only at numbers that the population has not yet reached.",
+        )
+    elif free.probability > 0.5:
+        yield (
+            "the counts start away from equilibrium",
+            "b rests largely on the early rise or fall, so releases or culls in those years would pass for "
+            "density dependence. --from-year leaves them out.",
+        )
 
 
 def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[tuple[str, str]]:
@@ -187,15 +272,8 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[tuple[s
             "the best model's b is above 0, so |b| is no measure of strength",
             f"Density acts through c, a year later; together, b + c is {best.b + best.c:.3f}.",
         )
-    seen = np.flatnonzero(np.isfinite(logs))
-    if len(seen) < _FEW_COUNTS:
-        yield f"there are fewer than {_FEW_COUNTS} counts", "The averaged interval is then often too narrow."
-    if np.corrcoef(seen, logs[seen])[0, 1] ** 2 > 0.6:
-        yield (
-            "the counts have a strong trend",
-            "ar1 and ar2 assume an equilibrium from the first year on, so they can miss density dependence "
-            "in a population that is still growing or falling.",
-        )
+    if np.isfinite(logs).sum() < _FEW_COUNTS:
+        yield f"there are fewer than {_FEW_COUNTS} counts", "So few seldom say much about b."
     if (p := best.checks.ljung_box_p) < ALPHA:
         yield "the best model's residuals are autocorrelated", f"Ljung-Box p = {p:.2g}."
     if (p := best.checks.shapiro_p) < ALPHA:

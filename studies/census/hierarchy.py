@@ -10,16 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import ndtr, softmax
 
 from ...ecology.errors import InputError, import_extra
 from ...estimates import CONFIDENCE
-from .likelihood import on_grid
 from .search import Interval
 from .series import by_population, covariate_values, log_series
+from .start import EDGES, choose_start
 
-_EDGES = np.linspace(-1, 1, 161)  # cells of 1 + b
-_CENTRES = (_EDGES[1:] + _EDGES[:-1]) / 2
 _WALKERS = 16
 # Normal priors, with the covariate standardised: the intercept, the slope and (folded) the spread.
 _PRIOR_MEAN = np.array([0.5, 0.0, 0.0])
@@ -73,6 +71,7 @@ def fit_hierarchy(
     table: pd.DataFrame,
     covariate: Mapping[str, float],
     *,
+    start: str | None = None,
     seed: int = 0,
     steps: int = 1000,
     rounds: int = 5,
@@ -82,13 +81,14 @@ def fit_hierarchy(
     """Sample the model for a tidy table (population, year, count). The first quarter of a chain is burn-in.
 
     Chains grow by `steps` until they have converged, at most `rounds` times. `progress` is called with the
-    steps done and the steps planned.
+    steps done and the steps planned. Each population has the start that `fit_census` gives it.
     """
     emcee = import_extra("emcee", "bayes")
     series = by_population(table)
     values = covariate_values(list(series), covariate)
     scaled = (values - values.mean()) / values.std()
-    marginals = np.array([_marginal_likelihood(log_series(*pair, name)[1]) for name, pair in series.items()])
+    starts = [choose_start(log_series(*pair, name)[1], start) for name, pair in series.items()]
+    marginals = softmax([own.cells for own in starts], axis=1)
 
     def log_posterior(walkers: np.ndarray) -> np.ndarray:
         likelihood = np.einsum("wpc,pc->wp", _cell_probabilities(walkers, scaled), marginals)
@@ -99,8 +99,8 @@ def fit_hierarchy(
     samplers, states = [], []
     for stream in streams:
         rng = np.random.RandomState(np.random.MT19937(stream))
-        start = rng.uniform([0, -0.4, 0.1], [1, 0.4, 0.6], (_WALKERS, 3))
-        states.append(emcee.State(start, random_state=rng.get_state()))
+        first = rng.uniform([0, -0.4, 0.1], [1, 0.4, 0.6], (_WALKERS, 3))
+        states.append(emcee.State(first, random_state=rng.get_state()))
         samplers.append(
             emcee.EnsembleSampler(_WALKERS, 3, log_posterior, moves=emcee.moves.DEMove(), vectorize=True)
         )
@@ -138,21 +138,10 @@ def fit_hierarchy(
     )
 
 
-def _marginal_likelihood(logs: np.ndarray) -> np.ndarray:
-    """The likelihood of each cell of 1 + b, up to a factor, with the mean and both variances integrated out.
-
-    With a flat prior on the mean and on the log of the total variance, their integral is the restricted
-    likelihood. The observation share has a uniform prior.
-    """
-    shares = (np.arange(60) + 0.5) / 60
-    _, values = on_grid(logs - np.nanmean(logs), 1, True, [(_CENTRES + 1) / 2, np.zeros(1), shares])
-    return softmax(logsumexp(values[:, 0], axis=1, b=np.sin(np.pi * shares)))
-
-
 def _cell_probabilities(walkers: np.ndarray, scaled: np.ndarray) -> np.ndarray:
     """By walker, population and cell. What lies beyond ±1 is lost: counts that explode were not seen."""
     intercept, slope, spread = walkers.T[:, :, None, None]
-    return np.diff(ndtr((_EDGES - intercept - slope * scaled[:, None]) / np.abs(spread)))
+    return np.diff(ndtr((EDGES - intercept - slope * scaled[:, None]) / np.abs(spread)))
 
 
 def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, marginals: np.ndarray) -> list[np.ndarray]:
@@ -160,7 +149,7 @@ def _b_quantiles(walkers: np.ndarray, scaled: np.ndarray, marginals: np.ndarray)
     for at, likelihood in enumerate(marginals):
         joint = (_cell_probabilities(walkers, scaled[at : at + 1])[:, 0] * likelihood).clip(1e-300)
         posterior = (joint / joint.sum(axis=1, keepdims=True)).mean(axis=0)
-        quantiles.append(np.interp(_QUANTILES, np.append(0, posterior.cumsum()), _EDGES) - 1)
+        quantiles.append(np.interp(_QUANTILES, np.append(0, posterior.cumsum()), EDGES) - 1)
     return quantiles
 
 

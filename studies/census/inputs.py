@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ...ecology.errors import InputError, unknown_name
+from ...ecology.scenario import Doubt
 from ...readers.counts import read_counts
 from ...readers.covariates import Covariates, read_covariates
 from ...readers.options import check_whole
@@ -19,6 +20,7 @@ from ...report.loading import load
 from ...report.result import Result
 from ...runs.destination import PAGE, SUMMARY
 from ..statistics import month_number
+from .selection import Selection, without_zeros
 from .series import FEWEST_COUNTS, by_population, check_enough, covariate_values, log_series, yearly_counts
 
 CountSource: TypeAlias = FilePath | pd.DataFrame | pd.Series | Result
@@ -49,13 +51,20 @@ def _is_result(source: CountSource) -> bool:
 
 
 def gather_counts(
-    sources: Sequence[CountSource], *, month: str | int | None, burn_in: int | None, **reading: Any
+    sources: Sequence[CountSource],
+    selection: Selection,
+    *,
+    month: str | int | None,
+    burn_in: int | None,
+    **reading: Any,
 ) -> Gathered:
     """Every population that can be fitted. With several sources, a population's name starts with its own."""
     if not sources:
         raise InputError("Give at least one file of counts, or a result folder.")
     if not any(map(_is_result, sources)) and (month, burn_in) != (None, None):
-        raise InputError("--month and --burn-in are for result folders. A table of counts is fitted whole.")
+        raise InputError("--month and --burn-in are for result folders. For a table, use --from-year.")
+    if all(map(_is_result, sources)) and reading["log_base"] is not None:
+        raise InputError("--log-base is for tables of counts. A result folder holds the numbers themselves.")
     names = [source_name(source) for source in sources]
     parts = []
     for at, (source, name) in enumerate(zip(sources, names, strict=True), 1):
@@ -64,18 +73,24 @@ def gather_counts(
             part = _simulated(result, name, reading["count"], month, burn_in)
         else:
             counts = read_counts(source, **reading)
-            part = Gathered(counts.table, list(counts.notes))
+            doubts: list[str] = [note for note in counts.notes if isinstance(note, Doubt)]
+            part = Gathered(counts.table, [note for note in counts.notes if note not in doubts], doubts)
         if len(sources) > 1:
             name = f"{name} {at}" if names.count(name) > 1 else name
             own = part.table["population"]
             part.table["population"] = name if own.nunique() == 1 else f"{name}: " + own
             part.notes = [f"{name}: {note}" for note in part.notes]
+            part.warnings = [
+                f"{name}: {doubt}" if isinstance(doubt, Doubt) else doubt for doubt in part.warnings
+            ]
         parts.append(part)
-    return _drop_unusable(parts)
+    table, picked = selection.apply(pd.concat([part.table for part in parts], ignore_index=True))
+    table, zeros = without_zeros(table)
+    notes = [*(note for part in parts for note in part.notes), *picked]
+    return _drop_unusable(table, notes, [*(warning for part in parts for warning in part.warnings), *zeros])
 
 
-def _drop_unusable(parts: Sequence[Gathered]) -> Gathered:
-    table = pd.concat([part.table for part in parts], ignore_index=True)
+def _drop_unusable(table: pd.DataFrame, notes: list[str], warnings: list[str]) -> Gathered:
     problems = {}
     for name, (years, counts) in by_population(table).items():
         try:
@@ -83,11 +98,16 @@ def _drop_unusable(parts: Sequence[Gathered]) -> Gathered:
         except InputError as error:
             problems[name] = str(error)
     kept = table[~table["population"].isin(problems)]
-    warnings = [warning for part in parts for warning in part.warnings]
     if kept.empty:
-        raise InputError(" ".join([next(iter(problems.values())), *warnings]))
-    warnings += [f"{problem} It was left out." for problem in problems.values()]
-    return Gathered(kept, [note for part in parts for note in part.notes], warnings)
+        apart = " To join them as one population, give --population none." if _could_join(table) else ""
+        raise InputError(" ".join([next(iter(problems.values())), *warnings]) + apart)
+    return Gathered(
+        kept, notes, [*warnings, *(f"{problem} It was left out." for problem in problems.values())]
+    )
+
+
+def _could_join(table: pd.DataFrame) -> bool:
+    return table["population"].nunique() > 1 and table["year"].is_unique
 
 
 def _simulated(

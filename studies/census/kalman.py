@@ -19,28 +19,38 @@ class ResidualChecks:
 
 
 def smooth(
-    years: np.ndarray, logs: np.ndarray, order: int, estimates: tuple[float, ...]
+    years: np.ndarray, logs: np.ndarray, order: int, estimates: tuple[float, ...], free: bool
 ) -> tuple[float, float, pd.DataFrame]:
-    """Run Eqs. 3-8: the log-likelihood, the same given the first count, and a table of states by year."""
+    """Run Eqs. 3-8: the log-likelihood, the same given the first count, and a table of states by year.
+
+    The random walk and a `free` start have no likelihood for the first count, so there the two are the same.
+    """
     from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
     a, b, c, process, observation = estimates
     model = KalmanSmoother(k_endog=1, k_states=2, k_posdef=1, tolerance=0)
     # statsmodels treats variances below 1e-12 as zero, so work in units of the noise.
     unit = np.sqrt(process + observation)
-    model.bind((logs - logs[0]) / unit)
+    scaled = (logs - logs[0]) / unit
+    if free:
+        scaled[0] = np.nan  # it enters through the first state
+    model.bind(scaled)
     model["design"] = [[1.0, 0.0]]
     model["obs_cov"] = [[observation / unit**2]]
     model["transition"] = [[1 + b, c], [1.0, 0.0]]
     model["state_intercept"] = [(a + (b + c) * logs[0]) / unit, 0.0]
     model["selection"] = [[1.0], [0.0]]
     model["state_cov"] = [[process / unit**2]]
-    if order:
+    if free:
+        # The state before the first differs from it as a stationary population's would.
+        change = 2 * process / ((1 + c) * (2 + b - c))
+        model.initialize_known(np.zeros(2), (observation + np.diag([0, change])) / unit**2)
+    elif order:
         model.initialize_stationary()
     else:
         model.initialize_diffuse()
     result = model.smooth()
-    terms = np.where(np.isnan(logs), 0, result.llf_obs - np.log(unit))
+    terms = np.where(np.isnan(scaled), 0, result.llf_obs - np.log(unit))
     state = logs[0] + unit * result.smoothed_state[0]
     margin = unit * stats.norm.ppf((1 + CONFIDENCE) / 2) * np.sqrt(result.smoothed_state_cov[0, 0].clip(0))
     residual = np.full(len(logs), np.nan)

@@ -34,7 +34,13 @@ def counts(states: pd.DataFrame, populations: pd.DataFrame) -> Figure:
         ax.fill_between(years, rows["low"], rows["high"], color=SKY, alpha=0.3, lw=0, label="95% interval")
         ax.plot(years, rows["smoothed"], color=SKY, label="Estimated true number")
         ax.plot(years, rows["count"], "o", color=INK, ms=size, label="Count")
-        ax.set(title=f"{_short(fit.population)} ({fit.best})", ylabel="Number (log scale)", yscale="log")
+        free = getattr(fit, "start", None) == "free" and fit.best != "random_walk"
+        model = f"{fit.best}, free start" if free else fit.best
+        ax.set(
+            title=f"{_short(fit.population, 28 if free else 40)} ({model})",
+            ylabel="Number (log scale)",
+            yscale="log",
+        )
         _year_axis(ax)
         low, high = ax.get_ylim()
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5))

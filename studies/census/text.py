@@ -5,6 +5,7 @@ from typing import Any
 
 from ...report.result import Result
 from ...report.words import counted, number
+from ...wording import percent
 from .fit import CensusFit
 from .hierarchy import convergence_words
 
@@ -17,7 +18,7 @@ _MODEL_WORDS = {
 
 
 def _with_interval(value: float, ends: Sequence[float]) -> str:
-    return f"{value:.3f} (95% interval {ends[0]:.3f} to {ends[1]:.3f})"
+    return f"{value:z.3f} (95% interval {ends[0]:z.3f} to {ends[1]:z.3f})"
 
 
 def _slope(fit: Mapping[str, Any]) -> str:
@@ -28,7 +29,7 @@ def _slope(fit: Mapping[str, Any]) -> str:
 def sentences(result: Result) -> list[str]:
     fits = list(result.summary["populations"].values())
     if len(fits) == 1:
-        return _one_population(fits[0])
+        return _one_population(fits[0], result.summary.get("start_given", False))
     lines = _across(result) if "regression" in result.summary else []
     clear = sum(fit["best"] != "random_walk" for fit in fits)
     b = result.populations["b"]
@@ -36,15 +37,35 @@ def sentences(result: Result) -> list[str]:
         f"The best model has density dependence in {clear:,} of {len(fits):,} populations. "
         f"Model-averaged b runs from {b.min():.3f} to {b.max():.3f}."
     )
+    if "start" in result.populations:
+        free = int((result.populations["start"] == "free").sum())
+        why = "As you asked" if result.summary["start_given"] else "On the evidence"
+        lines.append(
+            f"{why}, the start is free (away from equilibrium) in {free:,} "
+            f"and stationary in {len(fits) - free:,}."
+        )
     for fit in fits[:MOST_SHOWN]:
         own = _with_interval(fit["b"], fit["b_interval"])
-        lines.append(f"  {fit['population']}: {own}; best model {fit['best']}.")
+        start = f"; {fit['start']} start" if "start" in fit else ""
+        lines.append(f"  {fit['population']}: {own}; best model {fit['best']}{start}.")
     if len(fits) > MOST_SHOWN:
         lines.append(f"  And {len(fits) - MOST_SHOWN:,} more, in populations.csv.")
     return lines
 
 
-def _one_population(fit: Mapping[str, Any]) -> list[str]:
+def _start(fit: Mapping[str, Any], given: bool) -> list[str]:
+    if "start" not in fit:  # a result of version 0.1
+        return []
+    probability = percent(min(max(fit["starts"]["free"]["probability"], 1e-9), 1 - 1e-9))
+    meaning = "away from equilibrium" if fit["start"] == "free" else "at equilibrium"
+    why = "as you asked" if given else "chosen on the evidence"
+    return [
+        f"ar1 and ar2 have a {fit['start']} start ({meaning}), {why}: "
+        f"the probability of a free start is {probability}."
+    ]
+
+
+def _one_population(fit: Mapping[str, Any], start_given: bool) -> list[str]:
     models = fit["models"]
     missing = f" and {counted(fit['missing_years'], 'missing year')}" if fit["missing_years"] else ""
     lines = [
@@ -52,6 +73,7 @@ def _one_population(fit: Mapping[str, Any]) -> list[str]:
         f"Model-averaged b is {_with_interval(fit['b'], fit['b_interval'])}.",
         f"{fit['population']}: {counted(fit['counted_years'], 'count')}{missing}. "
         "At b = 0 density does not affect next year's growth; at -1 a departure is undone in a year.",
+        *_start(fit, start_given),
     ]
     for name, model in models.items():
         b = "" if name == "random_walk" else f"; b = {_with_interval(model['b'], model['b_interval'])}"

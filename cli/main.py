@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from .. import _MODULE_OF, __version__
-from ..ecology.errors import InputError
+from ..ecology.errors import InputError, is_breakdown
 from .console import say, survive_any_encoding
 
 _TOOLS = ("list", "init", "app")  # commands that have no Python function
@@ -70,7 +70,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, InputError):
-        return str(error), BAD_INPUT
+        return str(error), FAILED if is_breakdown(error) else BAD_INPUT
     if isinstance(error, MemoryError):
         return "The machine ran out of memory. Use a smaller --scale or --grid, or fewer --jobs.", FAILED
     if isinstance(error, OSError):

@@ -14,6 +14,7 @@ from ..report.result import Chart, Result, Tone
 from ..report.summary import shared_warnings
 from ..runs.engines import check_job
 from ..runs.job import open_job
+from ..runs.job_size import check_size
 from ..runs.pools import LocalPool
 from .growth_rate import LAMBDA_TOLERANCE, compare_growth_rates
 from .tables import comparison_summary, comparison_tables, lambda_summary, lambda_tables
@@ -102,6 +103,7 @@ def compare(
         )
     resolved = load_scenario(scenario, **options)
     check_job(resolved.replace(agent_classes=()), "ipm")
+    check_size(resolved, ensemble_engine(resolved), resolved.replicates or 1, cluster)
     if resolved.agent_classes:
         from ..agents.mesa_population import agent_classes
 

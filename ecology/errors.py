@@ -1,9 +1,12 @@
 """Errors that a user can put right, and the wording they share."""
 
 import difflib
+import errno
 import importlib
 from collections.abc import Iterable
 from types import ModuleType
+
+_MACHINE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.ENOMEM, errno.EMFILE)
 
 
 class InputError(ValueError):
@@ -12,6 +15,24 @@ class InputError(ValueError):
 
 class RuleError(InputError):
     """A model's rule returned something impossible."""
+
+
+class Breakdown(InputError):
+    """The machine or the cluster failed, not the input, so commands exit with status 4.
+
+    It is an InputError because programs catch that for a job that stopped.
+    """
+
+
+def is_breakdown(error: BaseException | None) -> bool:
+    """Whether the machine or the cluster is behind an error, as a full disk is, however it was reworded."""
+    while error is not None:
+        if isinstance(error, Breakdown | MemoryError):
+            return True
+        if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:
+            return True
+        error = error.__context__
+    return False
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..ecology.errors import InputError
 from ..ecology.scenario import FORMAT_VERSION
 from ..ecology.world import Trajectory
+from ..readers.options import check_nesting
 from ..readers.scenario_files import FilePath
 from ..runs.checkpoints import read_checkpoint
 from ..runs.destination import PAGE, SUMMARY, UNFINISHED, holds_unfinished_work, read_summary
@@ -43,6 +44,7 @@ def load_unfinished(folder: Path) -> Unfinished:
     tasks, series = [], []
     try:
         job = json.loads((folder / UNFINISHED / JOB).read_text(encoding="utf-8"))
+        check_nesting(job)
         summary = {"command": job["command"], "scenario": job["scenario"], "warnings": [], "notes": []}
         for stage, task, result in read_checkpoint(folder / UNFINISHED / CHECKPOINT):
             tasks.append((stage, task))
@@ -51,7 +53,7 @@ def load_unfinished(folder: Path) -> Unfinished:
                 table.insert(0, "task", task)
                 table.insert(0, "stage", stage)
                 series.append(table)
-    except (OSError, ValueError, LookupError, TypeError) as error:
+    except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError(f"{folder} holds an unfinished job that cannot be read: {error}.") from None
     tables = {"finished": pd.DataFrame(tasks, columns=["stage", "task"])}
     if series:
@@ -75,6 +77,10 @@ def load(folder: FilePath) -> Result:
         return load_unfinished(path)
     if summary is None:
         raise InputError(f"{path} is not an ipmtwin result: its {SUMMARY} is missing or damaged.")
+    try:
+        check_nesting(summary)
+    except InputError as error:
+        raise InputError(f"{path / SUMMARY} is damaged. {error}") from None
     getattr(importlib.import_module("..", __package__), summary["command"], None)  # registers its class
     if summary["format_version"] > FORMAT_VERSION or summary["command"] not in RESULT_CLASSES:
         raise InputError(f"{path} was written by a newer ipmtwin. Upgrade this one to read it.")

@@ -11,7 +11,7 @@ from ..readers.scenario_files import as_toml, describe
 
 
 class JobStopped(InputError):
-    """A task failed, a worker died or the disk filled. What was finished is kept."""
+    """The job cannot go on as it was given. What was finished is kept."""
 
 
 class Replicate(NamedTuple):

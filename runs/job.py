@@ -171,7 +171,7 @@ def _running_process(folder: Path) -> int | None:
     try:
         owner = json.loads((folder / OWNER).read_text(encoding="utf-8"))
         running = owner == _identity(owner[0]) and psutil.Process(owner[0]).status() != psutil.STATUS_ZOMBIE
-    except (OSError, ValueError, LookupError, TypeError, psutil.Error):
+    except (OSError, ValueError, LookupError, TypeError, RecursionError, psutil.Error):
         return None
     return owner[0] if running else None
 
@@ -179,7 +179,7 @@ def _running_process(folder: Path) -> int | None:
 def _digests(folder: Path) -> dict[str, str] | None:
     try:
         return dict(json.loads((folder / JOB).read_text(encoding="utf-8"))["digests"])
-    except (OSError, ValueError, LookupError, TypeError):
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return None
 
 

@@ -10,10 +10,10 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
-from ..ecology.errors import InputError
+from ..ecology.errors import Breakdown, InputError
+from ..ecology.limits import BYTES_PER_PROCESS, machine_memory
 from .batches import Done, payload, run_batch, users_modules
 from .checkpoints import Checkpoint, Finished
-from .failures import JobStopped
 from .fingerprints import Fingerprints
 from .pools import DaskPool, LocalPool, Pool, count_cores
 from .progress import Bar
@@ -52,7 +52,8 @@ class Workers:
         if jobs is not None and cluster is not None:
             raise InputError("Give either --jobs or --cluster: a cluster decides its own number of workers.")
         # The simulations that this machine may hold at once, for estimates of memory.
-        self.count = 1 if cluster is not None else int(jobs or count_cores())
+        room = max(int(machine_memory() // BYTES_PER_PROCESS), 1)
+        self.count = 1 if cluster is not None else min(int(jobs or count_cores()), room)
         self.checkpoint, self.fingerprint = checkpoint, Fingerprints()
         self.pool: Pool | None = None
         if cluster is not None:
@@ -165,7 +166,7 @@ class _Map:
             size = pool.size
             self._send(pool, 2 * max(size, 1))
         except (OSError, RuntimeError, CancelledError) as error:
-            raise JobStopped(
+            raise Breakdown(
                 f"{self.label}: {self._name(self.wanted)} stopped: {pool.explain(error)}"
             ) from error
         self._show(self.label if size else f"{self.label} (waiting for the cluster's workers)")
@@ -176,7 +177,7 @@ class _Map:
                 done = pickle.loads(future.result())
             except Exception as error:
                 name = self._name(positions[0]) + (" or one soon after" if len(positions) > 1 else "")
-                self.failures[positions[0]] = JobStopped(
+                self.failures[positions[0]] = Breakdown(
                     f"{self.label}: {name} stopped: {pool.explain(error)}"
                 )
             else:
@@ -258,7 +259,7 @@ class _Map:
         try:
             self.checkpoint.add(self._key(position), Finished(self.label, name, result))
         except OSError as error:
-            raise JobStopped(
+            raise Breakdown(
                 f"{self.label}: {name} could not be saved in {self.checkpoint.path.parent} "
                 f"({error.strerror}). Free some space there."
             ) from error

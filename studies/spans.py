@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from ..ecology.errors import InputError
+from ..readers.options import check_nesting
 
 
 class Span(NamedTuple):
@@ -33,6 +34,7 @@ def read_values(subject: str, given: Any, base: float | None = None) -> list[flo
 
     With a `base`, percentages are changes from it, and a lone "5%" is the range "-5%..5%".
     """
+    check_nesting(given)
     if isinstance(given, str):
         text = given.strip().removeprefix("±")
         if ".." in text:

@@ -14,6 +14,7 @@ from ..ecology.scenario import Scenario
 from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import audited_grid
 from ..runs.engines import check_job, choose_engine, simulate
+from ..runs.job_size import check_size
 from .statistics import Statistic
 
 AGENT_REPLICATES = 4
@@ -75,6 +76,14 @@ class Trial:
             if not np.isfinite(value):
                 raise TrialFailed(f"The statistic {name!r} is {value}.")
         return measured
+
+
+def check_trials(
+    scenario: Scenario, engine: str | None, cluster: Any, fewer: Sequence[str], trials: int
+) -> None:
+    """Refuse more trials than could be finished. `fewer` names the options that decide their number."""
+    trial = Trial(scenario, choose_engine(scenario, engine), (), 0)
+    check_size(scenario, trial.engine, trial.replicates, cluster, times=trials, fewer=fewer)
 
 
 def prepare_trial(

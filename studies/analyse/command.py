@@ -12,6 +12,7 @@ from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
 from ...report.summary import weather_table
 from ...runs.job import open_job
+from ...runs.job_size import check_size
 from ...runs.workers import Workers
 from .text import sentences, with_error
 
@@ -120,6 +121,8 @@ def analyse(
     given = given.replace(events=(), agent_classes=())
     if horizon is not None:
         check_whole("horizon", horizon, LEAST_HORIZON, MOST_HORIZON)
+    if histories:
+        check_size(given, "agents", replicates, cluster)
     settings = {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}
     with open_job(
         "analyse", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress

@@ -15,6 +15,7 @@ from ...report.result import Chart, Result, Tone
 from ...runs.engines import series_table
 from ...runs.job import open_job
 from ..statistics import Wanted, month_number, settle_burn_in
+from ..trials import check_trials
 from .fit import fit_parameters, pose_problem
 from .targets import count_targets, read_bounds, read_targets
 from .text import sentences
@@ -110,6 +111,7 @@ def calibrate(
         all_targets += count_targets(table, loaded, count_month)
     burn_in = settle_burn_in(burn_in, loaded, [target.statistic for target in all_targets])
     bounds = read_bounds(fit, loaded)
+    check_trials(loaded, engine, cluster, ("starts", "parameters"), int(starts) * (len(bounds) + 1))
     problem = pose_problem(loaded, bounds, all_targets, engine=engine, burn_in=burn_in, tolerance=tolerance)
     trial = problem.trial
     settings = {"engine": trial.engine, "burn_in": burn_in, "tolerance": tolerance, "month": count_month}

@@ -19,6 +19,7 @@ from ...report.summary import shared_warnings
 from ...report.words import counted, number
 from ...runs.engines import check_job, choose_engine, series_table, simulate
 from ...runs.job import open_job
+from ...runs.job_size import check_size
 from ...runs.pools import DaskPool
 from ...runs.workers import Workers
 
@@ -145,6 +146,7 @@ def run(
     overlay, notes = read_overlay(counts, given)
     notes += _unused_settings(given, engine)
     replicates = 1 if engine == "ipm" else given.replicates or 1
+    check_size(given, engine, replicates, cluster)
     check_memory(replicates * (given.steps + 1) * _BYTES_PER_ROW, "Use fewer replicates or years.")
     numbers = range(first_replicate, first_replicate + replicates)
     settings = {"engine": engine, "first_replicate": first_replicate}

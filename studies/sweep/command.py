@@ -8,7 +8,7 @@ from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result
 from ...runs.job import open_job
 from ..statistics import Wanted, parse_statistics, settle_burn_in
-from ..trials import prepare_trial
+from ..trials import check_trials, prepare_trial
 from .designs import GRID, MORRIS, ONE_AT_A_TIME, SOBOL, make_design
 from .tables import check_column_names, effects_table, indices_table, runs_table
 from .text import sentences
@@ -85,7 +85,8 @@ def sweep(
     wanted = [statistics] if isinstance(statistics, str) or callable(statistics) else statistics
     followed = parse_statistics(wanted or loaded.model.species_names, loaded)
     burn_in = settle_burn_in(burn_in, loaded, followed)
-    design = make_design(vary, loaded, method, samples)
+    check_runs = partial(check_trials, loaded, engine, cluster, ("samples", "parameters"))
+    design = make_design(vary, loaded, method, samples, check_runs)
     trial = prepare_trial(loaded, engine, followed, burn_in)
     check_column_names(design, trial)
     settings = {"method": method, "engine": trial.engine, "burn_in": burn_in}

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,10 @@ from ...readers.options import check_whole
 from ..spans import Span, read_span, read_values
 from ..trials import parameters_named
 
-ONE_AT_A_TIME, GRID, MORRIS, SOBOL = "one-at-a-time", "grid", "morris", "sobol"
+ONE_AT_A_TIME = "one-at-a-time"
+GRID = "grid"
+MORRIS = "morris"
+SOBOL = "sobol"
 DEFAULT_SAMPLES = {ONE_AT_A_TIME: 5, GRID: 5, MORRIS: 20, SOBOL: 256}
 MOST_RUNS = 1_000_000
 
@@ -116,7 +119,13 @@ def _settle_samples(method: str, samples: int | None) -> int:
     return int(samples)
 
 
-def make_design(vary: Mapping[str, Any], scenario: Scenario, method: str, samples: int | None) -> Design:
+def make_design(
+    vary: Mapping[str, Any],
+    scenario: Scenario,
+    method: str,
+    samples: int | None,
+    check_runs: Callable[[int], None],
+) -> Design:
     """Every run's values are checked here, before any is simulated."""
     samples = _settle_samples(method, samples)
     levels, notes = _read(vary, scenario, method, samples)
@@ -125,6 +134,7 @@ def make_design(vary: Mapping[str, Any], scenario: Scenario, method: str, sample
             f"This sweep has {runs:,} runs; the limit is {MOST_RUNS:,}. Vary fewer parameters, take fewer "
             "samples, or screen them first with --method morris."
         )
+    check_runs(runs)
     spans: tuple[Span, ...] = ()
     if method == ONE_AT_A_TIME:
         points = _one_at_a_time(levels, scenario)

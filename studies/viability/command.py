@@ -76,6 +76,7 @@ def viability(
 
     given = load_scenario(scenario, **options)
     question = ask(given, species, engine, threshold, persistence, sequences, scales)
+    question.check_work(given, cluster)
     with open_job(
         "viability", given, vars(question), jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 from ...ecology.errors import InputError, unknown_name
 from ...ecology.events import Introduce
@@ -14,10 +15,11 @@ from ...ecology.limits import MAX_AGENTS, check_memory
 from ...ecology.scenario import Scenario
 from ...readers.options import check_share
 from ...runs.engines import check_job, choose_engine
+from ...runs.job_size import MOST_REPLICATES, check_size
+from .replicates import PER_SEQUENCE
 from .risk import fewest_replicates
 
 REPLICATES, SEQUENCES = 200, 40
-MOST_REPLICATES = 10_000_000
 _BYTES_PER_STEP = 3000  # the tables, for one species
 
 
@@ -102,6 +104,13 @@ class Question:
     persist_above_threshold: bool
     sequences: int
     scales: tuple[float, ...]
+
+    def check_work(self, scenario: Scenario, cluster: Any) -> None:
+        check_size(scenario, self.engine, self.replicates, cluster)
+        if self.scales:
+            average = scenario.replace(scale=sum(self.scales) / len(self.scales))
+            split = self.sequences * PER_SEQUENCE * len(self.scales)
+            check_size(average, self.engine, 1, cluster, times=split, fewer=("sequences", "scales"))
 
     def check_size(self, scenario: Scenario, workers: int) -> None:
         for scale in (scenario.run_scale, *self.scales):

@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _WEATHER_STREAM, _REPLICATE_STREAM = 0, 1
 
 class Doubt(str):
     """One of a scenario's notes that casts doubt on the answer. A result shows it as a warning."""
+
+
+class OwnFiles(NamedTuple):
+    """What a model file needed as it was loaded: its modules' text by their names, and the data it read."""
+
+    folder: Path
+    modules: Mapping[str, bytes]
+    data: tuple[Path, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +53,7 @@ class Scenario:
     agent_classes: tuple[type, ...] = ()
     notes: tuple[str, ...] = ()
     code: str = field(default="", repr=False)  # the text of the model's file, which a result keeps
+    files: OwnFiles | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not 1 <= self.years <= MAX_YEARS:

@@ -1,12 +1,8 @@
 """Make a scenario from a preset's name, a TOML file, a Python file or a Model, and write one back."""
 
-import importlib.util
 import os
 import re
-import runpy
-import sys
 import tomllib
-import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypedDict, Unpack
@@ -19,6 +15,8 @@ from ..ecology.events import Event, Introduce, Multiply, Remove, Set
 from ..ecology.model import AnyModel, Model
 from ..ecology.scenario import FORMAT_VERSION, Scenario
 from ..presets import PRESETS, preset
+from .model_files import run_model_file
+from .options import NESTED, check_nesting
 from .text import read_text
 from .weather import read_weather
 
@@ -97,6 +95,7 @@ class _Settings(BaseModel):
 
 
 def _settings(values: Mapping[str, Any]) -> _Settings:
+    check_nesting(values)
     try:
         return _Settings.model_validate(values)
     except ValidationError as error:
@@ -179,7 +178,8 @@ def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) 
     changes["set"] = {**base.set, **values}
     changes["fitted"] = (*(name for name in base.fitted if name not in values), *settings.fitted)
     if settings.weather is not None:
-        changes["weather_table"], changes["notes"] = read_weather(settings.weather, base.model)
+        changes["weather_table"], notes = read_weather(settings.weather, base.model)
+        changes["notes"] = (*(base.notes if base.weather_table is None else ()), *notes)
         changes["weather_source"] = str(settings.weather)
     if classes is not None:
         changes["agent_classes"] = tuple(classes)
@@ -215,37 +215,23 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
         if "```" in text:
             advice = "Remove the lines that start with ```."
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
+    except RecursionError:
+        raise InputError(f"{path}: {NESTED}") from None
     except InputError as error:
         options = ", with the options given" if given.model_dump(exclude_defaults=True) else ""
         raise type(error)(f"{path}{options}: {error}") from None
 
 
 def _from_python(path: Path) -> Scenario:
-    """Run a model file. Its functions belong to no importable module, so they travel to workers by value."""
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file.")
-    folder = str(path.resolve().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)  # last, so that the user's modules shadow nothing
-    try:
-        names = runpy.run_path(str(path), run_name="ipmtwin_user_model")
-    except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        where = f"{path}, line {lines[-1]}" if lines else str(path)
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        raise InputError(f"{where}: {kind}{error}") from error
+    names, code, files, notes = run_model_file(path)
     models = [value for value in names.values() if isinstance(value, Model)]
     found = names.get("model", models[0] if len(models) == 1 else None)
     if not isinstance(found, Model | str):
         raise InputError(
             f"{path} must define `model = ipmtwin.Model(…)`. `ipmtwin init model.py` writes an example."
         )
-    code = importlib.util.decode_source(path.read_bytes())
-    return _bare(found).replace(
-        source=str(path), code=code, agent_classes=tuple(names.get("agent_classes", ()))
-    )
+    classes = tuple(names.get("agent_classes", ()))
+    return _bare(found).replace(source=str(path), code=code, files=files, notes=notes, agent_classes=classes)
 
 
 def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, Any]:

@@ -2,10 +2,10 @@
 
 import dataclasses
 import hashlib
-import site
 import sys
 from collections.abc import Iterator, Mapping
-from functools import cache, cached_property, partial
+from contextlib import suppress
+from functools import cached_property, partial
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -15,37 +15,24 @@ import numpy as np
 
 from ..ecology.model import AnyModel
 from ..ecology.scenario import Scenario
+from ..readers.import_statements import MODULES
+from ..readers.own_modules import OwnModule, OwnModules
+from ..readers.users_code import data_files, import_users_own, imports_in, is_users_own, names_in
 
-PACKAGE = __name__.partition(".")[0]
-_REMARKS = ("source", "code", "notes")  # a scenario's fields that change no result
-
-
-@cache
-def _is_installed(file: str) -> bool:
-    path = Path(file).resolve()
-    libraries = (Path(site.__file__).parent, Path(hashlib.__file__).parent)
-    return (
-        path.suffix != ".py"
-        or bool({"site-packages", "dist-packages"} & set(path.parts))
-        or any(path.is_relative_to(library.resolve()) for library in libraries)
-    )
-
-
-def is_users_own(module_name: str | None) -> bool:
-    """Whether this is a script, a notebook or a module beside one, and not an installed library."""
-    module = sys.modules.get(module_name or "")
-    if module is None or module_name == "__main__":
-        return True
-    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-    return str(module_name).partition(".")[0] != PACKAGE and isinstance(file, str) and not _is_installed(file)
+_REMARKS = ("source", "code", "files", "notes")  # a scenario's fields that change no result
 
 
 class Fingerprints:
-    """Call it on a value. A user's functions count by their code and by the values that they refer to."""
+    """Call it on a value. A user's functions count by their code, and by what they refer to, import and read.
+
+    `modules` and `data` are the program's modules and the data files that it has met on the way.
+    """
 
     def __init__(self) -> None:
         self._known: WeakKeyDictionary[Any, bytes] = WeakKeyDictionary()
         self._open: set[int] = set()
+        self.modules: set[str] = set()
+        self.data: dict[Path, bytes] = {}
 
     def __call__(self, value: Any) -> bytes:
         if isinstance(value, np.generic):
@@ -73,7 +60,27 @@ class Fingerprints:
             return sorted(self(name) + self(item) for name, item in value.items())
         if isinstance(value, set | frozenset):
             return sorted(map(self, value))
-        return [self(part) for part in _contents(value)]
+        if isinstance(value, FunctionType | type | ModuleType):
+            self._note_module(value)
+        parts = [self(part) for part in _contents(value)]
+        if isinstance(value, FunctionType) and _is_users(value):
+            parts += map(self._file, data_files(value.__code__, value.__globals__, _enclosed(value)))
+        return parts
+
+    def _note_module(self, value: Any) -> None:
+        name = value.__name__ if isinstance(value, ModuleType) else value.__module__
+        module = sys.modules.get(name)
+        scope = getattr(module, "__dict__", {})
+        # A model file's own module may share its name with one that the program has imported.
+        if value is module or scope.get(value.__name__) is value or getattr(value, "__globals__", 0) is scope:
+            self.modules.add(name)
+
+    def _file(self, path: Path) -> bytes:
+        if path not in self.data:
+            self.data[path] = b""
+            with suppress(OSError), path.open("rb") as file:
+                self.data[path] = hashlib.file_digest(file, "blake2b").digest()
+        return self.data[path]
 
 
 def _digest(data: bytes) -> bytes:
@@ -95,9 +102,11 @@ def _contents(value: Any) -> Any:
         return (value.fget,)
     if isinstance(value, cached_property):
         return (value.func,)
+    if isinstance(value, OwnModules):
+        return (value.late_modules(),)
     if isinstance(value, ModuleType | type):
         module = value.__name__ if isinstance(value, ModuleType) else value.__module__
-        if not is_users_own(module):
+        if not (isinstance(value, OwnModule) or is_users_own(module)):
             return module, value.__name__
         members = {name: member for name, member in vars(value).items() if not _is_bookkeeping(name, member)}
         return getattr(value, "__bases__", ()), members
@@ -126,25 +135,35 @@ def _is_bookkeeping(name: str, member: Any) -> bool:
     return name.startswith(("__", "_abc_")) and not isinstance(member, FunctionType)
 
 
-def _function_contents(function: FunctionType) -> tuple[Any, ...]:
+def _enclosed(function: FunctionType) -> list[Any]:
     enclosed = [function.__defaults__, function.__kwdefaults__]
     for cell in function.__closure__ or ():
         try:
             enclosed.append(cell.cell_contents)
         except ValueError:  # not assigned yet
             enclosed.append(None)
-    if not is_users_own(function.__module__):
-        return function.__module__, function.__qualname__, function.__code__, enclosed
+    return enclosed
+
+
+def _is_users(function: FunctionType) -> bool:
+    return MODULES in function.__globals__ or is_users_own(function.__module__)
+
+
+def late_imports(function: FunctionType) -> dict[str, ModuleType]:
+    """The user's modules that a function imports as it runs, other than those of a model file's folder."""
+    scope = function.__globals__
+    found: dict[str, ModuleType] = {}
+    if _is_users(function):
+        own = scope[MODULES].in_functions if MODULES in scope else ()
+        for name, taken in imports_in(function.__code__, scope, _enclosed(function)):
+            if name.partition(".")[0] not in own:
+                found |= import_users_own(name, taken)
+    return found
+
+
+def _function_contents(function: FunctionType) -> tuple[Any, ...]:
+    if not _is_users(function):
+        return function.__module__, function.__qualname__, function.__code__, _enclosed(function)
     known = function.__globals__
-    return (
-        function.__code__,
-        enclosed,
-        {name: known[name] for name in _names(function.__code__) if name in known},
-    )
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+    referred = {name: known[name] for name in names_in(function.__code__) if name in known}
+    return function.__code__, _enclosed(function), referred, late_imports(function)

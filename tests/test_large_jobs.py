@@ -30,23 +30,22 @@ def survival(x, p, env):
 """
 MODEL = """
 from ipmtwin import Model, Normal, Poisson, Species, Trait
-from {rules} import survival
+from rules import survival
 
 bird = Species(
-    "bird", [Trait("size", -7, 7)], survival=survival, initial_number=8, parameters={{"too_much": 9}},
+    "bird", [Trait("size", -7, 7)], survival=survival, initial_number=8, parameters={"too_much": 9},
     growth=lambda x, p, env: Normal(x.size / 2, 1.0), offspring=lambda x, p, env: Normal(0.0, 1.0),
     litter=lambda x, p, env: Poisson(env.food), start=Normal(0.0, 1.0),
 )
-model = Model("birds", [bird], weather=lambda rng, p: {{"food": rng.uniform(0.2, 0.7)}}, years=4)
+model = Model("birds", [bird], weather=lambda rng, p: {"food": rng.uniform(0.2, 0.7)}, years=4)
 """
 SMALL = {"replicates": 30, "sequences": 4, "grid": "30"}
 LARGE = {"replicates": 150, "sequences": 10, "grid": "30", "persistence": 0.9}
 
 
 def write_model(folder):
-    rules = f"rules_{abs(hash(folder))}"
-    (folder / f"{rules}.py").write_text(RULES)
-    (folder / "birds.py").write_text(MODEL.format(rules=rules))
+    (folder / "rules.py").write_text(RULES)
+    (folder / "birds.py").write_text(MODEL)
     return folder / "birds.py"
 
 
@@ -154,6 +153,76 @@ def test_a_failing_replicate_is_named_with_a_command_that_repeats_it(model, cli,
     again = cli("", *(word.strip('"') for word in shlex.split(command, posix=False)))
     assert f"replicate {culprit} failed" in again.err
     assert again.err.splitlines()[0].partition("failed")[2] == done.err.splitlines()[0].partition("failed")[2]
+
+
+@pytest.mark.slow
+def test_a_lost_worker_is_a_failure_and_still_an_input_error(model, cli):
+    here = os.getpid()
+    rule = f"import os\ndef survival(x, p, env):\n    return 0.6 if os.getpid() == {here} else os._exit(9)"
+    model.with_name("rules.py").write_text(rule)
+    done = cli("run --engine agents --replicates 4 --jobs 2", model)
+    assert done.status == 4 and "a worker process died" in done.err
+    with pytest.raises(InputError, match="a worker process died"):
+        ipmtwin.run(model, engine="agents", replicates=4, jobs=2)
+
+
+@pytest.mark.parametrize(
+    ("place", "error", "status"),
+    [
+        ("ipmtwin.runs.checkpoints.Checkpoint.add", OSError(errno.ENOSPC, "No space left on device"), 4),
+        ("ipmtwin.report.folders.write_csv", OSError(errno.ENOSPC, "No space left on device"), 4),
+        ("ipmtwin.report.folders.write_csv", PermissionError(errno.EACCES, "Permission denied"), 2),
+        ("ipmtwin.runs.engines.array_world", MemoryError(), 4),
+    ],
+)
+def test_the_machines_faults_do_not_exit_as_bad_input(model, cli, monkeypatch, place, error, status):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(place, fail)
+    assert cli("run --engine agents --replicates 2 --jobs 1", model).status == status
+
+
+@pytest.mark.parametrize(
+    ("command", "limit"),
+    [
+        ("compare --replicates 1000000000", "10,000,000"),
+        ("analyse --replicates 1000000000", "10,000,000"),
+        ("compare soay-sheep --replicates 10000000 --years 10000 --scale 1000", "30 days"),
+        ("viability elk --replicates 10000000 --years 10000", "30 days"),
+        ("viability elk --sequences 1000000 --years 10000", "30 days"),
+        ("sweep elk --vary elk.metabolic_slope=5% --samples 90000 --engine agents --years 9000", "30 days"),
+        (
+            "sweep elk --vary elk.metabolic_slope=5% --samples 900 --engine agents --replicates 900000",
+            "100,000,000",
+        ),
+        (
+            "calibrate elk --fit elk.metabolic_slope=5% --target elk=9 --starts 900 --engine agents "
+            "--replicates 900000",
+            "100,000,000",
+        ),
+    ],
+)
+def test_an_absurd_job_is_refused_before_any_work(cli, monkeypatch, command, limit):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    monkeypatch.setattr("ipmtwin.ecology.world.World.run", lambda *_, **__: pytest.fail("It started."))
+    done = cli(command)
+    assert done.status == 2 and f"the limit is {limit}" in done.err, done.err
+
+
+def test_a_job_of_some_hours_starts(monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ipmtwin.runs.workers.Workers.map", stop)
+    with pytest.raises(KeyboardInterrupt):
+        ipmtwin.viability("soay-sheep", replicates=10_000_000, years=10, grid="30")
+
+
+def test_no_more_processes_start_than_memory_holds(monkeypatch):
+    monkeypatch.setattr("ipmtwin.runs.workers.machine_memory", lambda: 20 * 400e6, raising=False)
+    with open_job("run", None, {}, jobs=1000) as workers:
+        assert workers.count == 20
 
 
 def test_an_address_without_a_scheduler_is_bad_input(monkeypatch):

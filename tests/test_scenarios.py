@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ipmtwin import InputError, load_scenario
+from ipmtwin import InputError, load, load_scenario
 from ipmtwin.readers.scenario_files import as_toml, describe
 
 CLEAN = 'model = "elk"\nyears = 3\nseed = 4\n[set]\nelk.metabolic_slope = 0.47  # café\n'
@@ -127,3 +127,33 @@ def test_any_settings_give_a_scenario_or_a_message(tmp_path_factory, written):
         assert "scenario.toml" in str(error)
     else:
         assert 1 <= scenario.years <= 10_000
+
+
+@pytest.mark.parametrize(
+    "nested",
+    ["a = " + "[" * 5000 + "]" * 5000, "a = " + "{a=" * 5000 + "1" + "}" * 5000, "a." * 2000 + "a = 1"],
+    ids=["lists", "tables", "dots"],
+)
+def test_deep_nesting_in_a_file_is_bad_input(tmp_path, nested):
+    with pytest.raises(InputError, match=r"scenario\.toml: Lists or tables are nested more than 20 deep"):
+        read(tmp_path, CLEAN + nested)
+
+
+@pytest.mark.parametrize("option", ["set", "grid", "events", "years"])
+def test_deep_nesting_in_an_option_is_bad_input(option):
+    nested = 1
+    for _ in range(5000):
+        nested = {"a": nested}
+    with pytest.raises(InputError, match="nested more than 20 deep"):
+        load_scenario("elk", **{option: nested})
+
+
+@pytest.mark.parametrize("depth", [600, 5000])
+@pytest.mark.parametrize("file", ["summary.json", "unfinished/job.json"])
+def test_deep_nesting_in_a_result_folder_is_bad_input(tmp_path, file, depth):
+    (tmp_path / "unfinished").mkdir()
+    (tmp_path / "unfinished/finished.bin").touch()
+    start = '{"format_version": 1, "command": "run", "files": {}, "columns": {}, "scenario": '
+    (tmp_path / file).write_text(start + "[" * depth + "]" * depth + "}", encoding="utf-8")
+    with pytest.raises(InputError, match=r"damaged|cannot be read"):
+        load(tmp_path)

@@ -1,0 +1,163 @@
+"""Tell a user's code from libraries, and see what it will import and read when it runs."""
+
+import dis
+import hashlib
+import importlib.util
+import os
+import re
+import site
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache, lru_cache
+from importlib.machinery import PathFinder
+from pathlib import Path, PurePath
+from types import CodeType, ModuleType
+from typing import Any
+
+PACKAGE = __name__.partition(".")[0]
+IMPORTING_CALLS = ("import_module", "__import__")
+_PADDING = ("EXTENDED_ARG", "PUSH_NULL")
+_TABLES = (".csv", ".tsv", ".xlsx", ".npy", ".npz", ".parquet")
+_READING = re.compile(r"read.*|load.*|open|genfromtxt|fromfile|run_path")
+_WRITING = re.compile(r"write.*|save.*|dump|to_(csv|excel|json|parquet|pickle)|touch|unlink")
+
+Import = tuple[str, tuple[str, ...]]  # a module's full name, and the names that are taken from it
+
+
+@cache
+def is_installed(place: str) -> bool:
+    """Whether a file or folder belongs to Python or to its installed packages."""
+    path = Path(place).resolve()
+    libraries = (Path(site.__file__).parent, Path(hashlib.__file__).parent)
+    return bool({"site-packages", "dist-packages"} & set(path.parts)) or any(
+        path.is_relative_to(library.resolve()) for library in libraries
+    )
+
+
+def _are_users(file: object, folders: Iterable[str]) -> bool:
+    if isinstance(file, str):
+        return file.endswith(".py") and not is_installed(file)
+    places = list(folders)  # a package without __init__.py has no file
+    return bool(places) and not any(map(is_installed, places))
+
+
+def is_users_own(module_name: str | None) -> bool:
+    """Whether this is a script, a notebook or a module beside one, and not an installed library."""
+    module = sys.modules.get(module_name or "")
+    if module is None or module_name == "__main__":
+        return True
+    if str(module_name).partition(".")[0] == PACKAGE or not isinstance(module, ModuleType):
+        return False
+    try:
+        return _are_users(vars(module).get("__file__"), vars(module).get("__path__") or ())
+    except KeyError:  # the path of a package whose parent is no longer imported
+        return False
+
+
+def is_library(name: str) -> bool:
+    """Whether Python or an installed package has a module of this name, which has no dots."""
+    if name == PACKAGE or name in sys.stdlib_module_names:
+        return True
+    installed = [place for place in sys.path if isinstance(place, str) and is_installed(place)]
+    return PathFinder.find_spec(name, installed) is not None
+
+
+def code_within(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of every function and class inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from code_within(constant)
+
+
+def names_in(code: CodeType) -> list[str]:
+    return [name for part in code_within(code) for name in part.co_names]
+
+
+def _texts(code: CodeType, values: Iterable[Any]) -> list[str]:
+    """The text and paths that are written in the code or among the values that it refers to."""
+    found = [*(constant for part in code_within(code) for constant in part.co_consts), *values]
+    found += [item for group in found if isinstance(group, tuple | list) for item in group[:100]]
+    texts = (str(one) for one in found if isinstance(one, str | PurePath))
+    return list(dict.fromkeys(text for text in texts if 0 < len(text) < 1000 and "\n" not in text))
+
+
+@lru_cache(maxsize=4096)
+def _import_steps(code: CodeType) -> tuple[list[tuple[int, str, tuple[str, ...]]], list[str]]:
+    """Each import statement, and each argument of `import_module`: "site_*" stands for f"site_{number}"."""
+    statements, arguments = [], []
+    for part in code_within(code):
+        steps = [step for step in dis.get_instructions(part) if step.opname not in _PADDING]
+        for first, second, third in zip(steps, steps[1:], steps[2:], strict=False):
+            if third.opname == "IMPORT_NAME":
+                statements.append((first.argval, third.argval, second.argval or ()))
+            if first.opname.startswith("LOAD") and first.argval in IMPORTING_CALLS:
+                start = str(second.argval) if second.opname == "LOAD_CONST" else ""
+                whole = start and ("CALL" in third.opname or third.opname == "LOAD_CONST")
+                arguments.append(start if whole else f"{start}*")
+    return statements, arguments
+
+
+def imports_in(code: CodeType, scope: dict[str, Any], values: Iterable[Any] = ()) -> Iterator[Import]:
+    """What the code may import. `scope` holds its globals, and `values` whatever else it refers to."""
+    statements, arguments = _import_steps(code)
+    for level, name, taken in statements:
+        with suppress(ImportError):
+            yield importlib.util.resolve_name("." * level + name, scope.get("__package__")), taken
+    for argument in arguments:
+        names = [argument]
+        if argument == "*":
+            names = _texts(code, [*values, *map(scope.get, names_in(code))])
+        elif re.fullmatch(r"\w[\w.]*\*", argument):
+            folder = Path(scope.get("__file__") or "notebook").parent
+            files = sorted(folder.glob(f"{argument.replace('.', '/')}.py"))
+            own = (file for file in files if file.stem != "__init__" and str(file) != scope.get("__file__"))
+            names = [".".join(file.relative_to(folder).with_suffix("").parts) for file in own]
+        yield from ((name, ()) for name in names if all(map(str.isidentifier, name.split("."))))
+
+
+def import_users_own(name: str, taken: tuple[str, ...]) -> dict[str, ModuleType]:
+    """Import it now, if it is the user's, and return it with its packages and the modules taken from it."""
+    top = name.partition(".")[0]
+    with suppress(Exception, SystemExit):  # the rule will say so, if it ever gets to that import
+        if top in sys.modules:
+            wanted = top != "__main__" and is_users_own(top)
+        else:
+            spec = None if top == PACKAGE else importlib.util.find_spec(top)
+            wanted = spec is not None and _are_users(spec.origin, spec.submodule_search_locations or ())
+        if wanted:
+            __import__(name, fromlist=taken)
+            parts = name.split(".")
+            names = [".".join(parts[: count + 1]) for count in range(len(parts))]
+            names += [f"{name}.{member}" for member in taken]
+            return {one: sys.modules[one] for one in names if one in sys.modules}
+    return {}
+
+
+def paths_in(code: CodeType, scope: dict[str, Any], values: Iterable[Any] = ()) -> list[Path]:
+    """The files and folders that the code names, from its own folder, the working one, or one another."""
+    texts = _texts(code, [*values, *map(scope.get, names_in(code))])
+    own = [Path(file).parent] if isinstance(file := scope.get("__file__"), str) else []
+    found: dict[Path, None] = {}
+    folders = [*own, Path()]
+    for _depth in range(3):  # as in HERE / "data" / "site" / "rates.csv"
+        joined = (folder / text for folder in folders for text in texts)
+        # Unlike Path.exists, this takes any text without raising.
+        new = [Path(os.path.abspath(path)) for path in joined if os.path.exists(path)]  # noqa: PTH100, PTH110
+        folders = [path for path in dict.fromkeys(new) if path not in found and path.is_dir()]
+        found |= dict.fromkeys(new)
+    return list(found)
+
+
+def data_files(code: CodeType, scope: dict[str, Any], values: Iterable[Any] = ()) -> list[Path]:
+    """The files that a function names and seems to read. One that it writes, such as a log, is not data."""
+    names, texts = names_in(code), _texts(code, [*values, *map(scope.get, names_in(code))])
+    if any(map(_WRITING.fullmatch, names)) or ("open" in names and {"w", "wb", "a", "ab"} & set(texts)):
+        return []
+    reads = any(map(_READING.fullmatch, names))
+    if not reads and not any(text.lower().endswith(_TABLES) for text in texts):
+        return []
+    files = [path for path in paths_in(code, scope, values) if path.is_file()]
+    own = scope.get("__file__")
+    return [path for path in files if (reads or path.suffix.lower() in _TABLES) and str(path) != own]

@@ -38,6 +38,13 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def _files(place: Path, folder: Path) -> dict[str, Path]:
+    """A file, or all those under a subfolder, by their names in the result."""
+    paths = sorted(place.rglob("*")) if place.is_dir() else [place]
+    files = (path for path in paths if path.is_file() and path.parent.name != "__pycache__")
+    return {path.relative_to(folder).as_posix(): path for path in files}
+
+
 def file_name(name: str) -> str:
     return re.sub(r"[^\w.-]+", "-", name).strip(".")
 
@@ -54,6 +61,9 @@ def _write_files(result: "Result", folder: Path, plots: str | None) -> dict[str,
     from .page import report_page
     from .style import drawn, image_bytes
 
+    for name, content in result.model_files().items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
     for name, table in result.tables.items():
         write_csv(table, folder / f"{file_name(name)}.csv")
     figures = {chart.name: drawn(chart.draw) for chart in result.charts()}
@@ -63,7 +73,7 @@ def _write_files(result: "Result", folder: Path, plots: str | None) -> dict[str,
         _free_path(folder, file_name(name), str(plots)).write_bytes(image_bytes(figure, str(plots), dpi=300))
     return result.summary | {
         "columns": {name: column_kinds(table) for name, table in result.tables.items()},
-        "files": {path.name: _digest(path) for path in sorted(folder.iterdir())},
+        "files": {name: _digest(path) for name, path in _files(folder, folder).items()},
     }
 
 
@@ -106,8 +116,9 @@ def _moves(
     for path in sorted(folder.iterdir()):
         if digests is not None and path.name == SUMMARY:
             continue
-        digest = (digests or {}).get(path.name)
-        if digest and path.is_file() and (edited_too or _digest(path) == digest):
+        saved = {name: one for name, one in (digests or {}).items() if name.partition("/")[0] == path.name}
+        found = _files(path, folder) if saved else {}  # a subfolder moves whole, or stays whole
+        if found and (edited_too or all(_digest(file) == saved.get(name) for name, file in found.items())):
             moves.append((path, old / path.name))
         elif path.name.casefold() in wanted:  # the user added or edited it
             spare = (path.with_name(f"{path.stem}.yours-{number}{path.suffix}") for number in count(1))

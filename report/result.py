@@ -10,8 +10,10 @@ from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import late_events
 from ..ecology.scenario import FORMAT_VERSION, Doubt, Scenario
 from ..readers.scenario_files import FilePath, as_toml
+from ..runs.destination import PAGE, SUMMARY, UNFINISHED
 from . import folders
 from .csv_files import tidy
+from .kept_files import SUBFOLDER, from_entries, gather_files, is_safe
 from .summary import as_json, library_versions, scenario_summary, weather_table
 from .words import when, with_unit
 
@@ -64,13 +66,14 @@ class Result:
         Warnings are doubts about the answer. Notes say how the user's files were read.
         """
         late = late_events(scenario.events, scenario.years) if scenario else ()
-        remarks = [*(scenario.notes if scenario else ()), *notes]
+        files, left_out = gather_files(scenario) if scenario else ({}, [])
+        remarks = [*(scenario.notes if scenario else ()), *notes, *left_out]
         doubts = [str(remark) for remark in remarks if isinstance(remark, Doubt)]
         common = {
             "warnings": list(dict.fromkeys([*late, *warnings, *doubts])),
             "notes": list(dict.fromkeys(remark for remark in remarks if not isinstance(remark, Doubt))),
             "versions": library_versions(),
-            **(scenario_summary(scenario) if scenario else {}),
+            **(scenario_summary(scenario, files) if scenario else {}),
         }
         first = {"format_version": FORMAT_VERSION, "command": cls.command, **summary}
         result = cls(
@@ -110,10 +113,31 @@ class Result:
         """Other files of the folder, by name."""
         if "scenario" not in self.summary:
             return {}
-        texts = {"scenario.toml": as_toml(self.summary["scenario"])}
-        if code := self.summary["model"].get("code"):
-            texts[Path(self.summary["scenario"]["model"]).name] = code
-        return texts
+        settings = self.summary["scenario"]
+        if self.summary["model"].get("code") and self._needs_subfolder():
+            settings = settings | {"model": f"{SUBFOLDER}/{self._model_name()}"}
+        return {"scenario.toml": as_toml(settings)}
+
+    def model_files(self) -> dict[str, bytes]:
+        """A user's model, with its modules and data, by their places in the folder."""
+        model = self.summary.get("model", {})
+        files = from_entries(model.get("files", {}))
+        if model.get("code") and "scenario" in self.summary:
+            files[self._model_name()] = str(model["code"]).encode("utf-8", "replace")
+        within = f"{SUBFOLDER}/" if self._needs_subfolder() else ""
+        return {within + name: content for name, content in files.items()}
+
+    def _model_name(self) -> str:
+        name = folders.file_name(Path(self.summary["scenario"]["model"]).name)
+        return name if is_safe(name) and name.lower().endswith(".py") else "model.py"
+
+    def _needs_subfolder(self) -> bool:
+        """Whether the model has a file that is named like one of the result's own."""
+        tables = (f"{folders.file_name(name)}.csv".casefold() for name in self.tables)
+        taken = {*tables, SUMMARY, PAGE, UNFINISHED, "scenario.toml"}
+        names = from_entries(self.summary.get("model", {}).get("files", {}))
+        tops = (name.partition("/")[0].casefold() for name in names)
+        return any(top in taken or top.rpartition(".")[2] in folders.PLOT_FORMATS for top in tops)
 
     # For subclasses' plots and sentences.
 

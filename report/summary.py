@@ -16,6 +16,7 @@ from .. import __version__
 from ..ecology.model import Shared
 from ..ecology.scenario import Scenario
 from ..readers.scenario_files import describe
+from .kept_files import as_entries
 from .words import capitalised, column_labels, counted, number, when, with_unit
 
 _LIBRARIES = ("mesa", "numpy", "scipy", "numba", "pandas", "statsmodels")
@@ -54,7 +55,7 @@ def parameter_rows(scenario: Scenario) -> dict[str, dict[str, Any]]:
     }
 
 
-def scenario_summary(scenario: Scenario) -> dict[str, Any]:
+def scenario_summary(scenario: Scenario, files: Mapping[str, bytes] | None = None) -> dict[str, Any]:
     model = scenario.model
     # Weather that was drawn is drawn again from the seed; a user's own comes from the folder's copy.
     settings = describe(scenario, None if scenario.weather_table is None else "weather.csv")
@@ -77,6 +78,8 @@ def scenario_summary(scenario: Scenario) -> dict[str, Any]:
     }
     if scenario.code:
         about["code"] = scenario.code
+    if files:
+        about["files"] = as_entries(files)
     return {"scenario": settings, "seed": scenario.seed, "model": about}
 
 

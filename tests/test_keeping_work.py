@@ -144,12 +144,14 @@ def test_two_tables_of_one_name_keep_a_result_each(cli):
     assert results() == ["census-counts", "census-counts.earlier-1"]
 
 
+@pytest.mark.slow
 def test_run_times_do_not_make_a_result_differ(cli):
     for _ in range(2):
         assert cli("mesh birds.py --jobs 1 --rules midpoint").status == 0
     assert results() == ["mesh-birds"]
 
 
+@pytest.mark.slow
 def test_the_same_result_keeps_its_plots_and_they_move_aside_with_it(cli):
     for options in ("--plots svg", "", "--years 3"):
         cli(f"run birds.py --grid 30 {options}")

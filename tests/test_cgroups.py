@@ -63,7 +63,7 @@ def test_a_job_too_large_for_its_group_is_refused_and_fewer_workers_start(machin
     machine(TWO_GB[layout])
     with pytest.raises(InputError, match=r"needs about 8\.0 GB .* batch job allows 2\.0 GB"):
         ipmtwin.run("soay-sheep", engine="agents", years=99, replicates=100_000)
-    assert Workers().count == 4 and Workers(8).count == 8
+    assert Workers().count == 4 and Workers(8).count == 5  # at 0.4 GB each; by default the parent counts too
 
 
 @pytest.mark.parametrize("text", [None, "max\n", NO_LIMIT, "-1\n", "", "lots", "128000000000\n"])

@@ -60,6 +60,13 @@ def test_a_strict_triennial_has_a_real_growth_rate(cells, form):
     assert (table.r0, table.generation_time, table.life_expectancy) == pytest.approx((8, 3, 1.7))
 
 
+@pytest.mark.parametrize("seeds", [10, 20, 30, 50, 60, 70])
+def test_a_strict_cycle_is_undamped_whichever_way_the_last_bit_rounds(seeds):
+    mixing = np.full((120, 120), 1 / 120)
+    P, F = (aslinearoperator(np.kron(part, mixing)) for part in leslie([0.5, 0.4], [0, 0, seeds]))
+    assert second_modulus(growth(P, F)) == (1, 0)
+
+
 @pytest.mark.parametrize("years", [17, 200])
 def test_a_long_fixed_life_cycle_is_solved_at_any_size(years):
     mixing = np.full((30, 30), 1 / 30)

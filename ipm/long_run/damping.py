@@ -15,6 +15,7 @@ _MOST_FOR_LAPACK = 250
 _WORK = 2e8  # multiplications, for each method
 _FEWEST_YEARS, _MOST_YEARS = 400, 4000
 _KRYLOV_VECTORS = 20
+_ROUNDING = 1e-12
 
 
 def second_modulus(found: Growth) -> tuple[float, float]:
@@ -53,6 +54,8 @@ def second_modulus(found: Growth) -> tuple[float, float]:
         start, left = _after(deflated, start, years // 4)
         rates.append(left)
     modulus, error = float(np.mean(rates[2:])), 2 * float(np.ptp(rates[1:]))
+    if abs(modulus - 1) + error < _ROUNDING:  # a strict cycle, which `period` misses in an operator
+        return 1.0, 0.0
     if error >= 1 - modulus:
         raise Unsolved("the second eigenvalue")
     return modulus, error

@@ -52,7 +52,7 @@ def test_a_skip_fails_only_where_it_is_forbidden(checkout, tmp_path, options, st
         path.write_text(text, "utf-8")
     for name in ("pyproject.toml", "tests/conftest.py"):
         shutil.copy(checkout / name, clone / name)
-    command = [sys.executable, "-m", "pytest", "-q", "--color=no", *options.split()]
+    command = [sys.executable, "-m", "pytest", "-q", "--color=no", "-pno:warnings", *options.split()]
     done = subprocess.run(command, cwd=clone, capture_output=True, text=True, errors="replace")
     assert (done.returncode, done.stdout.splitlines()[-1].split(" in ")[0]) == (status, tally), done.stdout
 

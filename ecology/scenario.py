@@ -30,7 +30,7 @@ class OwnFiles(NamedTuple):
 
     folder: Path
     modules: Mapping[str, bytes]
-    data: tuple[Path, ...]
+    data: Mapping[Path, bytes | None]  # None if it is too large to keep
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import importlib.util
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -15,7 +15,9 @@ from ..ecology.errors import InputError
 from ..ecology.scenario import Doubt, OwnFiles
 from .import_statements import ALIAS, MODULES
 from .own_modules import OwnModules
+from .users_code import is_installed
 
+MOST_DATA_BYTES = 5_000_000
 RUN_NAME = "ipmtwin_user_model"
 _OPENED: list[dict[Path, bool]] = []  # for each model being loaded, its files and whether it only read them
 
@@ -77,8 +79,8 @@ def run_model_file(path: Path) -> ModelFile:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise InputError(f"{_where(error, path, own)}: {kind}{error}") from error
     sources = {_kept_name(one, own): source for one, source in own.sources.items() if one != file}
-    data = tuple(_source_of(one) for one, only_read in opened.items() if only_read)
-    files = OwnFiles(file.parent, sources, tuple(one for one in data if one not in own.sources))
+    data = (_source_of(one) for one, only_read in opened.items() if only_read)
+    files = OwnFiles(file.parent, sources, read_data(one for one in data if one not in own.sources))
     code = importlib.util.decode_source(own.sources[file])
     return ModelFile(vars(module), code, files, tuple(_differences(own)))
 
@@ -96,6 +98,19 @@ def _kept_name(file: Path, own: OwnModules) -> str:
     name = next((name for name, one in own.modules.items() if vars(one).get("__file__") == str(file)), "")
     root = file.parents[name.count(".") + (file.name == "__init__.py")]
     return file.relative_to(own.home if own.home and root.is_relative_to(own.home) else root).as_posix()
+
+
+def read_data(paths: Iterable[Path]) -> dict[Path, bytes | None]:
+    """The user's among these files as they are now, since they may be edited while a long job runs."""
+    found: dict[Path, bytes | None] = {}
+    room = MOST_DATA_BYTES
+    for path in map(Path.resolve, paths):
+        ours = path.suffix == ".py" and path.is_relative_to(Path(__file__).resolve().parent.parent)
+        with suppress(OSError):
+            if path.suffix and path.is_file() and not (path in found or ours or is_installed(str(path))):
+                found[path] = path.read_bytes() if path.stat().st_size <= room else None
+                room -= len(found[path] or b"")
+    return found
 
 
 def _source_of(path: Path) -> Path:

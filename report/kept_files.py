@@ -8,17 +8,27 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ..ecology.errors import InputError
 from ..ecology.scenario import Scenario
-from ..readers.users_code import PACKAGE, imports_in, is_installed, is_users_own
+from ..readers.model_files import MOST_DATA_BYTES, read_data
+from ..readers.users_code import imports_in, is_installed, is_users_own
 from ..runs.fingerprints import Fingerprints
 
-MOST_DATA_BYTES = 5_000_000
 SUBFOLDER = "model"
 # On Windows these lead out of a folder, or to a device.
 _UNSAFE_PART = re.compile(
     r"|.*[. ]|.*[\\:*?\"<>|\x00-\x1f].*|(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.I | re.S
 )
+
+
+class _Search(Fingerprints):
+    """Wanted only for the modules and files that it meets, so it passes over tables."""
+
+    def __call__(self, value: Any) -> bytes:
+        return b"" if isinstance(value, np.ndarray | pd.DataFrame | pd.Series) else super().__call__(value)
 
 
 def is_safe(name: str) -> bool:
@@ -50,38 +60,31 @@ def gather_files(scenario: Scenario) -> tuple[dict[str, bytes], list[str]]:
     """Each file by its name in the result folder, and a note of those that are left out."""
     if scenario.source and not scenario.code and not scenario.agent_classes:
         return {}, []
-    reached = Fingerprints()
-    reached((scenario.model, scenario.agent_classes))
+    reached = _Search()
+    with suppress(RecursionError):  # a rule may refer to a long chain of objects
+        reached((scenario.model, scenario.agent_classes))
     own = scenario.files
     files, homes = (dict(own.modules), [own.folder]) if own else ({}, [])
     for name, root, source in _imported_sources(reached.modules):
         files.setdefault(name, source)
         homes.append(root)
     room, left_out = MOST_DATA_BYTES, []
-    for path in dict.fromkeys(path.resolve() for path in (*(own.data if own else ()), *reached.data)):
-        if not path.suffix or is_installed(str(path)) or _is_ours(path):
-            continue
+    at_loading = own.data if own else {}
+    later = read_data(path for path in reached.data if path.resolve() not in at_loading)
+    for path, content in {**at_loading, **later}.items():
         home = next((home for home in homes if path.is_relative_to(home)), None)
         name = path.relative_to(home).as_posix() if home else ""
-        try:
-            hidden = "/." in f"/{name}"  # where passwords are kept
-            if is_safe(name) and not hidden and path.stat().st_size <= room:
-                room -= len(files.setdefault(name, path.read_bytes()))
-            elif path.is_file():
-                left_out.append(name or path.name)
-        except OSError:  # it was looked for, but is not there
-            continue
+        hidden = "/." in f"/{name}"  # where passwords are kept
+        if content is not None and len(content) <= room and is_safe(name) and not hidden:
+            room -= len(files.setdefault(name, content))
+        else:
+            left_out.append(name or path.name)
     left_out += [name for name in files if not is_safe(name)]
     note = (
         f"The model reads {', '.join(left_out)}, which the result does not keep. It keeps up to "
         f"{MOST_DATA_BYTES / 1e6:g} MB of data, from the model's own folder, and no hidden files."
     )
     return {name: files[name] for name in sorted(files) if is_safe(name)}, [note] if left_out else []
-
-
-def _is_ours(path: Path) -> bool:
-    package = Path(str(sys.modules[PACKAGE].__file__)).resolve().parent
-    return path.suffix == ".py" and path.is_relative_to(package)
 
 
 def as_entries(files: Mapping[str, bytes]) -> dict[str, dict[str, str]]:

@@ -194,12 +194,13 @@ def test_each_model_gets_its_own_modules_and_an_edit_is_read(layout, tmp_path):
     assert sys.path == before and not {"helper", "vital"} & set(sys.modules)
 
 
-def test_a_loaded_model_keeps_the_modules_that_it_was_loaded_with(tmp_path):
-    loaded = ipmtwin.load_scenario(write(tmp_path, "in a rule", 0.5))
-    write(tmp_path, "in a rule", 0.9)
+@pytest.mark.parametrize(("layout", "file"), [("in a rule", "helper.py"), ("data", "data/1.csv")])
+def test_a_loaded_model_keeps_the_files_that_it_was_loaded_with(layout, file, tmp_path):
+    loaded = ipmtwin.load_scenario(write(tmp_path, layout, 0.5))
+    write(tmp_path, layout, 0.9)
     result = ipmtwin.run(loaded, grid="20")
     assert result.series["plant"].iloc[-1] == pytest.approx(25)
-    assert "RATE = 0.5" in result.summary["model"]["files"]["helper.py"]["text"]
+    assert "0.5" in result.summary["model"]["files"][file]["text"]
 
 
 def test_models_in_several_threads_do_not_meet(tmp_path):

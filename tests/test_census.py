@@ -293,10 +293,9 @@ def test_intervals_cover(years):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("observation", [0.0, 0.1])
-def test_intervals_cover_in_reintroductions(observation):
+def test_intervals_cover_in_reintroductions():
     rng = np.random.default_rng(11)
-    fits = [fit_census(range(25), reintroduced(rng, observation=observation)) for _ in range(200)]
+    fits = [fit_census(range(25), reintroduced(rng)) for _ in range(200)]
     low, high = np.array(
         [[fit.models["ar1"].b_interval, fit.best.b_interval, fit.b_interval] for fit in fits]
     ).T

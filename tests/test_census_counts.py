@@ -1,6 +1,9 @@
 """`census` on counts as people keep them: reintroductions, zeros, logarithms, and parts of a file."""
 
+import tracemalloc
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from scipy import stats
@@ -139,6 +142,37 @@ def test_zeros_are_left_out_aloud_and_stop_no_other_population():
     assert result.models.query("model == 'ar1'")["b"].head(2).tolist() == pytest.approx(
         [-0.514] * 2, abs=1e-3
     )
+
+
+@pytest.mark.parametrize(
+    "row", ["1-Jan-{short:02},{count},head", "{year},{count},head\x02count"], ids=["date", "control"]
+)
+def test_untidy_exports_are_fitted(tmp_path, row):
+    rows = [row.format(year=year, short=year % 100, count=count) for year, count in enumerate(RISE, 1995)]
+    (tmp_path / "a.csv").write_text("\n".join(["date,elk,units", *rows]), "utf-8")
+    assert census(tmp_path / "a.csv").states["year"].tolist() == list(range(1995, 2020))
+
+
+def test_numbered_sites_are_not_joined_end_to_end():
+    result = census(pd.concat([table(STEADY[:10], 1960, site=7), table(RISE[-10:], 1975, site=12)]))
+    assert result.populations["population"].tolist() == ["7", "12"]
+
+
+def test_formatting_at_the_far_right_of_a_workbook_takes_no_room(tmp_path):
+    book = openpyxl.Workbook()
+    for line, row in enumerate([["year", "count"], *([1000 + at, 5] for at in range(800))], 1):
+        book.active.append(row)
+        book.active.cell(line, 16_384).number_format = "0.00"
+    book.save(tmp_path / "a.xlsx")
+    read = ipmtwin.census  # imported before memory is traced
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="constant"):
+            read(tmp_path / "a.xlsx")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 80e6  # the buffer for reading takes 50 MB, and 800 rows of 16,384 cells would take 105 MB
 
 
 def test_years_and_populations_can_be_picked(cli, tmp_path):

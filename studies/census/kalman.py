@@ -34,7 +34,7 @@ def smooth(
     scaled = (logs - logs[0]) / unit
     if free:
         scaled[0] = np.nan  # it enters through the first state
-    model.bind(scaled)
+    model.bind(scaled.copy())  # statsmodels 0.14 reshapes the array that it is given
     model["design"] = [[1.0, 0.0]]
     model["obs_cov"] = [[observation / unit**2]]
     model["transition"] = [[1 + b, c], [1.0, 0.0]]

@@ -13,7 +13,7 @@ from ..ecology.errors import InputError
 from ..ecology.scenario import Doubt
 from .cells import Cell, key, number_readings, show, winter_of, words, year_columns, year_of, years_of
 from .logarithms import ADVICE, LARGEST_COUNT, look_logged, read_base
-from .populations import population_column, possible_splits
+from .populations import holds_only_codes, population_column, possible_splits
 from .rows import Reading, TableSource, name_lines
 from .short_years import bare_short_years, is_short_winter, short_year_readings, with_century
 from .table import POPULATION_NAMES, Table
@@ -215,6 +215,11 @@ def _count_columns(table: Table, wanted: list[str], taken: set[int]) -> list[int
     free = [at for at in table.columns if at not in taken and not table.is_row_number(at)]
     name_words = {at: set(words(table.names[at])) for at in free}
     numeric = [at for at in free if table.is_numeric(at) and not name_words[at] & _ERROR_WORDS]
+    if len(numeric) == 1 and holds_only_codes(table, numeric[0]):
+        raise InputError(
+            f"{table.source}: the only numbers beside the years are in {table.listed(numeric)}, and look "
+            "like the codes of places. Add the counts or, if these are counts, name the column with --count."
+        )
     if everything and numeric:
         return numeric
     named = [

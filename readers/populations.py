@@ -12,6 +12,7 @@ _PLACE_WORDS = {"site", "herd", "colony", "plot", "location", "locality", "regio
 _PLACE_WORDS |= {"lake", "island", "river", "station", "transect", "route", "reserve", "subpopulation", "pop"}
 _LABEL_WORDS = {"id", "code", "name", "no", "nr", "study", "survey"}
 _ALSO_QUANTITIES = {"area", "unit"}
+_ALSO_COUNTS = {"population", "pop", "subpopulation", "herd", "colony", "no", "nr"}
 # Columns that describe how a count was made: a change in one is no sign of another population.
 _REMARK_WORDS = {
     "source",
@@ -57,6 +58,15 @@ def population_column(table: Table, free: list[int], years: list[int], counts_na
     candidates = candidates or [at for at in text if separates(at) and groups_rows(at)]
     candidates = candidates or [at for at in places if separates(at) and groups_rows(at)]
     return [table.only(candidates, "populations", "--population")] if candidates else []
+
+
+def holds_only_codes(table: Table, column: int) -> bool:
+    """Whether a column is named for places, and has so few values that it cannot be their counts."""
+    name = table.names[column]
+    named = _names_a_place(name) and not set(words(name)) <= _ALSO_COUNTS
+    labels = [label for label in _filled_down(table, column) if label]
+    runs = len(list(groupby(labels)))
+    return named and runs == len(set(labels)) and _SHORTEST_SERIES * runs <= len(labels)
 
 
 def possible_splits(

@@ -12,31 +12,8 @@ import ipmtwin
 from ipmtwin import InputError
 
 # Made up, with b = -0.5 and an equilibrium of 120; least squares gives b = -0.514.
-RISE = [
-    15,
-    41,
-    82,
-    108,
-    134,
-    147,
-    120,
-    104,
-    90,
-    97,
-    129,
-    123,
-    133,
-    92,
-    109,
-    109,
-    146,
-    145,
-    162,
-    134,
-    144,
-    147,
-]
-RISE += [122, 103, 113]
+RISE = [15, 41, 82, 108, 134, 147, 120, 104, 90, 97, 129, 123, 133]
+RISE += [92, 109, 109, 146, 145, 162, 134, 144, 147, 122, 103, 113]
 # Made up: a population that grows by about 5% a year.
 STEADY = [
     2196,
@@ -200,3 +177,12 @@ def test_years_and_populations_can_be_picked(cli, tmp_path):
 def test_bad_choices(options, words):
     with pytest.raises(InputError, match=words):
         census(table(RISE), **options)
+
+
+@pytest.mark.parametrize("header", ["site,year", "site,year,count"])
+def test_the_codes_of_sites_are_not_taken_for_missing_counts(header, tmp_path):
+    end = "," * header.count(",count")
+    rows = [f"{7 if year < 2010 else 12},{year}{end}" for year in range(2000, 2020)]
+    (tmp_path / "sites.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
+    with pytest.raises(InputError, match="'site', and look like the codes of places"):
+        ipmtwin.census(tmp_path / "sites.csv")

@@ -17,7 +17,7 @@ def pytest_addoption(parser):
 
 def pytest_itemcollected(item):
     if "bayes_extra" in item.fixturenames:
-        item.add_marker("bayes")
+        item.add_marker("numpy2")
 
 
 def fail_if_skipped(report, config):

@@ -34,6 +34,7 @@ def test_a_grid_runs_every_combination():
     assert runs["bug:last"].tolist() == pytest.approx([200 * sum(pair) ** 6 for pair in pairs])
 
 
+@pytest.mark.numpy2
 def test_sobol_indices_of_the_ishigami_function():
     pytest.importorskip("SALib")
     alone = np.array([(1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0])
@@ -47,6 +48,7 @@ def test_sobol_indices_of_the_ishigami_function():
         assert (found[f"{name}_high"] - found[f"{name}_low"] < 0.2).all()
 
 
+@pytest.mark.numpy2
 def test_morris_effects_are_slopes_times_ranges_and_expose_interactions():
     pytest.importorskip("SALib")
     model = formula(lambda p, env: -3 * p.a + p.b * p.c, dict.fromkeys("abcd", 0))
@@ -58,6 +60,7 @@ def test_morris_effects_are_slopes_times_ranges_and_expose_interactions():
 
 
 @pytest.mark.parametrize("method", ["morris", "sobol"])
+@pytest.mark.numpy2
 def test_a_statistic_that_never_changes_has_indices_of_zero(method):
     pytest.importorskip("SALib")
     result = sweep(geometric, vary={"bug.unused": "10%"}, method=method, samples=4)
@@ -172,7 +175,12 @@ def test_two_processes_give_the_same_table():
 
 
 @pytest.mark.parametrize(
-    ("method", "plot"), [("one-at-a-time", "effects"), ("grid", "surface"), ("morris", "indices")]
+    ("method", "plot"),
+    [
+        ("one-at-a-time", "effects"),
+        ("grid", "surface"),
+        pytest.param("morris", "indices", marks=pytest.mark.numpy2),
+    ],
 )
 def test_the_command_writes_a_folder_that_loads_back(cli, method, plot):
     if method == "morris":

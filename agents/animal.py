@@ -32,7 +32,7 @@ class Animal(mesa.Agent):
         self.species_name = self._choose_species(model, mother, traits.pop("species_name", self.species_name))
         super().__init__(model)
         self.population = population = model.populations[self.species_name]
-        self.rules, self.p, self.env = population.rules, population.p, population.env
+        self.rules, self.p, self.env = population.rulebook.rules, population.p, population.env
         self.tag: int = traits.pop("tag") if "tag" in traits else random_streams.new_key(model.rng)
         self.state: State = traits.pop("state", population.species.state_list[0])
         self._uniforms: list[float] = []
@@ -40,8 +40,9 @@ class Animal(mesa.Agent):
         self._budget: tuple[float, float] | None = None  # food eaten and energy burnt, until it grows
         for name in population.species.trait_names:
             setattr(self, name, float(traits[name]))
-        self._add_methods(name for name in population.species.quantities if not hasattr(type(self), name))
-        population.agents.add(self)
+        if quantities := population.species.quantities:
+            self._add_methods([name for name in quantities if not hasattr(type(self), name)])
+        population.add(self)
 
     def step(self) -> None:
         """Breed if it is the season, then grow or die."""
@@ -115,7 +116,7 @@ class Animal(mesa.Agent):
 
     def remove(self) -> None:
         self.step = _rest  # type: ignore[method-assign]
-        self.population.agents.discard(self)
+        self.population.discard(self)
         super().remove()
 
     def _draw(self, rule: str, result: Any, uniforms: list[float]) -> tuple[State, tuple[float, ...]]:
@@ -168,10 +169,14 @@ class Animal(mesa.Agent):
 
     def __getstate__(self) -> dict[str, Any]:
         added = [name for name, value in vars(self).items() if getattr(value, "func", None) is _quantity]
-        return vars(self) | dict.fromkeys(added) | {"_added": added}
+        book = self.population.rulebook
+        rules = {"rules": None, "_rulebook": book} if self.rules is book.rules else {}
+        return vars(self) | dict.fromkeys(added) | {"_added": added} | rules
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added = state.pop("_added", ())
+        if book := state.pop("_rulebook", None):
+            state["rules"] = book.rules
         self.__dict__.update(state)
         self._add_methods(added)
 

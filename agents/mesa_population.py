@@ -16,7 +16,7 @@ from ..ecology.limits import MAX_AGENTS, machine_memory
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
-from ..ecology.species import Become, Rule, Species
+from ..ecology.species import Become, Species
 from ..ecology.world import Census
 from . import blocks, random_streams
 from .animal import Animal
@@ -58,16 +58,16 @@ def _named_class(species: Species) -> type[Animal]:
     return found
 
 
-class _Rules(dict[str, Rule]):
-    """A species' rules, by name. They are pickled as the scenario that they come from."""
+class Rulebook:
+    """A species' `rules`, by name. They are pickled as the scenario that they come from."""
 
     def __init__(self, scenario: Scenario, name: str) -> None:
         model = scenario.ipm_model
         self.scenario, self.species = scenario, model.species[model.species_names.index(name)]
-        super().__init__(rules_for_one(model, self.species))
+        self.rules = rules_for_one(model, self.species)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Rules, (portable(self.scenario), self.species.name)
+        return Rulebook, (portable(self.scenario), self.species.name)
 
 
 class MesaPopulation:
@@ -76,9 +76,10 @@ class MesaPopulation:
     def __init__(self, model: "MesaModel", scenario: Scenario, name: str, agent_class: type[Animal]) -> None:
         self.model, self.agent_class = model, agent_class
         self.agents = AgentSet([], random=model.random)
+        self._listed: list[Animal] | None = None  # the same, since an AgentSet is slow to walk
         self.births = self.deaths = self.breeders = 0
-        self.rules = _Rules(scenario, name)
-        self.species = self.rules.species
+        self.rulebook = Rulebook(scenario, name)
+        self.species = self.rulebook.species
         self.bounds = [trait.bounds for trait in self.species.traits]
         self.breeding_kills = self.species.births == "fatal"
 
@@ -86,12 +87,26 @@ class MesaPopulation:
         return vars(self) | {"agent_class": portable(self.agent_class), "species": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, species=state["rules"].species)
+        vars(self).update(state, species=state["rulebook"].species)
 
     def create(self, kind: type[Animal], **traits: Any) -> None:
         if kind.species_name != self.species.name and len(self.model.populations) > 1:
             traits["species_name"] = self.species.name  # the class does not say which
         kind(self.model, **traits)
+
+    def add(self, animal: Animal) -> None:
+        self.agents.add(animal)
+        self._listed = None
+
+    def discard(self, animal: Animal) -> None:
+        self.agents.discard(animal)
+        self._listed = None
+
+    @property
+    def _animals(self) -> list[Animal]:
+        if self._listed is None:
+            self._listed = list(self.agents)
+        return self._listed
 
     def begin(self, p: Namespace, env: Namespace) -> None:
         self.p, self.env, self.key = p, env, random_streams.new_key(self.model.rng)
@@ -104,7 +119,7 @@ class MesaPopulation:
 
     def _prepare(self) -> list[Animal]:
         """Hand each animal this step's context and random numbers."""
-        animals = list(self.agents)
+        animals = self._animals
         if not self._prepared or not all(animal._uniforms for animal in animals[-1:]):
             p, env = self.p, self.env
             tags = np.array([animal.tag for animal in animals], np.int64)
@@ -128,7 +143,7 @@ class MesaPopulation:
             animals = [animal for animal in animals if not animal.survives()]
         if total.rule is None:
             return len(animals)
-        rule, p, env = self.rules[f"total {total.name}"], self.p, self.env
+        rule, p, env = self.rulebook.rules[f"total {total.name}"], self.p, self.env
         return self._sum(f"total {total.name}", animals, [rule(animal, p, env) for animal in animals])
 
     def _sum(self, rule: str, animals: list[Animal], values: list[Any]) -> float:
@@ -148,7 +163,9 @@ class MesaPopulation:
 
     def introduce(self, number: float, start: Sequence[Become]) -> None:
         check_room(len(self.model.agents) + number, _MOST_AGENTS)
-        founders = ArrayPopulation(self.rules.scenario, self.species, self.model.rng).founders(number, start)
+        founders = ArrayPopulation(self.rulebook.scenario, self.species, self.model.rng).founders(
+            number, start
+        )
         names = self.species.trait_names
         for state, traits, tags in founders:
             for values, tag in zip(traits.T.tolist(), tags.tolist(), strict=True):
@@ -156,7 +173,7 @@ class MesaPopulation:
 
     def remove(self, event: Remove, scale: float) -> None:
         culled = set(blocks.culled_tags(self.blocks, self.species, event, scale, self.model.rng).tolist())
-        for animal in [animal for animal in self.agents if animal.tag in culled]:
+        for animal in [animal for animal in self._animals if animal.tag in culled]:
             animal.remove()
 
     def _traits(self, animals: list[Animal]) -> np.ndarray:
@@ -165,8 +182,8 @@ class MesaPopulation:
 
     def _by_state(self) -> dict[Any, list[Animal]]:
         if not self.species.states:
-            return {None: list(self.agents)}
-        return {state: [one for one in self.agents if one.state == state] for state in self.species.states}
+            return {None: self._animals}
+        return {state: [one for one in self._animals if one.state == state] for state in self.species.states}
 
     @property
     def blocks(self) -> list[blocks.Block]:

@@ -39,6 +39,7 @@ class Census(Result):
         some = f" The first {MOST_SHOWN} populations." if len(names) > MOST_SHOWN else ""
         counts = f"The counts, and the true numbers as the best model estimates them.{some}"
         estimates = "Estimates of b with 95% intervals. Further left is stronger."
+        untested = [name for name, fit in self.summary["populations"].items() if fit.get("no_interval")]
         residuals = (
             "The best model's standardised one-step errors. They should show no pattern in time, stay "
             "within the dashed lines in autocorrelation, and follow the diagonal."
@@ -46,8 +47,9 @@ class Census(Result):
         charts = [
             Chart("counts", counts, partial(plots.counts, self.states, self.populations.head(MOST_SHOWN))),
             Chart("density-dependence", estimates, partial(plots.estimates, self.populations, self.models)),
-            Chart("residuals", residuals, partial(plots.residuals, self.states, names[: MOST_SHOWN // 3])),
         ]
+        if tested := [name for name in names if name not in untested][: MOST_SHOWN // 3]:
+            charts.append(Chart("residuals", residuals, partial(plots.residuals, self.states, tested)))
         if "covariate" in self.summary:
             caption = "Each point is a population. Both fits are drawn so that higher means stronger."
             charts.insert(0, Chart("covariate", caption, partial(plots.covariate, self)))
@@ -60,6 +62,10 @@ class Census(Result):
             "starts": "Did the counts begin at equilibrium (stationary) or not (free)? b is that of ar1.",
             "models": "Maximum-likelihood fits. Variances are on the log scale.",
         }
+        if any(fit.get("no_interval") for fit in self.summary["populations"].values()):
+            captions["populations"] += " Without has_interval, b_low and b_high are b's whole range."
+            for name in "starts", "models":
+                captions[name] += " For a population with no interval, these numbers are no evidence."
         return {name: caption for name, caption in captions.items() if name in self.tables}
 
 
@@ -127,20 +133,35 @@ def census(
             (one,) = each.values()
             summary |= {key: one[key] for key in ("b", "b_interval", "best", "start", "starts", "models")}
         tables, warnings = fit_tables(fits), [*found.warnings, *fit_warnings(fits)]
+        measured = {name: fit for name, fit in fits.items() if not fit.no_interval}
         if given:
-            summary |= {"covariate": given.name, "regression": regress_strength(fits, given.values).summary()}
             tables["populations"].insert(1, "covariate", [float(given.values[name]) for name in fits])
+            if len(measured) < 3 or len({given.values[name] for name in measured}) < 2:
+                warnings.append(
+                    f"No slope against {given.name} was fitted: that needs at least 3 populations whose b "
+                    "has an interval, and not all with the same covariate."
+                )
+                measured = {}
+            elif len(measured) < len(fits):
+                warnings.append(
+                    f"The slope against {given.name} is from the {len(measured):,} populations whose b has "
+                    "an interval."
+                )
+        if given and measured:
+            line = regress_strength(measured, given.values)
+            summary |= {"covariate": given.name, "regression": line.summary()}
             if missing := missing_sampler():
                 warnings.append(missing)
             else:
                 workers.bar.begin("Sampling", 1)
                 show = partial(workers.bar.show, "Sampling")
-                posterior = fit_hierarchy(
-                    found.table, given.values, start=start, seed=int(seed), progress=show
-                )
+                table = found.table[found.table["population"].isin(measured)]
+                posterior = fit_hierarchy(table, given.values, start=start, seed=int(seed), progress=show)
                 summary |= {"seed": int(seed), "hierarchy": posterior.summary()}
-                shrunk = posterior.populations[["b", "b_low", "b_high"]].add_prefix("hierarchy_")
-                tables["populations"] = tables["populations"].join(shrunk)
+                shrunk = posterior.populations.set_index("population")[["b", "b_low", "b_high"]]
+                tables["populations"] = tables["populations"].join(
+                    shrunk.add_prefix("hierarchy_"), on="population"
+                )
                 tables["hierarchy"] = posterior.parameters.rename_axis("parameter")
                 tables["draws"] = posterior.draws
                 warnings += posterior.warnings

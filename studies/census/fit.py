@@ -11,13 +11,15 @@ from scipy.special import softmax
 from statsmodels.tools.eval_measures import aicc
 
 from .kalman import ResidualChecks, check_residuals, smooth
-from .likelihood import FREE, STATIONARY, coefficients, concentrated, nested_point
+from .likelihood import DIRECT, FREE, STATIONARY, coefficients, concentrated, nested_point
+from .noise import rounding_step, why_no_interval
 from .search import ALPHA, Confidence, Interval, b_confidence, maximum_likelihood, mix, share_confidence
 from .series import log_series
 from .start import STARTS, choose_start
 
 MODELS = ("random_walk", "ar1", "ar2")
-_FEW_COUNTS = 20
+_FEW_COUNTS, _FEW_ANIMALS, _FEW_PAIRS = 20, 5, 3
+_B_RANGES = {"random_walk": (0.0, 0.0), "ar1": (-2.0, 0.0), "ar2": (-3.0, 1.0)}  # all that each allows
 _KINDS = {"stationary": STATIONARY, "free": FREE}
 
 
@@ -80,6 +82,7 @@ class CensusFit:
     b: float
     b_interval: Interval
     warnings: dict[str, str]  # what is wrong, in words that all populations share, and its details
+    no_interval: str | None = None  # why b has none; each interval is then the whole range
 
     @property
     def best(self) -> ModelFit:
@@ -101,7 +104,7 @@ class CensusFit:
                 | asdict(model.checks)
                 | {"start": model.start}
             )
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).astype({"ljung_box_p": float, "shapiro_p": float})
 
     def summary(self) -> dict[str, Any]:
         """The fit as plain values, ready for JSON."""
@@ -134,18 +137,18 @@ def fit_census(
     if start is None and chosen.free_probability > 0.5:
         # The choice may be wrong, so the interval draws on both starts.
         ar1_confidence = mix([either[name][1] for name in STARTS], [probabilities[name] for name in STARTS])
-        ar1 = replace(ar1, b_interval=ar1_confidence.interval(ar1.b))
+        ar1 = replace(ar1, b_interval=_with_twin(ar1_confidence.interval(ar1.b), logs))
     ar2, ar2_confidence, _ = _fit_model(span, logs, 2, chosen.name, [nested_point(ar1_point)])
     fits, confidences = [walk, ar1, ar2], [walk_confidence, ar1_confidence, ar2_confidence]
     weights = softmax([-model.aicc / 2 for model in fits]).tolist()
     models = {model.name: replace(model, weight=weight) for model, weight in zip(fits, weights, strict=True)}
     b = sum(model.weight * model.b for model in models.values())
-    low, high = mix(confidences, weights).interval(b)
+    low, high = _with_twin(mix(confidences, weights).interval(b), logs)
     if _best(models).name == "random_walk":
         # The walk assumes b = 0, and is preferred for being simple. That rules out no b that ar1 allows.
         low = min(low, ar1.b_interval[0])
     counted = int(np.isfinite(logs).sum())
-    return CensusFit(
+    fit = CensusFit(
         population=population,
         counted_years=counted,
         missing_years=len(logs) - counted,
@@ -155,6 +158,31 @@ def fit_census(
         b=b,
         b_interval=(low, high),
         warnings=dict([*_start_warnings(models["ar1"], starts["free"], logs), *_warnings(models, logs)]),
+    )
+    tried = [*fits, *(model for model, *_ in either.values())]
+    reason = why_no_interval(logs, min(one.process_variance + one.observation_variance for one in tried))
+    return _without_intervals(fit, reason) if reason else fit
+
+
+def _without_intervals(fit: CensusFit, reason: str) -> CensusFit:
+    """Keep the estimates, and drop what rests on the size of the noise, the other warnings included."""
+    models = {
+        name: replace(
+            model,
+            b_interval=_B_RANGES[name],
+            observation_share_interval=(0.0, 1.0),
+            checks=replace(model.checks, ljung_box_p=None, shapiro_p=None),
+        )
+        for name, model in fit.models.items()
+    }
+    starts = {name: replace(start, b_interval=_B_RANGES["ar1"]) for name, start in fit.starts.items()}
+    warnings = {
+        f"there is no interval for b, because {reason}": "The models need noise to measure. Without it, "
+        "b only describes these numbers, and AICc weights and the probability of a start are no evidence. "
+        "The tables give b's whole range. Check whether counts were copied forward, smoothed or calculated."
+    }
+    return replace(
+        fit, models=models, starts=starts, b_interval=_B_RANGES["ar2"], warnings=warnings, no_interval=reason
     )
 
 
@@ -166,6 +194,7 @@ def fit_tables(fits: Mapping[str, CensusFit]) -> dict[str, pd.DataFrame]:
         ],
         columns=["population", "counted_years", "missing_years", "best", "b", "b_low", "b_high", "start"],
     )
+    populations["has_interval"] = [fit.no_interval is None for fit in fits.values()]
     starts = pd.DataFrame(
         [
             (name, start, start == fit.start, own.probability, own.b, *own.b_interval)
@@ -190,6 +219,11 @@ def _fit_model(
     centred = logs - centre
     kind = _KINDS[start] if order else STATIONARY  # the walk's filter is given the first count already
     point, others = maximum_likelihood(centred, order, kind, guesses)
+    if order and point[DIRECT] < 0.5 and _only_even_gaps(logs):
+        # Of two peaks that are equally high, report the steady return.
+        twin = np.array([1 - point[DIRECT], *point[1:]])
+        if concentrated(centred, order, twin, kind)[0] > concentrated(centred, order, point, kind)[0] - 1e-3:
+            point = twin
     direct, c, share = coefficients(point, order)
     c, share = round(c, 12) + 0.0, round(share, 12)
     _, a, total = concentrated(centred, order, point, kind)
@@ -208,13 +242,23 @@ def _fit_model(
         conditional_log_likelihood=conditional,
         aicc=aicc(conditional, steps, parameters),
         weight=1.0,
-        b_interval=confidence.interval(direct - 1),
+        b_interval=_with_twin(confidence.interval(direct - 1), logs) if order else (0.0, 0.0),
         observation_share_interval=share_confidence(centred, order, point, kind).interval(share),
         other_maxima=tuple(others),
         checks=check_residuals(states["residual"].to_numpy(), order),
         states=states,
     )
     return model, confidence, point
+
+
+def _only_even_gaps(logs: np.ndarray) -> bool:
+    return not (np.flatnonzero(np.isfinite(logs)) % 2).any()
+
+
+def _with_twin(interval: Interval, logs: np.ndarray) -> Interval:
+    """Counts in alternate years cannot tell the sign of 1 + b, and a profile can miss one narrow peak."""
+    low, high = interval
+    return (min(low, -2 - high), max(high, -2 - low)) if _only_even_gaps(logs) else interval
 
 
 def _best(models: dict[str, ModelFit]) -> ModelFit:
@@ -272,9 +316,21 @@ def _warnings(models: dict[str, ModelFit], logs: np.ndarray) -> Iterator[tuple[s
             "the best model's b is above 0, so |b| is no measure of strength",
             f"Density acts through c, a year later; together, b + c is {best.b + best.c:.3f}.",
         )
-    if np.isfinite(logs).sum() < _FEW_COUNTS:
+    seen = np.flatnonzero(np.isfinite(logs))
+    counts = np.exp(logs[seen])
+    if rounding_step(counts) == 1 and np.median(counts.round()) < _FEW_ANIMALS:
+        yield (
+            f"most counts are below {_FEW_ANIMALS}",
+            "Such small whole numbers are far from the log-normal noise that the intervals assume.",
+        )
+    if (np.diff(seen) == 1).sum() < _FEW_PAIRS:
+        yield (
+            "few or no counts are a year apart",
+            "A steady return (b above -1) then looks much like one that overshoots each year (b below -1).",
+        )
+    if len(seen) < _FEW_COUNTS:
         yield f"there are fewer than {_FEW_COUNTS} counts", "So few seldom say much about b."
-    if (p := best.checks.ljung_box_p) < ALPHA:
+    if (p := best.checks.ljung_box_p) is not None and p < ALPHA:
         yield "the best model's residuals are autocorrelated", f"Ljung-Box p = {p:.2g}."
-    if (p := best.checks.shapiro_p) < ALPHA:
+    if (p := best.checks.shapiro_p) is not None and p < ALPHA:
         yield "the best model's residuals are not normal", f"Shapiro-Wilk p = {p:.2g}."

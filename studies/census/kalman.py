@@ -11,11 +11,14 @@ from ...estimates import CONFIDENCE
 
 @dataclass(frozen=True)
 class ResidualChecks:
-    """P-values of the standardised one-step errors; one below 0.05 speaks against the model."""
+    """P-values of the standardised one-step errors; one below 0.05 speaks against the model.
+
+    They are None where there is no noise to test.
+    """
 
     ljung_box_lags: int
-    ljung_box_p: float
-    shapiro_p: float
+    ljung_box_p: float | None
+    shapiro_p: float | None
 
 
 def smooth(
@@ -75,6 +78,8 @@ def check_residuals(residuals: np.ndarray, order: int) -> ResidualChecks:
 
     residuals = residuals[~np.isnan(residuals)]
     lags = max(order + 2, min(10, len(residuals) // 4))
+    if np.ptp(residuals) < 1e-9:
+        return ResidualChecks(lags, None, None)
     box = acorr_ljungbox(residuals, lags=[lags], model_df=order + 1)
     shapiro = stats.shapiro(residuals[:5000])
     return ResidualChecks(lags, float(box["lb_pvalue"].iloc[0]), float(shapiro.pvalue))

@@ -21,6 +21,11 @@ def _short(name: str, width: int = 40) -> str:
     return name if len(name) <= width else name[: width - 1] + "…"
 
 
+def _has_interval(populations: pd.DataFrame) -> np.ndarray:
+    """A result of version 0.1 lacks the column."""
+    return np.broadcast_to(populations.get("has_interval", True), len(populations))
+
+
 def _year_axis(axes: Axes) -> None:
     axes.set_xlabel("Year")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -53,12 +58,19 @@ def counts(states: pd.DataFrame, populations: pd.DataFrame) -> Figure:
 def estimates(populations: pd.DataFrame, models: pd.DataFrame) -> Figure:
     rows = populations.head(MOST_ESTIMATES)
     figure, (ax,) = panels(height=1.3 + 0.34 * len(rows) if len(rows) > 1 else 1.8)
-    at = np.arange(len(rows))
+    at, measured = np.arange(len(rows)), _has_interval(rows)
     own = [models[models["model"] == name].head(len(rows)) for name in ("ar1", "ar2")]
     kinds = zip([rows, *own], ["Model-averaged", "ar1", "ar2"], [INK, ORANGE, SKY], "os^", strict=True)
     for shift, (table, label, colour, marker) in zip((-0.25, 0, 0.25), kinds, strict=True):
-        ax.hlines(at + shift, table["b_low"], table["b_high"], color=colour, lw=1.2)
-        ax.plot(table["b"], at + shift, marker, color=colour, ms=5, label=label)
+        shown, heights = table[measured], at[measured] + shift
+        ax.hlines(heights, shown["b_low"], shown["b_high"], color=colour, lw=1.2)
+        ax.plot(shown["b"], heights, marker, color=colour, ms=5, label=label)
+    for height in at[~measured]:
+        ax.text(
+            0.02, height, "Not measured: see the warning", va="center", transform=ax.get_yaxis_transform()
+        )
+    if not measured.any():
+        ax.set_xlim(-2, 0.1)
     ax.axvline(0, color=GREY, lw=1)
     ax.set_yticks(at, [_short(name) for name in rows["population"]])
     ax.set(xlabel="b (change in yearly log growth per unit of log number)", ylim=(len(rows) - 0.5, -0.5))
@@ -81,8 +93,9 @@ def residuals(states: pd.DataFrame, names: Sequence[str]) -> Figure:
         in_time.set(title=_short(name, 32), ylabel="Residual (SD)")
         _year_axis(in_time)
         lags = min(10, len(errors) // 2)
-        correlations = acf(rows["residual"], nlags=lags, missing="conservative")
-        by_lag.bar(range(1, lags + 1), correlations[1:], color=INK)
+        if np.ptp(errors) > 0:
+            correlations = acf(rows["residual"], nlags=lags, missing="conservative")
+            by_lag.bar(range(1, lags + 1), correlations[1:], color=INK)
         for sign in (-1, 1):
             by_lag.axhline(sign * 1.96 / np.sqrt(len(errors)), color=GREY, ls="--", lw=1)
         by_lag.set(xlabel="Lag (years)", ylabel="Autocorrelation", ylim=(-1, 1), xticks=range(1, lags + 1))
@@ -94,7 +107,7 @@ def residuals(states: pd.DataFrame, names: Sequence[str]) -> Figure:
 
 def covariate(result: Result) -> Figure:
     """The least-squares line and, where there are `draws`, the hierarchical model."""
-    populations, draws = result.populations, result.tables.get("draws")
+    populations, draws = result.populations[_has_interval(result.populations)], result.tables.get("draws")
     figure, axes = panels(1, 1 if draws is None else 2, height=3.6)
     x, strength = populations["covariate"], populations["b"].abs()
     along = np.linspace(x.min(), x.max(), 40)

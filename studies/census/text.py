@@ -31,20 +31,29 @@ def sentences(result: Result) -> list[str]:
     if len(fits) == 1:
         return _one_population(fits[0], result.summary.get("start_given", False))
     lines = _across(result) if "regression" in result.summary else []
-    clear = sum(fit["best"] != "random_walk" for fit in fits)
-    b = result.populations["b"]
-    lines.append(
-        f"The best model has density dependence in {clear:,} of {len(fits):,} populations. "
-        f"Model-averaged b runs from {b.min():.3f} to {b.max():.3f}."
-    )
-    if "start" in result.populations:
-        free = int((result.populations["start"] == "free").sum())
+    measured = [fit for fit in fits if not fit.get("no_interval")]
+    if measured:
+        clear = sum(fit["best"] != "random_walk" for fit in measured)
+        b = [fit["b"] for fit in measured]
+        spread = f"runs from {min(b):.3f} to {max(b):.3f}" if len(b) > 1 else f"is {b[0]:.3f}"
+        lines.append(
+            f"The best model has density dependence in {clear:,} of {counted(len(measured), 'population')}. "
+            f"Model-averaged b {spread}."
+        )
+    if rest := len(fits) - len(measured):
+        which = f"{rest:,} more" if measured else f"any of the {rest:,} populations"
+        lines.append(f"Density dependence cannot be measured in {which}.")
+    if measured and "start" in result.populations:
+        free = sum(fit["start"] == "free" for fit in measured)
         why = "As you asked" if result.summary["start_given"] else "On the evidence"
         lines.append(
             f"{why}, the start is free (away from equilibrium) in {free:,} "
-            f"and stationary in {len(fits) - free:,}."
+            f"and stationary in {len(measured) - free:,}."
         )
     for fit in fits[:MOST_SHOWN]:
+        if reason := fit.get("no_interval"):
+            lines.append(f"  {fit['population']}: not measured, because {reason}.")
+            continue
         own = _with_interval(fit["b"], fit["b_interval"])
         start = f"; {fit['start']} start" if "start" in fit else ""
         lines.append(f"  {fit['population']}: {own}; best model {fit['best']}{start}.")
@@ -68,6 +77,12 @@ def _start(fit: Mapping[str, Any], given: bool) -> list[str]:
 def _one_population(fit: Mapping[str, Any], start_given: bool) -> list[str]:
     models = fit["models"]
     missing = f" and {counted(fit['missing_years'], 'missing year')}" if fit["missing_years"] else ""
+    if reason := fit.get("no_interval"):
+        return [
+            f"Density dependence cannot be measured, because {reason}.",
+            f"{fit['population']}: {counted(fit['counted_years'], 'count')}{missing}. "
+            f"The fitted b is {fit['b']:z.3f}, with no interval.",
+        ]
     lines = [
         f"Density dependence has {1 - models['random_walk']['weight']:.0%} of the AICc weight. "
         f"Model-averaged b is {_with_interval(fit['b'], fit['b_interval'])}.",
@@ -83,6 +98,8 @@ def _one_population(fit: Mapping[str, Any], start_given: bool) -> list[str]:
             f"{model['process_variance']:.3g}, observation variance {model['observation_variance']:.3g}."
         )
     checks = models[fit["best"]]["checks"]
+    if checks["ljung_box_p"] is None:
+        return [*lines, f"Residuals of {fit['best']}: all alike, so they cannot be tested."]
     p_values = f"Ljung-Box p = {checks['ljung_box_p']:.2g}, Shapiro-Wilk p = {checks['shapiro_p']:.2g}"
     return [*lines, f"Residuals of {fit['best']}: {p_values}."]
 

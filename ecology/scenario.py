@@ -31,6 +31,7 @@ class OwnFiles(NamedTuple):
     folder: Path
     modules: Mapping[str, bytes]
     data: Mapping[Path, bytes | None]  # None if it is too large to keep
+    shared: tuple[str, ...] = ()  # the modules that it took from the running program
 
 
 @dataclass(frozen=True, eq=False)

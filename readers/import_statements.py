@@ -12,7 +12,7 @@ from .users_code import IMPORTING_CALLS, PACKAGE, is_library
 
 MODULES = "__modules__"
 ALIAS = "_own_"  # starts the name of a module that is named like a library, since libraries need the real one
-_UNPICKLERS = ("pickle", "cloudpickle", "dill", "joblib")  # they import the classes of what they load
+PICKLING = ("load", "loads", "dump", "dumps", "read_pickle", "to_pickle")  # they find classes by importing
 _NUMBA = ("jit", "njit", "vectorize", "guvectorize", "cfunc")
 
 Offers = Callable[[str], set[str] | None]  # the names in the user's module of this name, if there is one
@@ -96,9 +96,10 @@ class _Redirect(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.Call:
         self.generic_visit(node)
         called = getattr(node.func, "attr", getattr(node.func, "id", None))
-        owner = getattr(getattr(node.func, "value", None), "id", None)
-        if called in IMPORTING_CALLS or (called in ("load", "loads") and owner in _UNPICKLERS):
+        if called in IMPORTING_CALLS or called in PICKLING:
             node.func, node.args = _method("call").func, [node.func, *node.args]
+        elif isinstance(node.func, ast.Name) and called == "exec" and len(node.args) == 1:
+            node.args = [_method("redirected", *node.args)]
         elif called in _NUMBA and any(keyword.arg in ("cache", None) for keyword in node.keywords):
             node.func, node.args = _method("uncached").func, [node.func, *node.args]
         return node

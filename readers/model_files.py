@@ -1,5 +1,6 @@
 """Run a model file, and note the files that it needs."""
 
+import glob
 import importlib.util
 import os
 import sys
@@ -11,13 +12,17 @@ from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..ecology.errors import InputError
+from ..ecology.model import Model
 from ..ecology.scenario import Doubt, OwnFiles
 from .import_statements import ALIAS, MODULES
-from .own_modules import OwnModules
+from .own_modules import IMPORTING, OwnModules, is_in_a_result
 from .users_code import is_installed
 
 MOST_DATA_BYTES = 5_000_000
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/share")  # libraries read settings there
 RUN_NAME = "ipmtwin_user_model"
 _OPENED: list[dict[Path, bool]] = []  # for each model being loaded, its files and whether it only read them
 
@@ -48,20 +53,26 @@ def _listen() -> None:
 
 
 @contextmanager
-def _running(module: ModuleType) -> Iterator[dict[Path, bool]]:
-    """Dataclasses look a class's module up by name while they are made."""
+def _running(module: ModuleType, own: OwnModules) -> Iterator[dict[Path, bool]]:
+    """Dataclasses look a class's module up by name, and any process that the file starts needs its folder."""
     _listen()
-    outer, sys.modules[RUN_NAME] = sys.modules.get(RUN_NAME), module
-    program, sys.argv[:1] = sys.argv[:1], [str(module.__file__)]
-    _OPENED.append({})
-    try:
-        yield _OPENED[-1]
-    finally:
-        _OPENED.pop()
-        sys.argv[:1] = program
-        del sys.modules[RUN_NAME]
-        if outer:
-            sys.modules[RUN_NAME] = outer
+    with IMPORTING:
+        outer, sys.modules[RUN_NAME] = sys.modules.get(RUN_NAME), module
+        program, sys.argv[:1] = sys.argv[:1], [str(module.__file__)]
+        sys.path.append(folder := str(own.home))
+        _OPENED.append({})
+        try:
+            with own.shown():
+                own.loading = True
+                yield _OPENED[-1]
+        finally:
+            own.loading = False
+            _OPENED.pop()
+            sys.path[:] = [place for place in sys.path if place is not folder]
+            sys.argv[:1] = program
+            del sys.modules[RUN_NAME]
+            if outer:
+                sys.modules[RUN_NAME] = outer
 
 
 def run_model_file(path: Path) -> ModelFile:
@@ -72,17 +83,20 @@ def run_model_file(path: Path) -> ModelFile:
     own, module = OwnModules([file.parent]), ModuleType(RUN_NAME)
     module.__file__, module.__package__ = str(file), ""
     try:
-        with own.shown(), _running(module) as opened:
+        with _running(module, own) as opened:
             own.run(file, vars(module))
-            own.import_ahead()
+            models = [value for value in vars(module).values() if isinstance(value, Model)]
+            own.import_ahead([*models, vars(module).get("agent_classes")])
     except (Exception, SystemExit) as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise InputError(f"{_where(error, path, own)}: {kind}{error}") from error
     sources = {_kept_name(one, own): source for one, source in own.sources.items() if one != file}
     data = (_source_of(one) for one, only_read in opened.items() if only_read)
-    files = OwnFiles(file.parent, sources, read_data(one for one in data if one not in own.sources))
+    files = OwnFiles(
+        file.parent, sources, read_data(one for one in data if one not in own.sources), tuple(own.shared)
+    )
     code = importlib.util.decode_source(own.sources[file])
-    return ModelFile(vars(module), code, files, tuple(_differences(own)))
+    return ModelFile(vars(module), code, files, (*_differences(own), *_copies_unread(files)))
 
 
 def _where(error: BaseException, path: Path, own: OwnModules) -> str:
@@ -107,7 +121,8 @@ def read_data(paths: Iterable[Path]) -> dict[Path, bytes | None]:
     for path in map(Path.resolve, paths):
         ours = path.suffix == ".py" and path.is_relative_to(Path(__file__).resolve().parent.parent)
         with suppress(OSError):
-            if path.suffix and path.is_file() and not (path in found or ours or is_installed(str(path))):
+            systems = ours or is_installed(str(path)) or any(map(path.is_relative_to, _SYSTEM_FOLDERS))
+            if path.suffix and path.is_file() and not (path in found or systems):
                 found[path] = path.read_bytes() if path.stat().st_size <= room else None
                 room -= len(found[path] or b"")
     return found
@@ -127,10 +142,25 @@ def _differences(own: OwnModules) -> Iterator[str]:
             continue
         for key, value in ours.items():
             other = theirs.get(key, value)
-            plain = isinstance(value, int | float | str) and isinstance(other, int | float | str)
-            if plain and not key.startswith("_") and repr(value) != repr(other):
+            if key.startswith("_") or not isinstance(
+                value, int | float | str | dict | list | tuple | np.ndarray
+            ):
+                continue
+            if (new := repr(value)) != (old := repr(other)) and " at 0x" not in new:
                 yield Doubt(
-                    f"The model read its own copy of {name}, in which {key} is {value!r}. The copy that this "
-                    f"program imported has {other!r}, which is not used. To vary it, make it a parameter."
+                    f"A module's file is newer than this program, so the model read {name} afresh: {key} is "
+                    f"{new[:80]}. The copy that the program imported has {old[:80]}, which is not used. "
+                    "To vary it, make it a parameter."
                 )
                 break
+
+
+def _copies_unread(files: OwnFiles) -> Iterator[str]:
+    """A bare file name is found in the working folder, and not beside the model."""
+    for path, content in files.data.items() if is_in_a_result(files.folder) else ():
+        copies = [] if path.is_relative_to(files.folder) else list(files.folder.rglob(glob.escape(path.name)))
+        if copies and all(content != copy.read_bytes() for copy in copies):
+            yield Doubt(
+                f"The model read {path}, which differs from the copy kept in {files.folder}. "
+                "To repeat that result, run the command from within its folder."
+            )

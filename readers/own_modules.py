@@ -6,11 +6,12 @@ while one of its own import statements runs, and they travel to other processes 
 
 import ast
 import copyreg
+import gc
 import io
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
@@ -19,8 +20,16 @@ from typing import Any
 
 import cloudpickle
 
-from .import_statements import ALIAS, MODULES, defined_names, redirect_imports
-from .users_code import code_within, imports_in, is_installed, is_library, is_users_own, names_in, paths_in
+from .import_statements import ALIAS, MODULES, PICKLING, defined_names, redirect_imports
+from .users_code import (
+    imports_in,
+    is_current,
+    is_installed,
+    is_library,
+    is_users_own,
+    names_in,
+    paths_in,
+)
 
 IMPORTING = threading.RLock()  # held while sys.modules shows one model's modules
 _SHOWN: list["OwnModules"] = []
@@ -88,6 +97,11 @@ CachedFunction: Any = type(lru_cache(print))
 copyreg.pickle(CachedFunction, _reduce_cached)
 
 
+def is_in_a_result(folder: Path) -> bool:
+    outer = folder.parent if folder.name == "model" else folder
+    return (outer / "summary.json").is_file() and (outer / "scenario.toml").is_file()
+
+
 def _top(name: str) -> str:
     return name.partition(".")[0]
 
@@ -117,15 +131,21 @@ class OwnModules:
         self.modules = modules or {}
         self.sources: dict[Path, bytes] = {}
         self.in_functions: set[str] = set()  # the modules that rules import as they run
-        self._unsearched: list[tuple[CodeType, dict[str, Any]]] = []
+        self.shared: set[str] = set()  # those that the running program had imported, and the model uses too
+        self.loading = False
         self._hidden: dict[str, ModuleType] = {}
         self._path_before: list[str] = []
 
     def late_modules(self) -> dict[str, ModuleType]:
         return {name: module for name, module in self.modules.items() if _top(name) in self.in_functions}
 
+    def has(self, name: str) -> bool:
+        """Whether an import of this name gets one of the model's own modules."""
+        top = _top(name)
+        return top in self.in_functions or (top not in self.shared and self._find(top) is not None)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {"home": self.home, "folders": self.folders, "in_functions": self.in_functions}
+        state = {name: vars(self)[name] for name in ("home", "folders", "in_functions", "shared")}
         return OwnModules, (), state | {"modules": self.late_modules()}
 
     # What a model's code calls.
@@ -133,15 +153,16 @@ class OwnModules:
     @contextmanager
     def shown(self, name: str = "") -> Iterator[None]:
         """Let `import` find these modules. `name` is about to be imported, perhaps for the first time."""
-        with IMPORTING:
+        with nullcontext() if self.loading else IMPORTING:  # the loading thread may be waiting for this one
             outermost = not _SHOWN or _SHOWN[-1] is not self
             around = self._hidden, self._path_before
             if outermost:
                 self._show()
             try:
                 self._adopt_folders()
-                if name and _top(name) not in self.modules and self._find(_top(name)):
-                    self._hide(_top(name))
+                top = _top(name)
+                if top and top not in self.modules and not self._shares(top) and self._find(top):
+                    self._hide(top)
                 yield
             finally:
                 if outermost:
@@ -154,10 +175,27 @@ class OwnModules:
         with self.shown(name if isinstance(name, str) and _top(name).isidentifier() else ""):
             return importer(*given, **named)
 
+    def redirected(self, source: Any) -> Any:
+        """What `exec` should run in place of this text."""
+        if not isinstance(source, str | bytes):
+            return source
+        return compile(
+            redirect_imports(ast.parse(source), lambda _: None), "<string>", "exec", dont_inherit=True
+        )
+
     @staticmethod
     def uncached(decorator: Callable[..., Any], *given: Any, **named: Any) -> Any:
         """Numba's cache finds a module by its name, and misses an edit to any other that it uses."""
         return decorator(*given, **(named | {"cache": False} if "cache" in named else named))
+
+    def _shares(self, top: str) -> bool:
+        """A script that imported the same file may have set values in it, or may use its classes."""
+        if self.loading and top not in self.shared and (found := self._find(top)):
+            theirs = getattr(sys.modules.get(top), "__dict__", {})
+            places = [theirs["__file__"]] if theirs.get("__file__") else theirs.get("__path__", ())
+            if any(Path(place).resolve() == found for place in places) and is_current(self.folders):
+                self.shared.add(top)
+        return top in self.shared
 
     def _show(self) -> None:
         self._hidden, self._path_before = {}, list(sys.path)
@@ -198,11 +236,10 @@ class OwnModules:
         return added
 
     def _adopt(self, folder: Path, *, first: bool) -> None:
-        """One outside the model's folder comes last, so that a result folder's copies are used before it."""
+        """In a result folder, the copies that it keeps come before anything outside it."""
         if self.home is not None and (folder := folder.resolve()) not in self.folders:
-            self.folders.insert(
-                0 if first and folder.is_relative_to(self.home) else len(self.folders), folder
-            )
+            first = first and (folder.is_relative_to(self.home) or not is_in_a_result(self.home))
+            self.folders.insert(0 if first else len(self.folders), folder)
 
     # What Python's import calls.
 
@@ -240,23 +277,60 @@ class OwnModules:
         code = compile(tree, str(file), "exec", dont_inherit=True)
         scope[MODULES] = self
         exec(code, scope)
-        self._unsearched += [(part, scope) for part in list(code_within(code))[1:]]
 
-    def import_ahead(self) -> None:
-        """Import now what functions will import later, so that a model is whole once it is loaded."""
-        while self._unsearched:
-            self._adopt_folders()
-            code, scope = self._unsearched.pop(0)
-            for name, taken in imports_in(code, scope):
-                if {"sys", "path"} <= set(names_in(code)):  # the function may add a folder first
-                    for folder in paths_in(code, scope):
-                        if _locate(_top(name), [folder]):
-                            self._adopt(folder, first=False)
-                if _top(name) in self.modules or self._find(_top(name)):
-                    self.in_functions.add(_top(name))
-                    # The rule will report a failure, if it ever gets to that import.
-                    with self.shown(name), suppress(Exception, SystemExit):
-                        __import__(name, fromlist=taken)
+    def import_ahead(self, model: Iterable[Any]) -> None:
+        """Import now what its functions will import later, so that a model is whole once it is loaded."""
+        searched: set[FunctionType] = set()
+        while waiting := [
+            one for one in _functions_used([*model, *self.late_modules().values()]) if one not in searched
+        ]:
+            searched.update(waiting)
+            for function in waiting:
+                self._import_for(function.__code__, function.__globals__)
+
+    def _import_for(self, code: CodeType, scope: dict[str, Any]) -> None:
+        self._adopt_folders()
+        if set(PICKLING) & set(names_in(code)):  # pickle may import any of them
+            self.in_functions.update(map(_top, self.modules))
+        for name, taken in imports_in(code, scope):
+            if {"sys", "path"} <= set(names_in(code)):  # the function may add a folder first
+                for folder in paths_in(code, scope):
+                    if _locate(_top(name), [folder]):
+                        self._adopt(folder, first=False)
+            if _top(name) in self.modules or (not self._shares(_top(name)) and self._find(_top(name))):
+                self.in_functions.add(_top(name))
+                # The rule will report a failure, if it ever gets to that import.
+                with self.shown(name), suppress(Exception, SystemExit):
+                    __import__(name, fromlist=taken)
+
+
+def _functions_used(values: list[Any]) -> Iterator[FunctionType]:
+    """A model's own functions that these values can lead to.
+
+    One that refits the model, say, is not among them.
+    """
+    seen: dict[int, Any] = {}
+    modules, names = [], {"__getattr__"}
+    while values:
+        while values:
+            if id(value := values.pop()) in seen:
+                continue
+            seen[id(value)] = value
+            if isinstance(value, OwnModule):
+                modules.append(value)
+            elif isinstance(value, FunctionType):
+                values += [value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value)]
+                if MODULES in (scope := value.__globals__):
+                    names.update(names_in(value.__code__), value.__code__.co_consts)  # text, for `getattr`
+                    values += map(scope.get, names_in(value.__code__))
+                    yield value
+            elif isinstance(value, type):
+                values += [*vars(value).values(), *value.__bases__] if is_users_own(value.__module__) else []
+            elif not isinstance(value, ModuleType | OwnModules):
+                values += gc.get_referents(value)
+        # A module's member is in use if some function names it.
+        members = (item for module in modules for item in vars(module).items() if item[0] not in _LOCAL_ONLY)
+        values = [one for name, one in members if name in names and id(one) not in seen]
 
 
 def _offered(found: Any) -> set[str]:

@@ -7,19 +7,22 @@ import os
 import re
 import site
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
+from itertools import islice, pairwise
 from pathlib import Path, PurePath
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
+
+import psutil
 
 PACKAGE = __name__.partition(".")[0]
 IMPORTING_CALLS = ("import_module", "__import__")
 _PADDING = ("EXTENDED_ARG", "PUSH_NULL")
-_TABLES = (".csv", ".tsv", ".xlsx", ".npy", ".npz", ".parquet")
-_READING = re.compile(r"read.*|load.*|open|genfromtxt|fromfile|run_path")
+_READING = re.compile(r"read.*|load.*|open|genfromtxt|fromfile")
 _WRITING = re.compile(r"write.*|save.*|dump|to_(csv|excel|json|parquet|pickle)|touch|unlink")
 
 Import = tuple[str, tuple[str, ...]]  # a module's full name, and the names that are taken from it
@@ -55,6 +58,25 @@ def is_users_own(module_name: str | None) -> bool:
         return False
 
 
+@cache
+def _program_start() -> float:
+    started = psutil.Process().create_time()
+    if sys.platform == "linux":  # there it counts from the time of boot, rounded down to a second
+        started += time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) - psutil.boot_time()
+    return started + 0.02  # Python takes longer than this to import anything of the user's
+
+
+def is_current(folders: Iterable[Path]) -> bool:
+    """Whether the modules that the program has from these folders are older than it, and so as on disk."""
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if type(module) is ModuleType and name != "__main__" else None
+        if file and is_users_own(name) and any(map(Path(file).resolve().is_relative_to, folders)):
+            with suppress(OSError):
+                if max((status := Path(file).stat()).st_mtime, status.st_ctime) > _program_start():
+                    return False
+    return True
+
+
 def is_library(name: str) -> bool:
     """Whether Python or an installed package has a module of this name, which has no dots."""
     if name == PACKAGE or name in sys.stdlib_module_names:
@@ -78,7 +100,11 @@ def names_in(code: CodeType) -> list[str]:
 def _texts(code: CodeType, values: Iterable[Any]) -> list[str]:
     """The text and paths that are written in the code or among the values that it refers to."""
     found = [*(constant for part in code_within(code) for constant in part.co_consts), *values]
-    found += [item for group in found if isinstance(group, tuple | list) for item in group[:100]]
+    for value in list(found):
+        own = not isinstance(value, ModuleType | FunctionType) and is_users_own(type(value).__module__)
+        group = getattr(value, "__dict__", ()) if own else value
+        if isinstance(group, tuple | list | dict):
+            found += islice(group.values() if isinstance(group, dict) else group, 100)
     texts = (str(one) for one in found if isinstance(one, str | PurePath))
     return list(dict.fromkeys(text for text in texts if 0 < len(text) < 1000 and "\n" not in text))
 
@@ -126,6 +152,10 @@ def import_users_own(name: str, taken: tuple[str, ...]) -> dict[str, ModuleType]
         else:
             spec = None if top == PACKAGE else importlib.util.find_spec(top)
             wanted = spec is not None and _are_users(spec.origin, spec.submodule_search_locations or ())
+            if spec and spec.origin and wanted:  # a script that saves files is not run unasked
+                wanted = not _writes(
+                    compile(Path(spec.origin).read_bytes(), top, "exec", dont_inherit=True), top=True
+                )
         if wanted:
             __import__(name, fromlist=taken)
             parts = name.split(".")
@@ -142,7 +172,9 @@ def paths_in(code: CodeType, scope: dict[str, Any], values: Iterable[Any] = ()) 
     found: dict[Path, None] = {}
     folders = [*own, Path()]
     for _depth in range(3):  # as in HERE / "data" / "site" / "rates.csv"
-        joined = (folder / text for folder in folders for text in texts)
+        joined = (
+            folder / part for folder in folders for text in texts for part in (text, text.lstrip("/\\"))
+        )
         # Unlike Path.exists, this takes any text without raising.
         new = [Path(os.path.abspath(path)) for path in joined if os.path.exists(path)]  # noqa: PTH100, PTH110
         folders = [path for path in dict.fromkeys(new) if path not in found and path.is_dir()]
@@ -150,14 +182,39 @@ def paths_in(code: CodeType, scope: dict[str, Any], values: Iterable[Any] = ()) 
     return list(found)
 
 
+def _writes(code: CodeType, *, top: bool = False) -> bool:
+    """Whether it seems to write a file. `top` passes over the functions in it."""
+    for part in [code] if top else code_within(code):
+        steps = pairwise(dis.get_instructions(part)) if "open" in part.co_names else ()
+        modes = (
+            one.argval for one, then in steps if one.opname == "LOAD_CONST" and "BINARY" not in then.opname
+        )
+        if any(map(_WRITING.fullmatch, part.co_names)) or any(
+            mode in ("w", "wb", "a", "ab") for mode in modes
+        ):
+            return True
+    return False
+
+
+def _users_functions(code: CodeType, values: list[Any]) -> list[FunctionType]:
+    """Those among the values that the code refers to, and those that it takes from a module among them."""
+    modules = [one for one in values if isinstance(one, ModuleType) and is_users_own(one.__name__)]
+    members = [vars(module).get(name) for module in modules for name in names_in(code)]
+    called = (getattr(one, "__wrapped__", one) for one in (*values, *members) if callable(one))
+    return [one for one in called if isinstance(one, FunctionType) and is_users_own(one.__module__)]
+
+
 def data_files(code: CodeType, scope: dict[str, Any], values: Iterable[Any] = ()) -> list[Path]:
-    """The files that a function names and seems to read. One that it writes, such as a log, is not data."""
-    names, texts = names_in(code), _texts(code, [*values, *map(scope.get, names_in(code))])
-    if any(map(_WRITING.fullmatch, names)) or ("open" in names and {"w", "wb", "a", "ab"} & set(texts)):
+    """The files that a function names, alone or with those that it calls.
+
+    A log that it writes is not data.
+    """
+    known = [*values, *map(scope.get, names_in(code))]
+    called = _users_functions(code, known)
+    writers = [one for one in called if _writes(one.__code__)]
+    if _writes(code) or (writers and not any(map(_READING.fullmatch, names_in(code)))):
         return []
-    reads = any(map(_READING.fullmatch, names))
-    if not reads and not any(text.lower().endswith(_TABLES) for text in texts):
-        return []
-    files = [path for path in paths_in(code, scope, values) if path.is_file()]
-    own = scope.get("__file__")
-    return [path for path in files if (reads or path.suffix.lower() in _TABLES) and str(path) != own]
+    for function in (one for one in called if one not in writers):
+        known += _texts(function.__code__, map(function.__globals__.get, names_in(function.__code__)))
+    files = paths_in(code, scope, known)
+    return [path for path in files if path.suffix not in ("", ".py") and path.is_file()]

@@ -14,7 +14,7 @@ import pandas as pd
 from ..ecology.errors import InputError
 from ..ecology.scenario import Scenario
 from ..readers.model_files import MOST_DATA_BYTES, read_data
-from ..readers.users_code import imports_in, is_installed, is_users_own
+from ..readers.users_code import data_files, imports_in, is_installed, is_users_own
 from ..runs.fingerprints import Fingerprints
 
 SUBFOLDER = "model"
@@ -65,12 +65,19 @@ def gather_files(scenario: Scenario) -> tuple[dict[str, bytes], list[str]]:
         reached((scenario.model, scenario.agent_classes))
     own = scenario.files
     files, homes = (dict(own.modules), [own.folder]) if own else ({}, [])
-    for name, root, source in _imported_sources(reached.modules):
+    named = list(reached.data)
+    for name, root, source in _imported_sources({*reached.modules, *(own.shared if own else ())}):
         files.setdefault(name, source)
         homes.append(root)
+        if (
+            own and name.partition("/")[0].removesuffix(".py") in own.shared
+        ):  # it read its data before the model did
+            named += data_files(
+                compile(source, name, "exec", dont_inherit=True), {"__file__": str(root / name)}
+            )
     room, left_out = MOST_DATA_BYTES, []
     at_loading = own.data if own else {}
-    later = read_data(path for path in reached.data if path.resolve() not in at_loading)
+    later = read_data(path for path in named if path.resolve() not in at_loading)
     for path, content in {**at_loading, **later}.items():
         home = next((home for home in homes if path.is_relative_to(home)), None)
         name = path.relative_to(home).as_posix() if home else ""

@@ -154,9 +154,9 @@ def late_imports(function: FunctionType) -> dict[str, ModuleType]:
     scope = function.__globals__
     found: dict[str, ModuleType] = {}
     if _is_users(function):
-        own = scope[MODULES].in_functions if MODULES in scope else ()
+        own = scope.get(MODULES)
         for name, taken in imports_in(function.__code__, scope, _enclosed(function)):
-            if name.partition(".")[0] not in own:
+            if not (own and own.has(name)):
                 found |= import_users_own(name, taken)
     return found
 

@@ -95,6 +95,37 @@ LAYOUTS = {
         },
     ),
     "data in a rule": (HERE, "return float(np.loadtxt(HERE / 'data' / 'rate.txt'))", {"data/rate.txt": "@"}),
+    "data through a function": (
+        HERE + "def table(name): return np.loadtxt(HERE / 'data' / name)",
+        "return float(table('rate.txt'))",
+        {"data/rate.txt": "@"},
+    ),
+    "data named in a dict": (
+        HERE + "FILES = {'a': str(HERE) + '/rate.txt'}",
+        "with open(FILES['a']) as file: return float(file.read())",
+        {"rate.txt": "@"},
+    ),
+    "pickles in a rule": (
+        "import pickle, helper",
+        "return pickle.loads(pickle.dumps(helper.Fit())).rate",
+        {"helper.py": "class Fit: rate = @"},
+    ),
+    "exec": (
+        "exec('def rate():\\n import helper\\n return helper.RATE')",
+        "return rate()",
+        {"helper.py": RATE},
+    ),
+    "in a thread": (
+        "from concurrent.futures import ThreadPoolExecutor\ndef fit():\n import helper; return helper.RATE\n"
+        "RATE = ThreadPoolExecutor(1).submit(fit).result(timeout=60)",
+        "return RATE",
+        {"helper.py": RATE},
+    ),
+    "sys.path first": (
+        HERE + "sys.path.insert(0, str(HERE / '../common')); from helper import rate",
+        "return rate()",
+        {"../common/helper.py": RATE, "helper.py": "def rate(): return 1"},
+    ),
     "data named like a table": (
         HERE + "R = float(np.loadtxt(HERE / 'series.csv'))",
         "return R",
@@ -229,7 +260,7 @@ def test_the_programs_own_module_of_that_name_is_neither_used_nor_replaced(tmp_p
     mine.RATE = 0.7
     result = ipmtwin.run(tmp_path / "a/model.py", grid="20")
     assert result.series["plant"].iloc[-1] == pytest.approx(25)
-    assert "RATE is 0.5. The copy that this program imported has 0.7" in result.summary["warnings"][0]
+    assert "RATE is 0.5. The copy that the program imported has 0.7" in result.summary["warnings"][0]
     assert importlib.import_module("helper") is mine
 
 
@@ -353,7 +384,8 @@ def test_a_summary_runs_no_code_and_names_no_file_outside_its_folder(tmp_path, n
     assert not list(tmp_path.rglob("x.py"))
 
 
-CARRIED = [layout for layout in LAYOUTS if layout != "data in a rule"]
+OPENED_BY_A_RULE = ("data in a rule", "data through a function", "data named in a dict")
+CARRIED = [layout for layout in LAYOUTS if layout not in OPENED_BY_A_RULE]
 
 
 @pytest.mark.slow
@@ -411,3 +443,43 @@ def test_a_rule_may_unpickle_an_object_of_a_modules_class(tmp_path):
     layout = ("import pickle", r"return pickle.loads(b'chelper\nFit\n)R.').rate", fit)
     loaded = [ipmtwin.load_scenario(write(tmp_path / str(rate), layout, rate)) for rate in (0.5, 0.9)]
     assert list(map(survival_of, loaded)) == [0.5, 0.9]
+
+
+REFIT = "def refit():\n    import fit\nif __name__ == 'never': refit()"
+
+
+@pytest.mark.parametrize("kind", ["file", "script"])
+def test_a_script_that_no_rule_imports_is_not_run(kind, tmp_path, script, no_plots):
+    files = {"helper.py": RATE + REFIT, "fit.py": HERE + "(HERE / 'ran.txt').write_text('')"}
+    path = write(tmp_path / "m", ("import helper\n" + REFIT, "return helper.rate()", files), 0.5)
+    assert plants(script(path) if kind == "script" else path, out=tmp_path / "out") == pytest.approx(25)
+    assert not (tmp_path / "m/ran.txt").exists()
+
+
+def test_repeating_a_result_with_other_data_than_it_kept_is_doubted(tmp_path, monkeypatch, no_plots):
+    layout = (HERE + "R = float(np.loadtxt('rate.txt'))", "return R", {"rate.txt": "@"})
+    monkeypatch.chdir(write(tmp_path, layout, 0.5).parent)
+    plants("model.py", out="first")
+    write(tmp_path, layout, 0.9)
+    assert "differs from the copy kept" in ipmtwin.run("first/model.py", grid="20").summary["warnings"][0]
+
+
+@pytest.mark.slow
+def test_a_script_shares_a_module_with_its_model_until_it_is_edited(tmp_path):
+    helper = HERE + "RATES = {'plant': float(np.loadtxt(HERE / 'rate.txt'))}"
+    layout = ("", "import helper; return helper.RATES['plant']", {"helper.py": helper, "rate.txt": "@"})
+    write(tmp_path, layout, 0.5)
+    program = """
+import helper, ipmtwin, pathlib
+def show(**options):
+    result = ipmtwin.run("model.py", **options)
+    print(round(result.series["plant"].iloc[-1]), *sorted(result.summary["model"]["files"]))
+show(grid="20")
+helper.RATES["plant"] = 1.0
+show(engine="agents", replicates=2, jobs=2)
+pathlib.Path("helper.py").write_text("RATES = {'plant': 0.3}")
+show(grid="20")
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    expected = ["25 helper.py rate.txt", "100 helper.py rate.txt", "9 helper.py"]
+    assert done.stdout.splitlines() == expected, done.stderr

@@ -5,22 +5,18 @@ while one of its own import statements runs, and they travel to other processes 
 """
 
 import ast
-import copyreg
-import gc
-import io
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from functools import lru_cache
+from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
-
 from .import_statements import ALIAS, MODULES, PICKLING, defined_names, redirect_imports
+from .module_copies import OwnModule, functions_used
 from .users_code import (
     imports_in,
     is_current,
@@ -33,68 +29,6 @@ from .users_code import (
 
 IMPORTING = threading.RLock()  # held while sys.modules shows one model's modules
 _SHOWN: list["OwnModules"] = []
-_LEFT_BEHIND = "__left_behind__"
-_LOCAL_ONLY = ("__builtins__", "__loader__", "__spec__", "__cached__", MODULES)
-
-
-class OwnModule(ModuleType):
-    """A module that is pickled by value, whatever else has its name."""
-
-    @property
-    def __package__(self) -> None:  # type: ignore[override]
-        """Hidden, or cloudpickle would add the submodules of any imported package of the same name."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return module_by_value(self)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get(_LEFT_BEHIND, ()):
-            raise TypeError(f"{self.__name__}.{name} cannot be sent to other processes. Use --jobs 1")
-        return super().__getattribute__(name)
-
-
-class _Trial(cloudpickle.Pickler):
-    """Pickles a value without the code in it, which may lead back to its module."""
-
-    def persistent_id(self, value: Any) -> int | None:
-        return 0 if isinstance(value, FunctionType | type | ModuleType | OwnModules) else None
-
-
-def _can_travel(value: Any) -> bool:
-    try:
-        _Trial(io.BytesIO()).dump(value)
-    except Exception:
-        return False
-    return True
-
-
-def module_by_value(module: ModuleType) -> tuple[Any, ...]:
-    """A file or a lock that it holds stays behind, and matters only if a rule asks for it."""
-    members = {name: member for name, member in vars(module).items() if name not in _LOCAL_ONLY}
-    if "__path__" in members:
-        members["__path__"] = list(members["__path__"])
-    left = [name for name, member in members.items() if not _can_travel(member)]
-    sent = {name: member for name, member in members.items() if name not in left}
-    return OwnModule, (module.__name__,), sent | ({_LEFT_BEHIND: left} if left else {})
-
-
-def _cached_again(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return lru_cache(**options)(function)
-
-
-def cached_by_value(function: Any) -> tuple[Any, ...]:
-    return _cached_again, (function.__wrapped__, function.cache_parameters())
-
-
-def _reduce_cached(function: Any) -> Any:
-    in_a_model = MODULES in getattr(function.__wrapped__, "__globals__", ())
-    importable = not in_a_model and function.__module__ in sys.modules
-    return function.__reduce__() if importable else cached_by_value(function)
-
-
-# Pickle knows a function under `functools.cache` by its name only, which another process could not import.
-CachedFunction: Any = type(lru_cache(print))
-copyreg.pickle(CachedFunction, _reduce_cached)
 
 
 def is_in_a_result(folder: Path) -> bool:
@@ -122,7 +56,7 @@ def _locate(name: str, folders: Iterable[Path]) -> Path | None:
     return bare
 
 
-class OwnModules:
+class OwnModules(MetaPathFinder):
     """One model's modules, and the finder that reads each from its source, once."""
 
     def __init__(self, folders: Sequence[Path] = (), modules: dict[str, ModuleType] | None = None) -> None:
@@ -282,7 +216,7 @@ class OwnModules:
         """Import now what its functions will import later, so that a model is whole once it is loaded."""
         searched: set[FunctionType] = set()
         while waiting := [
-            one for one in _functions_used([*model, *self.late_modules().values()]) if one not in searched
+            one for one in functions_used([*model, *self.late_modules().values()]) if one not in searched
         ]:
             searched.update(waiting)
             for function in waiting:
@@ -302,35 +236,6 @@ class OwnModules:
                 # The rule will report a failure, if it ever gets to that import.
                 with self.shown(name), suppress(Exception, SystemExit):
                     __import__(name, fromlist=taken)
-
-
-def _functions_used(values: list[Any]) -> Iterator[FunctionType]:
-    """A model's own functions that these values can lead to.
-
-    One that refits the model, say, is not among them.
-    """
-    seen: dict[int, Any] = {}
-    modules, names = [], {"__getattr__"}
-    while values:
-        while values:
-            if id(value := values.pop()) in seen:
-                continue
-            seen[id(value)] = value
-            if isinstance(value, OwnModule):
-                modules.append(value)
-            elif isinstance(value, FunctionType):
-                values += [value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value)]
-                if MODULES in (scope := value.__globals__):
-                    names.update(names_in(value.__code__), value.__code__.co_consts)  # text, for `getattr`
-                    values += map(scope.get, names_in(value.__code__))
-                    yield value
-            elif isinstance(value, type):
-                values += [*vars(value).values(), *value.__bases__] if is_users_own(value.__module__) else []
-            elif not isinstance(value, ModuleType | OwnModules):
-                values += gc.get_referents(value)
-        # A module's member is in use if some function names it.
-        members = (item for module in modules for item in vars(module).items() if item[0] not in _LOCAL_ONLY)
-        values = [one for name, one in members if name in names and id(one) not in seen]
 
 
 def _offered(found: Any) -> set[str]:

@@ -16,7 +16,8 @@ import cloudpickle
 
 from .. import __version__
 from ..ecology.errors import Breakdown, InputError, RuleError, is_breakdown
-from ..readers.own_modules import IMPORTING, CachedFunction, OwnModules, cached_by_value, module_by_value
+from ..readers.module_copies import CachedFunction, cached_by_value, module_by_value
+from ..readers.own_modules import IMPORTING, OwnModules
 from ..readers.users_code import is_users_own
 from .failures import JobStopped, Replicate, failed_replicate, mark
 from .fingerprints import late_imports

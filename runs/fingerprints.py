@@ -16,7 +16,8 @@ import numpy as np
 from ..ecology.model import AnyModel
 from ..ecology.scenario import Scenario
 from ..readers.import_statements import MODULES
-from ..readers.own_modules import OwnModule, OwnModules
+from ..readers.module_copies import OwnModule
+from ..readers.own_modules import OwnModules
 from ..readers.users_code import data_files, import_users_own, imports_in, is_users_own, names_in
 
 _REMARKS = ("source", "code", "files", "notes")  # a scenario's fields that change no result

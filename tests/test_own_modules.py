@@ -258,6 +258,7 @@ def test_the_programs_own_module_of_that_name_is_neither_used_nor_replaced(tmp_p
     mine = sys.modules["helper"]
     assert plants(write(tmp_path / "b", "in a rule", 0.9)) == pytest.approx(81)
     mine.RATE = 0.7
+    (tmp_path / "a/helper.py").touch()  # saved after the program began, so its copy may be out of date
     result = ipmtwin.run(tmp_path / "a/model.py", grid="20")
     assert result.series["plant"].iloc[-1] == pytest.approx(25)
     assert "RATE is 0.5. The copy that the program imported has 0.7" in result.summary["warnings"][0]

@@ -7,7 +7,6 @@ import inspect
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from types import FrameType
 from typing import Any, Self
 
@@ -17,6 +16,7 @@ import numpy as np
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.model import AgentOnlyModel
 from ..ecology.scenario import Scenario
+from ..readers.options import check_whole
 from ..readers.scenario_files import Options, describe, load_scenario
 from .pickling import portable
 
@@ -74,8 +74,8 @@ class Arguments:
 
 def _stream(seed: Any, replicate: Any, rng: Any) -> dict[str, Any]:
     stream = {name: value for name, value in (("seed", seed), ("replicate", replicate)) if value is not None}
-    if replicate is not None and not (isinstance(replicate, Integral) and int(replicate) >= 0):
-        raise InputError(f"replicate is {replicate!r}; it must be a whole number, 0 or more.")
+    if replicate is not None:
+        check_whole("replicate", replicate, 0)
     if rng is NOT_GIVEN or (rng is None and stream):  # batch_run passes None beside a seed
         return stream
     if replicate is not None:
@@ -96,7 +96,8 @@ def _scenario(source: Any, given: Mapping[str, Any]) -> Scenario:
     if isinstance(options.get("agent_classes"), type):  # batch_run hands a list over one by one
         options["agent_classes"] = [options["agent_classes"]]
     if values := {name: value for name, value in given.items() if name not in options}:
-        known = load_scenario(source, model=options.get("model")).model.all_parameters
+        source = load_scenario(source, model=options.pop("model", None))
+        known = source.model.all_parameters
         for name in values.keys() - known.keys():
             raise unknown_name("option", name, [*Options.__annotations__, "rng", "replicate", *known])
         options["set"] = {**(options.get("set") or {}), **values}

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mesa
@@ -46,7 +46,7 @@ class MesaModel(mesa.Model):
             name: MesaPopulation(self, given.scenario, name, kind)
             for name, kind in agent_classes(given.scenario).items()
         }
-        self.world = MesaWorld(given.scenario, list(self.populations.values()))
+        self.world = MesaWorld(given.scenario, list(self.populations.values()), given.scenario.run_scale)
         reporters = {name: _reporter(name) for name in self.world.row}
         self.datacollector = mesa.DataCollector(reporters, given.agent_reporters)
         self.datacollector.collect(self)
@@ -90,9 +90,8 @@ def _reporter(column: str) -> Callable[[MesaModel], float]:
 class MesaWorld(World):
     """A world whose animals can be asked for their rates between steps."""
 
-    def __init__(self, scenario: Scenario, populations: Sequence[MesaPopulation]) -> None:
-        self.mesa_populations, self.awaits_sharing = populations, False
-        super().__init__(scenario, populations, scenario.run_scale)
+    populations: dict[str, MesaPopulation]  # type: ignore[assignment]
+    awaits_sharing = False
 
     @property
     def finished(self) -> bool:
@@ -104,7 +103,7 @@ class MesaWorld(World):
     def open_step(self) -> None:
         """Work out the totals and shared values, from the animals as they now are."""
         self.awaits_sharing = False
-        for population in self.mesa_populations:
+        for population in self.populations.values():
             population.open_step()
         self.share()
 

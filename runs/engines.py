@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+UNUSED_CLASSES = "Your agent classes were not used; they are for --engine mesa."
+
+
 def choose_engine(scenario: Scenario, engine: str | None, *, without: Collection[str] = ()) -> str:
     """The engine asked for. By default, Mesa for a user's agent classes, and otherwise the model's first."""
     offered = [name for name in ENGINES if name not in without]

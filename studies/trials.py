@@ -13,7 +13,7 @@ from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import audited_grid
-from ..runs.engines import check_job, choose_engine, simulate
+from ..runs.engines import UNUSED_CLASSES, check_job, choose_engine, simulate
 from ..runs.job_size import check_size
 from .statistics import Statistic
 
@@ -94,8 +94,7 @@ def prepare_trial(
     if engine in ("ipm", "lattice"):
         scenario = audited_grid(scenario)
         if scenario.agent_classes:
-            unused = "Your agent classes were not used; they are for --engine mesa."
-            scenario = scenario.replace(notes=(*scenario.notes, unused))
+            scenario = scenario.replace(notes=(*scenario.notes, UNUSED_CLASSES))
     check_job(scenario, engine)
     columns = simulate_with_shared(scenario.first_years(1), engine).columns
     for statistic in statistics:

@@ -17,7 +17,7 @@ from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
 from ...report.summary import shared_warnings
 from ...report.words import counted, number
-from ...runs.engines import check_job, choose_engine, series_table, simulate
+from ...runs.engines import UNUSED_CLASSES, check_job, choose_engine, series_table, simulate
 from ...runs.job import open_job
 from ...runs.job_size import check_size
 from ...runs.pools import DaskPool
@@ -102,7 +102,7 @@ def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
     if engine != "ipm" and scenario.grid != "auto":
         yield "Agents use no grid; it is for --engine ipm."
     if engine == "ipm" and scenario.agent_classes:
-        yield "Your agent classes were not used; they are for --engine mesa."
+        yield UNUSED_CLASSES
 
 
 def _simulate_all(scenario: Scenario, engine: str, numbers: range, workers: Workers) -> Iterable[Trajectory]:

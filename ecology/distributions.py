@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import expit, gammainc, gammaincinv, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, xlogy
 
-from .quantiles import draw_normal, draw_normals
+from .quantiles import RARE, draw_normal, draw_normals
 
 Number = Any  # one animal's float, an array of them, or a symbol while a rule is being compiled
 
@@ -23,7 +23,7 @@ POSITIVE: Limits = (sys.float_info.min, LARGEST, "above 0")
 NOT_NEGATIVE: Limits = (0.0, LARGEST, "0 or more")
 PROBABILITY: Limits = (0.0, 1.0, "between 0 and 1")
 
-_ROOT_TAU = math.sqrt(math.tau)
+_ROOT_TAU, _ROOT_TWO = math.sqrt(math.tau), math.sqrt(2.0)
 _standard_quantile = NormalDist().inv_cdf
 
 
@@ -32,6 +32,13 @@ def logistic(z: Number) -> Number:
     if type(z) is float:
         return 0.0 if z < -709.0 else 1.0 / (1.0 + math.exp(-z))
     return expit(z)
+
+
+def _cut_normal_quantile(u: float, low: float, high: float) -> float:
+    """Of the standard normal on [low, high]; NaN in the far tails, where this form loses its digits."""
+    below, above = 0.5 * math.erfc(-low / _ROOT_TWO), 0.5 * math.erfc(-high / _ROOT_TWO)
+    probability = below + u * (above - below)
+    return _standard_quantile(probability) if above > below and RARE < probability < 1 - RARE else math.nan
 
 
 def per_animal(value: Number, count: int) -> np.ndarray:
@@ -62,6 +69,11 @@ class Distribution(Parametric):
 
     __slots__ = ()
 
+    def __init_subclass__(cls) -> None:
+        """A subclass that draws in its own way must not inherit its parent's short cut."""
+        if "draw_one" not in vars(cls) and vars(cls).keys() & {"cdf", "quantile", "draw"}:
+            cls.draw_one = Distribution.draw_one  # type: ignore[method-assign]
+
     def cdf(self, x: Number) -> Number:
         raise NotImplementedError
 
@@ -78,6 +90,13 @@ class Distribution(Parametric):
         below, above = self.cdf(low), self.cdf(high)
         value = np.clip(self.quantile(below + u * (above - below)), low, high)
         return np.where(above > below, value, np.where(below > 0.5, low, high))
+
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        """One animal's draw, from fields that are plain numbers.
+
+        It is NaN if a field is impossible or there is no quick way. Then check the fields, and use `draw`.
+        """
+        return math.nan
 
 
 class Normal(Distribution):
@@ -103,7 +122,6 @@ class Normal(Distribution):
         return draw_normals(u, per_animal(self.mean, u.size), per_animal(self.sd, u.size), low, high)
 
     def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
-        """One animal's draw; NaN if the mean or sd is impossible."""
         low, high = bounds
         value = self.mean + self.sd * _standard_quantile(u)
         if low < value < high and self.sd > 0.0:
@@ -127,6 +145,9 @@ class Fixed(Distribution):
 
     def draw(self, u: Number, low: float, high: float) -> Number:
         return np.clip(self.value + 0.0 * u, low, high)
+
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        return float(min(max(self.value, bounds[0]), bounds[1])) if math.isfinite(self.value) else math.nan
 
 
 # These three use SciPy's special functions. Its distributions would work out each normalising constant again
@@ -175,6 +196,14 @@ class TruncatedNormal(Distribution):
         value = self.mean + sign * self.sd * ndtri_exp(np.minimum(log_probability, 0.0))
         return np.clip(value, self.low, self.high)
 
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        mean, sd = self.mean, self.sd
+        if not (0.0 < sd < math.inf and self.low < self.high):
+            return math.nan
+        low, high = max(self.low, bounds[0]), min(self.high, bounds[1])
+        value = mean + sd * _cut_normal_quantile(u, (low - mean) / sd, (high - mean) / sd)
+        return float(value) if low <= value <= high else math.nan
+
 
 class LogNormal(Distribution):
     """Lognormal; as in R, `meanlog` and `sdlog` describe the logarithm."""
@@ -195,6 +224,14 @@ class LogNormal(Distribution):
     def quantile(self, u: Number) -> Number:
         return np.exp(self.meanlog + self.sdlog * ndtri(u))
 
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        (low, high), mean, sd = bounds, self.meanlog, self.sdlog
+        if not (0.0 < sd < math.inf and high > 0.0):
+            return math.nan
+        least = (math.log(low) - mean) / sd if low > 0.0 else -math.inf
+        power = mean + sd * _cut_normal_quantile(u, least, (math.log(high) - mean) / sd)
+        return min(max(math.exp(power), low), high) if abs(power) < 700.0 else math.nan
+
 
 class Gamma(Distribution):
     """Gamma, with mean shape × scale."""
@@ -214,6 +251,15 @@ class Gamma(Distribution):
 
     def quantile(self, u: Number) -> Number:
         return self.scale * gammaincinv(self.shape, u)
+
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        (low, high), shape, scale = bounds, self.shape, self.scale
+        if not (0.0 < shape < math.inf and 0.0 < scale < math.inf):
+            return math.nan
+        below = gammainc(shape, low / scale) if low > 0.0 else 0.0
+        above = gammainc(shape, high / scale) if high < math.inf else 1.0
+        value = scale * gammaincinv(shape, below + u * (above - below))
+        return float(value) if above > below and low <= value <= high else math.nan
 
 
 class Uniform(Distribution):
@@ -237,6 +283,10 @@ class Uniform(Distribution):
 
     def quantile(self, u: Number) -> Number:
         return self.low + u * (self.high - self.low)
+
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        low, high = max(self.low, bounds[0]), min(self.high, bounds[1])
+        return float(low + u * (high - low)) if low < high and self.high - self.low < math.inf else math.nan
 
 
 class Foreign(Distribution):

@@ -6,6 +6,8 @@ import numpy as np
 
 from .evaluation.simd import common_normal_quantile, compiled, inlined, normal_quantile
 
+RARE = 1e-7  # quick draws leave tails of this probability to SciPy
+
 
 @inlined
 def upper_tail(z: float) -> float:

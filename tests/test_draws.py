@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from ipmtwin import Fixed, Gamma, LogNormal, Normal, TruncatedNormal, Uniform
 from ipmtwin.agents import random_streams
 from ipmtwin.ecology import quantiles
 from ipmtwin.ecology.evaluation import simd
@@ -41,6 +42,34 @@ def test_truncated_draws_have_the_truncated_distribution(mean):
     exact = stats.truncnorm(-mean / 2, (10 - mean) / 2, mean, 2)
     # Evenly spaced uniforms leave no sampling error: only one step for each of the three stretches.
     assert stats.kstest(draws, exact.cdf).statistic < 4 / EVEN.size
+
+
+UNBOUNDED = (-math.inf, math.inf)
+SCIPYS = [
+    (LogNormal(1.2, 0.6), stats.lognorm(0.6, scale=math.exp(1.2))),
+    (Gamma(2.5, 1.7), stats.gamma(2.5, scale=1.7)),
+    (TruncatedNormal(3.0, 2.0, 1.0, 8.0), stats.truncnorm(-1, 2.5, 3, 2)),
+    (TruncatedNormal(3.0, 2.0, high=4.0), stats.truncnorm(-math.inf, 0.5, 3, 2)),
+    (Uniform(1.0, 8.0), stats.uniform(1, 7)),
+]
+
+
+@pytest.mark.parametrize("bounds", [UNBOUNDED, (-3.0, 5.0), (2.0, 50.0)])
+@pytest.mark.parametrize(("ours", "theirs"), SCIPYS)
+def test_one_animals_draw_is_the_quantile_within_the_bounds(ours, theirs, bounds):
+    u, (below, above) = EVEN[::399], theirs.cdf(bounds)
+    draws = [ours.draw_one(one, bounds) for one in u.tolist()]
+    np.testing.assert_allclose(draws, theirs.ppf(below + u * (above - below)), rtol=1e-10)
+
+
+@pytest.mark.parametrize("bounds", [UNBOUNDED, (2.0, 50.0)])
+@pytest.mark.parametrize("sound", [Normal(3.0, 1.0), Fixed(3.0), *(ours for ours, _ in SCIPYS)])
+def test_one_animals_draw_is_nan_if_a_field_is_impossible(sound, bounds):
+    for name in sound.limits:
+        for value in (math.nan, math.inf, -math.inf, 0.0, -1.0):
+            odd = sound.with_fields([value if own == name else getattr(sound, own) for own in sound.limits])
+            if not all(low <= field <= high for _, field, (low, high, _) in odd.fields()):
+                assert math.isnan(odd.draw_one(0.3, bounds)), odd
 
 
 @pytest.mark.parametrize("mean", [0.02, 3, 900])

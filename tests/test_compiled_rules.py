@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from ipmtwin import Model, Normal, Species, Trait, logistic
-from ipmtwin.ecology.evaluation import tracing
+from ipmtwin.ecology.evaluation import operations
 from ipmtwin.ecology.evaluation.calling import individuals, rules_for_one
 from ipmtwin.ecology.evaluation.compiler import Program
 from ipmtwin.ecology.evaluation.rates import Rates
@@ -201,6 +201,6 @@ def test_compiled_code_is_used_unless_it_is_wrong(monkeypatch):
     for _ in range(3):
         rates.quantity("food", None, MANY, P, Namespace("env", {}))
     assert calls.count(MANY.shape[1]) == 1  # NumPy saw them all only for the first check
-    monkeypatch.setitem(tracing._ARITHMETIC, "sqrt", "{0}")
+    monkeypatch.setitem(operations.ARITHMETIC, "sqrt", "{0}")
     found = Rates(*bug(food=food), work=1e9).quantity("food", None, MANY, P, ENV)
     np.testing.assert_allclose(found, np.hypot(MANY[0], 1))

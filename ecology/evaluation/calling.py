@@ -11,6 +11,7 @@ from ..errors import RuleError
 from ..model import Model, Total
 from ..parameters import Namespace
 from ..species import Become, Rule, Species, State
+from .tracing import Symbol
 from .validation import Call
 
 _PACKAGE = __name__.partition(".")[0] + "."
@@ -36,7 +37,7 @@ def individuals(
     def quantity(name: str) -> Any:
         if name not in known:
             known[name] = species.quantities[name](x, p, env)
-        return known[name].copy() if type(known[name]) is np.ndarray else known[name]
+        return known[name].copy() if type(known[name]) in (np.ndarray, Symbol) else known[name]
 
     for name in species.quantities:
         setattr(x, name, partial(quantity, name))

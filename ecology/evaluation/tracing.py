@@ -1,96 +1,130 @@
 """Record what a NumPy rule computes, by calling it once with symbols in place of numbers."""
 
 import math
-from typing import Any, NoReturn
+from collections.abc import Callable
+from functools import partial
+from operator import attrgetter
+from types import SimpleNamespace
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from ..parameters import Namespace
+from .operations import ARITHMETIC, COMPARISONS, FUNCTIONS, LOGIC
+
+_QUICK_POWERS = {2.0: "{0} * {0}", 0.5: "np.sqrt({0})", 0.75: "np.sqrt({0}) * np.sqrt(np.sqrt({0}))"}
+_METHODS: dict[str, Callable[..., Any]] = {"clip": np.clip, "round": np.round}
 
 
 class Untraceable(Exception):
     """The rule does something that only NumPy itself can do. It then runs uncompiled."""
 
 
-_ARITHMETIC = {
-    "add": "{0} + {1}",
-    "subtract": "{0} - {1}",
-    "multiply": "{0} * {1}",
-    "divide": "{0} / {1}",
-    "negative": "-{0}",
-    "positive": "{0}",
-    "absolute": "abs({0})",
-    "square": "{0} * {0}",
-    "sqrt": "np.sqrt({0})",
-    "exp": "exp({0})",
-    "log": "log({0})",
-    "expit": "1.0 / (1.0 + exp(-{0}))",
-    "minimum": "choose(({0} < {1}) | ({0} != {0}), {0}, {1})",
-    "maximum": "choose(({0} > {1}) | ({0} != {0}), {0}, {1})",
-    "power": "np.power({0}, {1})",
-    **{name: f"np.{name}({{0}})" for name in ("log1p", "expm1", "log10", "tanh", "sin", "cos", "floor")},
-}
-_COMPARISONS = {
-    "less": "<",
-    "less_equal": "<=",
-    "greater": ">",
-    "greater_equal": ">=",
-    "equal": "==",
-    "not_equal": "!=",
-}
-_LOGIC = {
-    **dict.fromkeys(("bitwise_and", "logical_and"), "{0} & {1}"),
-    **dict.fromkeys(("bitwise_or", "logical_or"), "{0} | {1}"),
-    **dict.fromkeys(("invert", "logical_not"), "not {0}"),
-}
-_QUICK_POWERS = {2.0: "{0} * {0}", 0.5: "np.sqrt({0})", 0.75: "np.sqrt({0}) * np.sqrt(np.sqrt({0}))"}
-
-
 class Trace:
     """The lines of code recorded so far. An expression met twice is computed once."""
 
+    arithmetic: ClassVar[dict[str, str]] = ARITHMETIC
+
     def __init__(self) -> None:
         self.symbols: dict[str, Symbol] = {}
-        self.inputs: list[str] = []  # the dotted paths of the parameters and context that were read
+        self.inputs: list[str | float] = []  # the code's `shared`: dotted paths in p and env, and numbers
         self.refused = False
+
+    def stand_in(self, values: Namespace, path: str) -> Namespace:
+        """What the rule is given as `p` or `env`."""
+        members: dict[str, Any] = {}
+        for name, value in vars(values).items():
+            if isinstance(value, Namespace):
+                members[name] = self.stand_in(value, f"{path}.{name}")
+            elif isinstance(value, int | float):
+                members[name] = Symbol(self, path=f"{path}.{name}")
+        return Namespace("name", members)
+
+    def reader(self) -> Callable[[Namespace, Namespace], np.ndarray]:
+        """A function of `p` and `env` that gives `shared`."""
+        numbers = np.array([0.0 if isinstance(one, str) else one for one in self.inputs])
+        paths = {place: one for place, one in enumerate(self.inputs) if isinstance(one, str)}
+        if not paths:
+            return lambda p, env: numbers
+        places, look_up = np.array(list(paths)), attrgetter(*paths.values())
+
+        def read(p: Namespace, env: Namespace) -> np.ndarray:
+            shared = numbers.copy()
+            shared[places] = look_up(SimpleNamespace(p=p, env=env))
+            return shared
+
+        return read
 
     def refuse(self) -> NoReturn:
         """The refusal is remembered, because a rule may catch the exception and go on with a default."""
         self.refused = True
         raise Untraceable
 
+    def finish(self) -> None:
+        if self.refused:
+            raise Untraceable
+
     def record(self, code: str, operands: tuple[Any, ...] = (), *, truth: bool = False) -> "Symbol":
-        code = code.format(*(self.text(operand) for operand in operands))
+        code = code.format(*map(self.text, operands))
+        varies = any(type(operand) is Symbol and operand.varies for operand in operands)
         if code not in self.symbols:
-            varies = any(isinstance(operand, Symbol) and operand.varies for operand in operands)
             self.symbols[code] = Symbol(self, f"v{len(self.symbols)}", varies=varies, truth=truth)
-        return self.symbols[code]
+        return Symbol(self, self.symbols[code].name, varies=varies, truth=truth)  # its own, for `+=`
+
+    def apply(self, operation: str, operands: tuple[Any, ...], *, truth: bool = False) -> "Symbol":
+        return self.record(self.arithmetic[operation], operands, truth=truth)
+
+    def power(self, base: Any, exponent: Any) -> "Symbol":
+        if isinstance(exponent, int | float) and math.isfinite(exponent):
+            if exponent in _QUICK_POWERS:
+                return self.record(_QUICK_POWERS[exponent], (base,))
+            if exponent != round(exponent):
+                return self.record("exp({1} * log({0}))", (base, exponent))
+        return self.apply("power", (base, exponent))
 
     def text(self, operand: Any) -> str:
-        if isinstance(operand, Symbol):
+        if type(operand) is Symbol:
             return operand.name or self._read(operand.path)
-        if isinstance(operand, bool | np.bool_):
-            return str(bool(operand))
-        if np.ndim(operand) != 0 or isinstance(operand, str):
-            self.refuse()
-        return f"({float(operand)!r})"
+        if not isinstance(operand, float | int):
+            if not isinstance(operand, np.generic | np.ndarray) or operand.ndim:
+                self.refuse()
+            if not isinstance(operand := operand.item(), float | int):
+                self.refuse()
+        return self.constant(operand if isinstance(operand, bool) else float(operand))
+
+    def constant(self, value: float) -> str:
+        return f"({value!r})"
+
+    def table(self, numbers: list[float]) -> int:
+        """Put numbers in `shared`, and return the place of the first."""
+        self.inputs += numbers
+        return len(self.inputs) - len(numbers)
 
     def _read(self, path: str) -> str:
         if path not in self.inputs:
             self.inputs.append(path)
         return self.record(f"shared[{self.inputs.index(path)}]").name
 
+    @staticmethod
+    def is_truth(operand: Any) -> bool:
+        if type(operand) is Symbol:
+            return operand.truth
+        return type(operand) is bool or (
+            isinstance(operand, np.generic | np.ndarray) and operand.dtype == bool
+        )
+
     def number(self, operand: Any) -> Any:
-        if isinstance(operand, Symbol):
-            return self.record("choose({0}, 1.0, 0.0)", (operand,)) if operand.truth else operand
-        return float(operand) if isinstance(operand, bool | np.bool_) else operand
+        if not self.is_truth(operand):
+            return operand
+        return self.record("1.0 * {0}", (operand,)) if type(operand) is Symbol else 1.0 * operand
 
-
-def _is_truth(operand: Any) -> bool:
-    return operand.truth if isinstance(operand, Symbol) else isinstance(operand, bool | np.bool_)
+    def truth(self, operand: Any) -> Any:
+        return operand if self.is_truth(operand) else operand != 0
 
 
 class Symbol(NDArrayOperatorsMixin):
-    """Stands for a number. `varies` says that it differs between animals."""
+    """Stands for a number. `varies` says that it differs between animals, and so stands for an array."""
 
     def __init__(
         self, trace: Trace, name: str = "", *, path: str = "", varies: bool = False, truth: bool = False
@@ -103,38 +137,49 @@ class Symbol(NDArrayOperatorsMixin):
     # Each of these would turn the symbol into one fixed value: a branch, a text, a key, an index or a number.
     __bool__ = __str__ = __repr__ = __format__ = __hash__ = __index__ = __int__ = __float__ = _refuse
     __complex__ = __round__ = __trunc__ = __floor__ = __ceil__ = _refuse
-    __array__ = __len__ = __iter__ = __getitem__ = _refuse
+    __array__ = __len__ = __iter__ = __getitem__ = __setitem__ = _refuse
 
-    def __getattr__(self, name: str) -> NoReturn:
+    def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # NumPy and Python look for optional hooks
             raise AttributeError(name)
-        self.trace.refuse()
+        if name not in _METHODS or not self.varies:
+            self.trace.refuse()
+        return partial(FUNCTIONS[_METHODS[name]], self.trace, self)
+
+    def copy(self) -> "Symbol":
+        return Symbol(self.trace, self.name, path=self.path, varies=self.varies, truth=self.truth)
+
+    def astype(self, kind: Any) -> "Symbol":
+        if not self.varies or np.dtype(kind) not in (np.float64, np.bool_):
+            self.trace.refuse()
+        return (self.trace.truth(self) if np.dtype(kind) == bool else self.trace.number(self)).copy()
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> "Symbol":
-        name, trace = ufunc.__name__, self.trace
-        all_truths = all(map(_is_truth, operands))
-        if method != "__call__" or options:
+        out = options.pop("out", (None,))[0]
+        if method != "__call__" or options or not (out is None or out is self):
+            self.trace.refuse()
+        result = self._operate(ufunc.__name__, operands)
+        if out is None or not self.varies:
+            return result
+        if result.truth != self.truth:
+            self.trace.refuse()
+        self.name = result.name  # `rate *= 2` changes an array under all its names
+        return self
+
+    def _operate(self, name: str, operands: tuple[Any, ...]) -> "Symbol":
+        trace = self.trace
+        all_truths = all(map(trace.is_truth, operands))
+        if name in LOGIC and (all_truths or name.startswith("logical")):
+            return trace.record(LOGIC[name], tuple(map(trace.truth, operands)), truth=True)
+        numbers = tuple(map(trace.number, operands))
+        if name in COMPARISONS:
+            return trace.record(COMPARISONS[name], numbers, truth=True)
+        if name not in trace.arithmetic or all_truths:  # NumPy's arithmetic on truths alone is logic
             trace.refuse()
-        if name in _LOGIC and all_truths:
-            return trace.record(_LOGIC[name], operands, truth=True)
-        numbers = tuple(trace.number(operand) for operand in operands)
-        if name in _COMPARISONS:
-            return trace.record(f"{{0}} {_COMPARISONS[name]} {{1}}", numbers, truth=True)
-        if name not in _ARITHMETIC or all_truths:  # NumPy's arithmetic on truths alone is logic
-            trace.refuse()
-        exponent = numbers[-1]
-        if name == "power" and isinstance(exponent, int | float) and math.isfinite(exponent):
-            if exponent in _QUICK_POWERS:
-                return trace.record(_QUICK_POWERS[exponent], numbers)
-            if exponent != round(exponent):
-                return trace.record("exp({1} * log({0}))", numbers)
-        return trace.record(_ARITHMETIC[name], numbers)
+        return trace.power(*numbers) if name == "power" else trace.apply(name, numbers)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if options:
+        try:
+            return FUNCTIONS[function](self.trace, *args, **options)
+        except Exception:
             self.trace.refuse()
-        if function is np.where and _is_truth(args[0]) and not (_is_truth(args[1]) and _is_truth(args[2])):
-            return self.trace.record("choose({0}, {1}, {2})", (args[0], *map(self.trace.number, args[1:])))
-        if function is np.clip and all(arg is not None for arg in args):
-            return np.minimum(np.maximum(args[0], args[1]), args[2])
-        self.trace.refuse()

@@ -5,9 +5,8 @@ import secrets
 import sys
 from collections.abc import Callable
 from functools import cache
-from operator import attrgetter
 from pathlib import Path
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from .tracing import Symbol, Trace, Untraceable
 Builder = Callable[[list[np.ndarray]], Any]
 
 _SOURCE = """\
-from math import inf, nan
+from math import erfc, inf, nan
 import numpy as np
 from {simd} import choose, exp, log
 
@@ -39,36 +38,26 @@ def kernel(shared, first, second):
 class Program:
     """`function(traits, p, env)` compiled. It returns the same nest of numbers and distributions."""
 
-    def __init__(self, function: Callable[..., Any], p: Namespace, env: Namespace) -> None:
-        trace = Trace()
+    def __init__(
+        self, function: Callable[..., Any], p: Namespace, env: Namespace, trace: Trace | None = None
+    ) -> None:
+        trace = trace or Trace()
         traits = (Symbol(trace, "first[i]", varies=True), Symbol(trace, "second[i]", varies=True))
         outputs: list[Any] = []
-        result = function(traits, _symbols(trace, p, "p"), _symbols(trace, env, "env"))
+        result = function(traits, trace.stand_in(p, "p"), trace.stand_in(env, "env"))
         self._build = _builder(result, outputs)
-        if trace.refused:
-            raise Untraceable
         stores = [trace.text(trace.number(output)) for output in outputs]
+        trace.finish()
         self._kernel = _kernel(_source(trace, stores))
-        self._read = attrgetter(*trace.inputs) if trace.inputs else lambda _: ()
+        self._read = trace.reader()
 
     def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
-        shared = np.array(self._read(SimpleNamespace(p=p, env=env)), dtype=np.float64, ndmin=1)
-        return self._build(self._kernel(shared, traits[0], traits[-1]))
-
-
-def _symbols(trace: Trace, values: Namespace, path: str) -> Namespace:
-    members: dict[str, Any] = {}
-    for name, value in vars(values).items():
-        if isinstance(value, Namespace):
-            members[name] = _symbols(trace, value, f"{path}.{name}")
-        elif isinstance(value, int | float):
-            members[name] = Symbol(trace, path=f"{path}.{name}")
-    return Namespace("name", members)
+        return self._build(self._kernel(self._read(p, env), traits[0], traits[-1]))
 
 
 def _builder(value: Any, outputs: list[Any]) -> Builder:
     """List the numbers in a rule's result, and return a function that puts arrays in their places."""
-    if isinstance(value, Symbol | int | float | np.number):
+    if isinstance(value, Symbol | int | float | np.generic | np.ndarray):
         outputs.append(value)
         index = len(outputs) - 1
         return lambda arrays: arrays[index]

@@ -14,6 +14,7 @@ from ..parameters import Namespace
 from ..species import Become, Species, State
 from .calling import all_rules, check_individual, evaluate, individuals, is_built_in, same_results
 from .compiler import Program
+from .retracing import Retraced
 from .validation import Call
 
 WORTH_COMPILING = 200_000
@@ -43,7 +44,7 @@ class Rates:
         self._rules = all_rules(model, species)
         self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
-        self._programs: dict[_Group, Program | None] = {}
+        self._programs: dict[_Group, Program | Retraced | None] = {}
         self._checked_in: dict[_Group, Namespace] = {}  # the step's env
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
@@ -91,7 +92,7 @@ class Rates:
                 self._programs[group] = self._compile(*group, p, env)
             if program := self._programs[group]:
                 results = program(traits, p, env)
-                if self._numpy_agrees(results, group, traits, p, env):
+                if results is not None and self._numpy_agrees(results, group, traits, p, env):
                     return results
                 self._programs[group] = None
         return evaluate(self._rules, calls, p, env)
@@ -120,12 +121,14 @@ class Rates:
                 check_individual(self._rules[call.rule], call, p, env)
                 screened.add((call.rule, call.state))
 
-    def _compile(self, state: State, names: tuple[str, ...], p: Namespace, env: Namespace) -> Program | None:
+    def _compile(
+        self, state: State, names: tuple[str, ...], p: Namespace, env: Namespace
+    ) -> Program | Retraced:
         def together(traits: Sequence[Any], p: Namespace, env: Namespace) -> list[Any]:
             x = individuals(self.species, state, traits, p, env)
             return [self._rules[name](x, p, env) for name in names]
 
         try:
             return Program(together, p, env)
-        except Exception:  # whatever stopped the trace, NumPy either copes or reports it properly
-            return None
+        except Exception:  # perhaps it needs the values in `p` and `env`
+            return Retraced(together, (self._rules[name] for name in names), state)

@@ -1,0 +1,54 @@
+"""Compile rules that need the very values of `p` and `env`, as `TABLE[env.year]` and `if env.snow:` do.
+
+They are traced again at each call, with symbols for the traits alone. Any number that they then meet goes
+to the compiled loop as data, so a new year or parameter needs no new loop. Only another branch does.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..parameters import Namespace
+from ..species import Rule, State
+from .compiler import Program
+from .tracing import Trace
+
+# Loops for the same rules in one process. A rule with `for _ in range(env.year)` would want no end of them.
+MOST_VARIANTS = 8
+_VARIANTS: dict[Any, set[tuple[str, ...]]] = {}
+
+
+class _ConcreteTrace(Trace):
+    def __init__(self, variants: set[tuple[str, ...]]) -> None:
+        super().__init__()
+        self._variants = variants
+
+    def stand_in(self, values: Namespace, path: str) -> Namespace:
+        return values
+
+    def constant(self, value: float) -> str:
+        read = f"shared[{self.table([float(value)])}]"
+        return self.record(f"{read} != 0.0" if isinstance(value, bool) else read).name
+
+    def finish(self) -> None:
+        super().finish()
+        if (lines := tuple(self.symbols)) not in self._variants and len(self._variants) >= MOST_VARIANTS:
+            self.refuse()
+        self._variants.add(lines)
+
+
+class Retraced:
+    """Like `Program`, but it returns None at a step that cannot be compiled."""
+
+    def __init__(self, function: Callable[..., Any], rules: Iterable[Rule], state: State) -> None:
+        code = tuple(getattr(rule, "__code__", type(rule)) for rule in rules)  # the same for a model's copies
+        self._function, self._variants = function, _VARIANTS.setdefault((code, state), set())
+
+    def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
+        try:
+            with np.errstate(all="ignore"):
+                program = Program(self._function, p, env, _ConcreteTrace(self._variants))
+        except Exception:  # whatever stopped the trace, NumPy either copes or reports it properly
+            return None
+        return program(traits, p, env)

@@ -1,0 +1,157 @@
+"""What compiles beyond arithmetic: remainders, rounding, `np.interp`, and tables by year."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import logit, ndtr
+
+from ipmtwin import Model, Normal, Species, Trait
+from ipmtwin.ecology.evaluation import compiler, retracing
+from ipmtwin.ecology.evaluation.compiler import Program
+from ipmtwin.ecology.evaluation.rates import Rates
+from ipmtwin.ecology.parameters import Namespace, parameter_view
+
+AWKWARD = [
+    0.0,
+    -0.0,
+    0.1,
+    0.5,
+    1.0,
+    1.5,
+    2.5,
+    3.0,
+    7.25,
+    -0.5,
+    -1.0,
+    -2.5,
+    -3.0,
+    1e300,
+    np.inf,
+    -np.inf,
+    np.nan,
+]
+PAIRS = np.array(list(itertools.product(AWKWARD, repeat=2))).T.copy()
+KNOTS = np.linspace(-2, 8, 37)
+
+
+def in_place(a, b):
+    rate = alias = a * 2
+    rate += b
+    return alias - a * 2
+
+
+OPERATIONS = {
+    "%": lambda a, b: a % b,
+    "//": lambda a, b: a // b,
+    "% of a constant": lambda a, b: -7 % a + np.mod(b, -2),
+    "ceil": lambda a, b: np.ceil(a),
+    "trunc": lambda a, b: np.trunc(a),
+    "round": lambda a, b: np.round(a),
+    "round to digits": lambda a, b: np.round(a, 1) + (b * 10).round(decimals=-1),
+    "log2": lambda a, b: np.log2(a),
+    "arctan": lambda a, b: np.arctan(a),
+    "sign": lambda a, b: np.sign(a),
+    "logit": lambda a, b: logit(a),
+    "ndtr": lambda a, b: ndtr(a),
+    "select": lambda a, b: np.select([a < 0, a < b], [b, 2], default=-1),
+    "like": lambda a, b: np.full_like(a, 0.3) + np.ones_like(b) * 2 + np.zeros_like(a > 0, dtype=float),
+    "clip below": lambda a, b: np.clip(a, b, None),
+    "clip above": lambda a, b: a.clip(max=2),
+    "astype": lambda a, b: (a > b).astype(float) + a.astype(bool),
+    "where on numbers": lambda a, b: np.where(a, b, 1),
+    "where of truths": lambda a, b: ~np.where(a > 0, b > 0, np.isnan(b)) ^ np.isfinite(a),
+    "logical": lambda a, b: np.logical_and(a, b),
+    "polyval": lambda a, b: np.polyval([0.5, -1, 2], np.clip(a, -9, 9)),
+    "in place": in_place,
+    "interp": lambda a, b: np.interp(a, [0, 1, 3], [5, -1, 2]),
+    "interp with ends": lambda a, b: np.interp(a, (0.5, 2.5), (1, 2), left=-4, right=9),
+    "interp with a jump": lambda a, b: np.interp(a, [0, 0, 1, 1, 3, 3], [9, 1, 2, 5, 6, 0]),
+    "interp of many": lambda a, b: np.interp(a, KNOTS, pd.Series(np.sin(KNOTS))),
+}
+
+
+def assert_same(found, expected, name):
+    expected = np.asarray(expected, float)
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-15, err_msg=name)
+    if name in ("%", "//", "ceil", "trunc", "round", "sign"):  # even a zero's sign
+        assert (np.signbit(found) == np.signbit(expected))[~np.isnan(expected)].all(), name
+
+
+def test_compiled_operations_give_numpys_signs_nan_and_infinities():
+    nothing = Namespace("name", {})
+    program = Program(lambda traits, p, env: [one(*traits) for one in OPERATIONS.values()], nothing, nothing)
+    with np.errstate(all="ignore"):
+        for (name, operation), found in zip(
+            OPERATIONS.items(), program(PAIRS, nothing, nothing), strict=True
+        ):
+            assert_same(found, operation(*PAIRS), name)
+
+
+SIZES = np.linspace(0.5, 3, 20_000)[None]
+RAIN = [1.0, 0.0, 2.0, 0.5, 1.0, -3.0]
+BY_MONTH = np.outer(RAIN, [1, 2, 3])
+SERIES = pd.Series(RAIN, index=range(1990, 1996))
+FACTORS = {
+    "list": lambda p, env: RAIN[env.year],
+    "cycle": lambda p, env: tuple(RAIN)[env.year % 4],
+    "array": lambda p, env: np.array(RAIN)[min(int(env.year), 3)],
+    "by month": lambda p, env: BY_MONTH[env.year, env.month],
+    "dict": lambda p, env: {2: 0.5}.get(env.year, 1),
+    "series": lambda p, env: SERIES[1990 + env.year],
+    "if": lambda p, env: p.a if env.month == 1 else 0.0,
+    "math": lambda p, env: math.exp(p.a) * max(env.year, 2),
+    "interp": lambda p, env: np.interp(env.year, [0, 9], [p.a, 2]),
+}
+
+
+def rates_of(rule):
+    normal = Normal(0, 1)
+    rules = {"survival": lambda x, p, env: 0.5, "growth": lambda x, p, env: normal}
+    species = Species("bug", [Trait("size", 0, 9)], start=normal, quantities={"food": rule}, **rules)
+    return Rates(Model("bugs", [species]), species, work=1e9)
+
+
+def run(rule, values=(0.3,)):
+    """Hold six years of a sweep to NumPy's answers. Returns the steps that NumPy took, and the loops made."""
+    whole = []
+
+    def watched(x, p, env):
+        whole.append(isinstance(x.size, np.ndarray) and x.size.size == SIZES.size)
+        return rule(x, p, env)
+
+    retracing._VARIANTS.clear()
+    compiler._kernel.cache_clear()
+    for a in values:
+        rates, p = rates_of(watched), parameter_view({"a": a})
+        for year, month in itertools.product(range(6), range(3)):
+            env = Namespace("env value", {"year": year, "month": month})
+            expected = rule(Namespace("trait", {"size": SIZES[0]}), p, env)
+            np.testing.assert_allclose(rates.quantity("food", None, SIZES, p, env), expected, rtol=1e-12)
+    return sum(whole) - len(values), compiler._kernel.cache_info().currsize  # each run starts with a check
+
+
+@pytest.mark.parametrize("way", FACTORS)
+def test_one_loop_serves_every_year_and_parameter(way):
+    assert run(lambda x, p, env: x.size * FACTORS[way](p, env), values=(0.3, 1.0)) == (0, 1)
+
+
+def test_each_branch_has_its_loop():
+    assert run(lambda x, p, env: x.size * RAIN[env.year] if env.month else x.size) == (0, 2)
+
+
+def test_rules_that_always_change_their_shape_are_left_to_numpy(monkeypatch):
+    def compounded(x, p, env):
+        return math.prod([2.0] * (env.year + int(p.a)), start=x.size)
+
+    monkeypatch.setattr(retracing, "MOST_VARIANTS", 2)
+    assert run(compounded, values=(0, 10, 20))[1] == 2
+
+
+def test_a_table_that_runs_out_is_reported_as_without_compiling():
+    rates, p = rates_of(lambda x, p, env: x.size * RAIN[env.year]), parameter_view({})
+    rates.quantity("food", None, SIZES, p, Namespace("env value", {"year": 0}))
+    with pytest.raises(ValueError, match=r"The rule 'food' of bug failed.*index out of range"):
+        rates.quantity("food", None, SIZES, p, Namespace("env value", {"year": 6}))

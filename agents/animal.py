@@ -1,6 +1,5 @@
 """One individual, as a Mesa agent. Subclass it, or `Elk` or `Wolf`, and override a method."""
 
-import math
 import weakref
 from collections.abc import Iterable
 from functools import partial
@@ -9,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
-from ..ecology.distributions import Normal
 from ..ecology.errors import InputError
 from ..ecology.evaluation.validation import Call
 from ..ecology.species import State
-from . import random_streams
+from . import quick_draws, random_streams
 from .pickling import blank, portable
 
 if TYPE_CHECKING:
@@ -94,10 +92,11 @@ class Animal(mesa.Agent):
 
     def breed(self) -> None:
         population = self.population
-        litter = self._call("litter").litter(self.litter())
-        count = litter.draw(np.array([self._uniforms[random_streams.LITTER]]))
-        population.record_litter(int(count[0]))
-        for tag in random_streams.young_tags(np.array([self.tag], np.int64), population.key, count).tolist():
+        litter, u = self.litter(), self._uniforms[random_streams.LITTER]
+        if (count := quick_draws.litter_size(litter, u)) is None:
+            count = int(self._call("litter").litter(litter).draw(np.array([u]))[0])
+        population.record_litter(count)
+        for tag in quick_draws.tags_of_litter(self.tag, population.key, count):
             uniforms = random_streams.everything(tag, population.key).tolist()
             state, values = self._draw("offspring", self.offspring(), uniforms)
             traits = dict(zip(population.species.trait_names, values, strict=True))
@@ -121,18 +120,12 @@ class Animal(mesa.Agent):
 
     def _draw(self, rule: str, result: Any, uniforms: list[float]) -> tuple[State, tuple[float, ...]]:
         bounds = self.population.bounds
-        # The usual results skip the full check, which costs more than the rules: a bad draw is NaN.
-        if type(result) is tuple and len(result) == len(bounds) == 2:
-            first, second = result
-            if type(first) is Normal and type(second) is Normal:
-                one = first.draw_one(uniforms[random_streams.FIRST_TRAIT], bounds[0])
-                two = second.draw_one(uniforms[random_streams.SECOND_TRAIT], bounds[1])
-                if not math.isnan(one + two):
-                    return self.state, (one, two)
-        elif type(result) is Normal and len(bounds) == 1:
-            one = result.draw_one(uniforms[random_streams.FIRST_TRAIT], bounds[0])
-            if not math.isnan(one):
-                return self.state, (one,)
+        if values := quick_draws.next_traits(result, uniforms, bounds):
+            return self.state, values
+        if drawn := quick_draws.next_state_and_traits(
+            result, uniforms, bounds, self.population.species.states
+        ):
+            return drawn
         u = uniforms[random_streams.BRANCH]
         for branch in self._call(rule).branches(result):
             if u < branch.probability:

@@ -15,7 +15,8 @@ _ACTIONS = {"__init__", "breeds", "breed", "survives", "grow"}
 
 
 class Month(NamedTuple):
-    """plain: it takes the step of any `Animal`, because it has another use for a name such as `graze`.
+    """plain: it takes the step of any `Animal`, because it has another use for a name such as `graze`, or
+    because the meal would be worked out for nothing.
 
     keeps_budget: growth draws on the meal that `step` took, and not on one worked out when it is asked for.
     """
@@ -35,7 +36,8 @@ def month_of(kind: type, meal: str, birth: str, built_in_budget: bool) -> Month:
             f"{kind.__name__}.{changed[0]} would have no effect, because the species has a `fed_reserve` of "
             "its own. Override fed_reserve() instead."
         )
-    return Month(plain=False, keeps_budget=built_in_budget and bool(changed or not own.keys() & _ACTIONS))
+    keeps_budget = built_in_budget and bool(changed or not own.keys() & _ACTIONS)
+    return Month(plain=not keeps_budget and birth not in own, keeps_budget=keeps_budget)
 
 
 def check_budget(kind: type, meal: str, eaten_kg: object, burnt_mj: object) -> None:

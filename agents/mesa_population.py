@@ -9,7 +9,7 @@ import numpy as np
 from mesa.agent import AgentSet
 
 from ..ecology.errors import InputError, unknown_name
-from ..ecology.evaluation.calling import rules_for_one
+from ..ecology.evaluation.one_animal import rules_for_one
 from ..ecology.evaluation.validation import Call
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, machine_memory

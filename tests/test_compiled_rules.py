@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from ipmtwin import Model, Normal, Species, Trait, logistic
 from ipmtwin.ecology.evaluation import operations
-from ipmtwin.ecology.evaluation.calling import individuals, rules_for_one
+from ipmtwin.ecology.evaluation.calling import individuals
 from ipmtwin.ecology.evaluation.compiler import Program
+from ipmtwin.ecology.evaluation.one_animal import rules_for_one
 from ipmtwin.ecology.evaluation.rates import Rates
 from ipmtwin.ecology.evaluation.tracing import Untraceable
 from ipmtwin.ecology.parameters import Namespace, parameter_view

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions import Foreign, Normal, Parametric
-from ..errors import RuleError
+from ..distributions import Foreign, Parametric
 from ..model import Model, Total
 from ..parameters import Namespace
 from ..species import Become, Rule, Species, State
@@ -135,64 +134,3 @@ def _numbers(result: Any) -> Iterator[Any]:
             yield from _numbers(part)
     elif np.ndim(result) <= 1:
         yield result
-
-
-class _One(Namespace):
-    """A Mesa agent as a rule's `x`: its traits and quantities are arrays of one."""
-
-    def __init__(self, species: Species, animal: Any) -> None:
-        values: dict[str, Any] = {name: np.array([getattr(animal, name)]) for name in species.trait_names}
-        values |= {name: partial(_as_array, getattr(animal, name)) for name in species.quantities}
-        super().__init__("trait", values | {"state": animal.state, "_animal": animal})
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in vars(self._animal):  # what a subclass keeps on the agent can be read too
-            raise AttributeError(name=name, obj=self)
-        return getattr(self._animal, name)
-
-
-def _as_array(quantity: Callable[[], Any]) -> Any:
-    value = quantity()
-    return np.array([value]) if isinstance(value, float | int) else value
-
-
-def rules_for_one(model: Model, species: Species) -> dict[str, Rule]:
-    """`all_rules`, to be called with one Mesa agent as `x`.
-
-    Python's floats differ from NumPy's in `~`, in 1 / 0 and in roots of negatives, and have no `astype`. So a
-    user's rule gets arrays of one. The built-in rules are written for both, and run as they are.
-    """
-    return {
-        name: rule if is_built_in(rule) else partial(_call_on_one, species, name, rule)
-        for name, rule in all_rules(model, species).items()
-    }
-
-
-def _call_on_one(species: Species, name: str, rule: Rule, animal: Any, p: Namespace, env: Namespace) -> Any:
-    traits = np.array([[getattr(animal, trait)] for trait in species.trait_names])
-    call = Call(species, name, animal.state, traits)
-    try:
-        with np.errstate(all="ignore"):
-            result = rule(_One(species, animal), p, env)
-    except RuleError:
-        raise
-    except Exception as error:
-        raise call.failure(error) from error
-    if name in species.reported or name.startswith("total "):
-        return call.numbers(result).item()
-    return _plain(result, call)
-
-
-def _plain(result: Any, call: Call) -> Any:
-    """Plain numbers in place of arrays of one, as a subclass that calls `super()` expects."""
-    if type(result) is np.ndarray and result.shape == (1,):
-        return result.item()
-    if type(result) is tuple:
-        return tuple(_plain(part, call) for part in result)
-    if type(result) is Normal:
-        mean, sd = _plain(result.mean, call), _plain(result.sd, call)
-        if not (isinstance(mean, float | int) and isinstance(sd, float | int)):
-            checked = call.distribution(result)
-            mean, sd = (np.ravel(field)[0].item() for _, field, _ in checked.fields())
-        return Normal(mean, sd)
-    return result

@@ -169,6 +169,8 @@ class Symbol(NDArrayOperatorsMixin):
     def _operate(self, name: str, operands: tuple[Any, ...]) -> "Symbol":
         trace = self.trace
         all_truths = all(map(trace.is_truth, operands))
+        if name == "invert" and not self.varies:  # Python's ~True is -2
+            trace.refuse()
         if name in LOGIC and (all_truths or name.startswith("logical")):
             return trace.record(LOGIC[name], tuple(map(trace.truth, operands)), truth=True)
         numbers = tuple(map(trace.number, operands))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..ecology import draws
 from ..ecology.evaluation.rates import Rates
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, Outgrown, machine_memory
@@ -35,7 +36,7 @@ class ArrayPopulation:
 
     def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
         self.species, self.rng = species, rng
-        self.rates = Rates(scenario.ipm_model, species, work=expected_work(scenario))
+        self.rates = Rates(scenario.ipm_model, species, work=expected_work(scenario), overwrite=True)
         self.blocks: list[Block] = []
         self.neighbours: Sequence[ArrayPopulation] = (self,)
 
@@ -46,17 +47,25 @@ class ArrayPopulation:
         self.p, self.env, self.key = p, env, random_streams.new_key(self.rng)
 
     def total(self, total: Total) -> float:
+        counted = self.blocks
+        if total.of == "dead":
+            counted = blocks.tidy([block.select(~self._lives(block)) for block in counted], self.species)
         result = 0.0
-        for block in self.blocks:
-            if total.of == "dead":
-                block = block.select(~self._lives(block))
-            if block.tags.size:
-                result += self.rates.summand(total, block.state, block.traits, self.p, self.env).sum()
+        for state, traits, tags in counted:
+            if total.rule is None:
+                result += tags.size
+                continue
+            rule = f"total {total.name}"
+            values = self.rates.quantity(rule, state, traits, self.p, self.env)
+            result += blocks.sums(values)[0]
+            if total.of == "living":
+                self.rates.keep(rule, state, traits, self.env, values)
         return result
 
     def _lives(self, block: Block) -> np.ndarray:
         def happens(rule: str, purpose: int) -> np.ndarray:
             probability = self.rates.probability(rule, block.state, block.traits, self.p, self.env)
+            self.rates.keep(rule, block.state, block.traits, self.env, probability)
             return random_streams.happens(block.tags, self.key, purpose, probability)
 
         survives = happens("survival", random_streams.SURVIVAL)
@@ -72,7 +81,7 @@ class ArrayPopulation:
         for block in self.blocks:
             rates = self.rates.vital(block.state, block.traits, self.p, self.env)
             lives = random_streams.happens(block.tags, self.key, random_streams.SURVIVAL, rates.survival)
-            if rates.litter is not None:  # in season
+            if rates.breeding is not None and rates.litter is not None:  # in season
                 tries = random_streams.happens(block.tags, self.key, random_streams.BREEDING, rates.breeding)
                 lives, breeds = self.species.outcomes(lives, tries)
                 u = random_streams.uniforms(block.tags, self.key, random_streams.LITTER)
@@ -87,8 +96,7 @@ class ArrayPopulation:
         return births, deaths, breeders
 
     def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
-        tags = random_streams.young_tags(parents.tags, self.key, litters)
-        mothers = np.repeat(np.arange(litters.size), litters)
+        tags, mothers = random_streams.families(parents.tags, self.key, litters)
         young = []
         for part in blocks.slices(tags.size):
             traits = parents.traits.take(mothers[part], axis=1)
@@ -106,11 +114,19 @@ class ArrayPopulation:
         ]
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-        drawn = []
-        for index, (trait, distribution) in enumerate(zip(self.species.traits, branch.traits, strict=True)):
-            u = random_streams.uniforms(tags, key, random_streams.FIRST_TRAIT + index)
-            drawn.append(distribution.draw(u, *trait.bounds))
-        return Block(branch.state, *blocks.gather(drawn[0], drawn[-1], len(drawn), tags, chosen))
+        places = chosen.nonzero()[0]
+        kept = tags.take(places)
+        traits = np.empty((len(branch.traits), kept.size))
+        for index, distribution in enumerate(branch.traits if kept.size else ()):
+            purpose, bounds = random_streams.FIRST_TRAIT + index, self.species.traits[index].bounds
+            if type(distribution) in draws.NAMED:
+                u = random_streams.uniforms(kept, key, purpose)
+                draws.draw_some(distribution, tags.size, places, u, bounds, out=traits[index])
+            else:  # its fields cannot be picked from
+                traits[index] = distribution.draw(random_streams.uniforms(tags, key, purpose), *bounds)[
+                    places
+                ]
+        return Block(branch.state, traits, kept)
 
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
         count, key = random_streams.whole_animals(number, self.rng), random_streams.new_key(self.rng)
@@ -133,13 +149,16 @@ class ArrayPopulation:
     def census(self) -> Census:
         species = self.species
         numbers = dict.fromkeys(species.state_list, 0)
-        moments, reported = np.zeros((2, len(species.traits))), [0.0] * len(species.reported)
+        sums, squares = [0.0] * len(species.traits), [0.0] * len(species.traits)
+        reported = [0.0] * len(species.reported)
         for state, traits, tags in self.blocks:
             numbers[state] += tags.size
-            moments += blocks.moments(traits)
+            for index in range(len(sums)):
+                plain, squared = blocks.sums(traits[index])
+                sums[index] += plain
+                squares[index] += squared
             for index, name in enumerate(species.reported):
-                reported[index] += self.rates.quantity(name, state, traits, self.p, self.env).sum()
-        sums, squares = moments.tolist()
+                reported[index] += blocks.sums(self.rates.quantity(name, state, traits, self.p, self.env))[0]
         return Census(list(numbers.values()), sums, squares, reported)
 
     def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology.evaluation.cache import cached_njit
-from ..ecology.evaluation.simd import compiled
+from ..ecology.evaluation.compiler import MOST_AT_ONCE
+from ..ecology.evaluation.simd import OPTIONS, compiled
 from ..ecology.events import Remove
 from ..ecology.species import Become, Species, State
 from . import random_streams
 
-BLOCK_SIZE = 32_768
+BLOCK_SIZE = MOST_AT_ONCE
 
 
 class Block(NamedTuple):
@@ -22,38 +23,23 @@ class Block(NamedTuple):
     tags: np.ndarray
 
     def select(self, chosen: np.ndarray) -> "Block":
-        traits, tags = gather(self.traits[0], self.traits[-1], len(self.traits), self.tags, chosen)
-        return Block(self.state, traits, tags)
+        places = chosen.nonzero()[0]
+        return Block(self.state, self.traits.take(places, axis=1), self.tags.take(places))
 
 
-@compiled
-def gather(
-    first: np.ndarray, second: np.ndarray, rows: int, tags: np.ndarray, chosen: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    count = 0
-    for i in range(tags.size):
-        count += chosen[i]
-    traits, kept_tags = np.empty((rows, count)), np.empty(count, np.int64)
-    kept_first, kept_second = traits[0], traits[rows - 1]
-    source, place = np.uint64(0), np.uint64(0)  # unsigned, to spare the check for negative indices
-    while place < count:  # always write, and move on only if chosen: a branch here would be mispredicted
-        kept_first[place], kept_second[place], kept_tags[place] = first[source], second[source], tags[source]
-        place += np.uint64(chosen[source])
-        source += np.uint64(1)
-    return traits, kept_tags
+@cached_njit(**OPTIONS | {"fastmath": {"reassoc", "contract"}})
+def sums(values: np.ndarray) -> tuple[float, float]:
+    """The sum of the values, and that of their squares."""
+    total, squares = 0.0, 0.0
+    for i in range(values.size):
+        total += values[i]
+        squares += values[i] * values[i]
+    return total, squares
 
 
-@cached_njit(nogil=True, fastmath={"reassoc", "contract"})
 def moments(traits: np.ndarray) -> np.ndarray:
-    """Each trait's sum, and the sum of its squares."""
-    result = np.empty((2, traits.shape[0]))
-    for row in range(traits.shape[0]):
-        values, total, squares = traits[row], 0.0, 0.0
-        for i in range(values.size):
-            total += values[i]
-            squares += values[i] * values[i]
-        result[0, row], result[1, row] = total, squares
-    return result
+    """A row of each trait's sum, and a row of the sums of their squares."""
+    return np.array([sums(values) for values in traits]).T
 
 
 def tidy(blocks: Sequence[Block], species: Species) -> list[Block]:
@@ -114,21 +100,19 @@ def culled_tags(
 
 def histogram(blocks: Sequence[Block], species: Species, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
     counts = np.zeros((len(species.state_list), *(len(edges) + 1 for edges in bin_edges)))
-    second_edges = bin_edges[1] if len(bin_edges) > 1 else np.empty(0)
-    for block in blocks:
-        table = counts[species.state_list.index(block.state)].reshape(len(bin_edges[0]) + 1, -1)
-        _tally(block.traits, bin_edges[0], second_edges, table)
+    for state, traits, tags in blocks:
+        table, bins = counts[species.state_list.index(state)].ravel(), np.zeros(tags.size, np.int64)
+        for values, edges in zip(traits, bin_edges, strict=True):
+            bins *= len(edges) + 1
+            _count_edges_below(values, edges, bins)
+        table += np.bincount(bins, minlength=table.size)
     return counts
 
 
 @compiled
-def _tally(traits: np.ndarray, first_edges: np.ndarray, second_edges: np.ndarray, table: np.ndarray) -> None:
-    first, second = traits[0], traits[-1]
-    # Counting the edges below each value vectorises; a binary search would be mispredicted at every level.
-    rows, columns = np.zeros(first.size, np.int32), np.zeros(first.size, np.int32)
-    for values, bin_edges, places in ((first, first_edges, rows), (second, second_edges, columns)):
-        for edge in bin_edges:
-            for i in range(values.size):
-                places[i] += values[i] > edge
-    for i in range(first.size):
-        table[rows[i], columns[i]] += 1.0
+def _count_edges_below(values: np.ndarray, edges: np.ndarray, counts: np.ndarray) -> None:
+    """This vectorises; a binary search would be mispredicted at every level."""
+    for k in range(edges.size):
+        edge = edges[k]
+        for i in range(values.size):
+            counts[i] += values[i] > edge

@@ -36,10 +36,15 @@ def _uniform(tag: int, salt: np.uint64) -> float:
 
 
 @compiled
-def uniforms(tags: np.ndarray, key: int, purpose: int) -> np.ndarray:
-    salt, values = _salt(key, purpose), np.empty(tags.size)
+def _fill_uniforms(tags: np.ndarray, key: int, purpose: int, values: np.ndarray) -> None:
+    salt = _salt(key, purpose)
     for i in range(tags.size):
         values[i] = _uniform(tags[i], salt)
+
+
+def uniforms(tags: np.ndarray, key: int, purpose: int) -> np.ndarray:
+    values = np.empty(tags.size)
+    _fill_uniforms(tags, key, purpose, values)
     return values
 
 
@@ -57,23 +62,38 @@ def table(tags: np.ndarray, key: int) -> np.ndarray:
     return np.array([uniforms(tags, key, purpose) for purpose in range(CULL)]).T
 
 
-@compiled
 def happens(tags: np.ndarray, key: int, purpose: int, probability: np.ndarray) -> np.ndarray:
-    salt, outcome = _salt(key, purpose), np.empty(tags.size, np.bool_)
-    for i in range(tags.size):
-        outcome[i] = _uniform(tags[i], salt) < probability[i]
-    return outcome
+    return uniforms(tags, key, purpose) < probability
 
 
 @compiled
-def young_tags(parents: np.ndarray, key: int, counts: np.ndarray) -> np.ndarray:
-    salt, tags, born = _salt(key, TAG), np.empty(counts.sum(), np.int64), 0
+def _fill_families(
+    parents: np.ndarray, key: int, purpose: int, counts: np.ndarray, tags: np.ndarray, mothers: np.ndarray
+) -> None:
+    born = np.uint64(0)
     for i in range(parents.size):
-        family = _mix(np.uint64(parents[i]) + salt)
-        for sibling in range(counts[i]):
-            tags[born] = np.int64(_mix(family + np.uint64(sibling) * _GOLDEN))
-            born += 1
-    return tags
+        # A first young is always written, and kept only if it is born: a branch would be mispredicted.
+        mothers[born], tags[born] = i, 0
+        if counts[i] > 1:
+            for sibling in range(1, counts[i]):
+                mothers[born + np.uint64(sibling)], tags[born + np.uint64(sibling)] = i, sibling
+        born += np.uint64(counts[i])
+    salt = _salt(key, purpose)
+    for j in range(np.int64(born)):
+        family = _mix(np.uint64(parents[np.uint64(mothers[j])]) + salt)
+        tags[j] = np.int64(_mix(family + np.uint64(tags[j]) * _GOLDEN))
+
+
+def families(parents: np.ndarray, key: int, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The tags of the young, and each one's mother as a place in `parents`."""
+    room = int(counts.sum()) + 1
+    tags, mothers = np.empty(room, np.int64), np.empty(room, np.int64)
+    _fill_families(parents, key, TAG, counts, tags, mothers)
+    return tags[:-1], mothers[:-1]
+
+
+def young_tags(parents: np.ndarray, key: int, counts: np.ndarray) -> np.ndarray:
+    return families(parents, key, counts)[0]
 
 
 def new_key(rng: np.random.Generator) -> int:

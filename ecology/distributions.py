@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import expit, gammainc, gammaincinv, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp, xlogy
 
-from .quantiles import RARE, draw_normal, draw_normals
+from .quantiles import RARE, draw_normals, draw_with_care, normal_pieces
 
 Number = Any  # one animal's float, an array of them, or a symbol while a rule is being compiled
 
@@ -127,7 +127,7 @@ class Normal(Distribution):
         if low < value < high and self.sd > 0.0:
             return float(value)
         if self.sd > 0.0 and math.isfinite(value):
-            return draw_normal(u, float(self.mean), float(self.sd), low, high)
+            return draw_with_care(normal_pieces(), u, float(self.mean), float(self.sd), low, high)
         return math.nan
 
 

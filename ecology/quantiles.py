@@ -1,12 +1,59 @@
-"""Turn uniform numbers into normal and count draws. Both agent engines draw through these."""
+"""Turn uniform numbers into normal and count draws. Both agent engines draw through these.
+
+The compiled loops fill arrays that they are given, since one that makes its own is slower to compile.
+"""
 
 import math
+from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
+from scipy.special import ndtri
 
-from .evaluation.simd import common_normal_quantile, compiled, inlined, normal_quantile
+from .evaluation.simd import choose, compiled, inlined
 
 RARE = 1e-7  # quick draws leave tails of this probability to SciPy
+_ZERO, _ONE = np.zeros(1), np.ones(1)
+
+# The normal quantile is a polynomial in each of many short pieces, good to 15 digits. A piece is the tail
+# probabilities that share their exponent and their first six bits, so those bits say which it is.
+_TERMS = 6
+_OTHER_BITS = 52 - 6
+_LEAST_TAIL = 2.0**-54
+_BEFORE_FIRST = (int(np.float64(_LEAST_TAIL).view(np.int64)) >> _OTHER_BITS) - 1
+_LAST = int(np.float64(0.5).view(np.int64)) >> _OTHER_BITS
+_BITS_OF_ONE = int(np.float64(1.0).view(np.int64))
+
+
+@cache
+def normal_pieces() -> np.ndarray:
+    """Coefficients by piece, side and power, in one row. The first piece, for thinner tails, is NaN."""
+    edges = (np.arange(_BEFORE_FIRST, _LAST + 2, dtype=np.int64) << _OTHER_BITS).view(np.float64)
+    points = (chebpts1(_TERMS) + 1) / 2
+    scores = ndtri(edges[:-1] + np.diff(edges) * points[:, None])
+    lower = np.linalg.solve(np.vander(points, increasing=True), scores - scores[0]).T
+    lower[:, 0] += scores[0]
+    lower[0] = math.nan
+    lower *= 2.0 ** ((52 - _OTHER_BITS) * np.arange(_TERMS))
+    return np.stack([lower, -lower], axis=1).ravel()
+
+
+@inlined
+def _piece_of(u: float) -> tuple[np.int64, np.float64]:
+    """Where its coefficients start, and how far into the piece it lies."""
+    tail = choose(u > 0.5, 1.0 - u, u)
+    bits = np.float64(choose(tail >= _LEAST_TAIL, tail, _LEAST_TAIL * (1 - 2.0**-10))).view(np.int64)
+    piece = np.int64(np.uint64(bits) >> np.uint64(_OTHER_BITS)) - _BEFORE_FIRST
+    within = np.int64(bits & (2**_OTHER_BITS - 1) | _BITS_OF_ONE).view(np.float64) - 1.0
+    return (2 * piece + (u > 0.5)) * _TERMS, within
+
+
+@inlined
+def _score(pieces: np.ndarray, start: np.uint64, within: float) -> float:
+    score = pieces[start + np.uint64(_TERMS - 1)]
+    for k in range(1, _TERMS):
+        score = score * within + pieces[start + np.uint64(_TERMS - 1 - k)]
+    return score
 
 
 @inlined
@@ -14,61 +61,129 @@ def upper_tail(z: float) -> float:
     return 0.5 * math.erfc(z / math.sqrt(2.0))
 
 
-@compiled
-def _truncated_quantile(u: float, low: float, high: float) -> float:
-    """Quantile of the standard normal on [low, high], however far out that lies."""
-    sign = 1.0
-    if low + high < 0.0:
-        sign, u, low, high = -1.0, 1.0 - u, -high, -low
-    if low < 35.0:
-        above = upper_tail(low)
-        return -sign * normal_quantile(above - u * (above - upper_tail(high)))
-    # Here the tail area underflows, and the tail is Rayleigh's to within 1 / low².
-    inside = -math.expm1(0.5 * (low - high) * (low + high))
-    return sign * math.sqrt(low * low - 2.0 * math.log1p(-u * inside))
+@inlined
+def _normal_quantile(pieces: np.ndarray, u: float) -> float:
+    """Also beyond the pieces, by Newton's method. Past 1e-300 it stays at its value there."""
+    start, within = _piece_of(u)
+    score = _score(pieces, np.uint64(start), within)
+    if score == score:
+        return score
+    tail = choose(u > 0.5, 1.0 - u, u)
+    log_tail = math.log(choose(tail < 1e-300, 1e-300, tail))
+    depth = math.sqrt(-2.0 * log_tail)
+    for _ in range(5):
+        beyond = upper_tail(depth)
+        depth += (math.log(beyond) - log_tail) * beyond * math.sqrt(math.tau) * math.exp(0.5 * depth * depth)
+    return math.copysign(depth, u - 0.5)
 
 
 @compiled
-def draw_normal(u: float, mean: float, sd: float, low: float, high: float) -> float:
-    """An exact truncated normal draw that pays for the truncation only when it lands outside.
+def draw_with_care(pieces: np.ndarray, u: float, mean: float, sd: float, low: float, high: float) -> float:
+    """An exact truncated normal draw, however far out the range lies.
 
-    Given that it did, `u` is uniform on that tail, and can be stretched into a fresh number.
+    If the plain draw lands outside, `u` is uniform on that tail, and can be stretched into a fresh number.
     """
-    value = mean + sd * normal_quantile(u)
-    if low <= value <= high:
+    value = mean + sd * _normal_quantile(pieces, u)
+    if not (value < low or value > high):
         return value
-    below, above = (low - mean) / sd, (high - mean) / sd
-    fresh = u / upper_tail(-below) if value < low else 1.0 - (1.0 - u) / upper_tail(above)
-    fresh = min(max(fresh, 1e-16), 1.0 - 1e-16)
-    return min(max(mean + sd * _truncated_quantile(fresh, below, above), low), high)
+    start, end, sign = (low - mean) / sd, (high - mean) / sd, 1.0
+    u = u / upper_tail(-start) if value < low else 1.0 - (1.0 - u) / upper_tail(end)
+    u = 1e-16 if u < 1e-16 else 1.0 - 1e-16 if u > 1.0 - 1e-16 else u
+    if start + end < 0.0:
+        sign, u, start, end = -1.0, 1.0 - u, -end, -start
+    if start < 35.0:
+        above = upper_tail(start)
+        score = -_normal_quantile(pieces, above - u * (above - upper_tail(end)))
+    else:  # the tail area underflows, and the tail is Rayleigh's to within 1 / start²
+        inside = -math.expm1(0.5 * (start - end) * (start + end))
+        score = math.sqrt(start * start - 2.0 * math.log1p(-u * inside))
+    value = mean + sd * sign * score
+    return low if value < low else high if value > high else value
 
 
 @compiled
-def draw_normals(u: np.ndarray, mean: np.ndarray, sd: np.ndarray, low: float, high: float) -> np.ndarray:
-    values = np.empty(u.size)
+def _fill_normals(
+    pieces: np.ndarray,
+    u: np.ndarray,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    places: np.ndarray,
+    low: float,
+    high: float,
+    values: np.ndarray,
+    starts: np.ndarray,
+) -> int:
+    """Plain draws. Return how many are not within the range."""
+    for i in range(u.size):  # apart from the rest, this vectorises
+        starts[i], values[i] = _piece_of(u[i])
     for i in range(u.size):
-        values[i] = mean[i] + sd[i] * common_normal_quantile(u[i])
+        place = np.uint64(places[i])  # unsigned, to spare the check for negative indices
+        values[i] = mean[place] + sd[place] * _score(pieces, np.uint64(starts[i]), values[i])
+    outside = 0
+    for i in range(u.size):
+        outside += not ((values[i] >= low) & (values[i] <= high))
+    return outside
+
+
+@compiled
+def _mend_normals(
+    pieces: np.ndarray,
+    u: np.ndarray,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    places: np.ndarray,
+    low: float,
+    high: float,
+    values: np.ndarray,
+) -> None:
     for i in range(u.size):
         if not low <= values[i] <= high:
-            values[i] = draw_normal(u[i], mean[i], sd[i], low, high)
+            values[i] = draw_with_care(pieces, u[i], mean[places[i]], sd[places[i]], low, high)
+
+
+def draw_normals(
+    u: np.ndarray,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    low: float,
+    high: float,
+    places: np.ndarray | None = None,
+    out: np.ndarray | None = None,
+) -> np.ndarray:
+    """Exact truncated normal draws, which pay for the truncation only when they land outside.
+
+    `places` says where each draw's mean and sd are, if not at its own place.
+    """
+    values = np.empty(u.size) if out is None else out
+    places = np.arange(u.size) if places is None else places
+    arguments = normal_pieces(), u, mean, sd, places, low, high, values
+    if _fill_normals(*arguments, np.empty(u.size, np.uint32)):
+        _mend_normals(*arguments)
     return values
+
+
+def normal_quantiles(u: np.ndarray) -> np.ndarray:
+    """Of the standard normal."""
+    return draw_normals(u, _ZERO, _ONE, -math.inf, math.inf, np.zeros(u.size, np.int64))
 
 
 @compiled
 def draw_count(u: float, mean: float, size: float) -> int:
     """Negative binomial quantile; Poisson when `size` is infinite."""
-    if mean <= 0.0:
-        return 0
     if mean > 1e12:
         return 10**12  # far past any limit on agents, which the engine then reports
-    count = max(0.0, math.floor(mean - 10.0 * math.sqrt(mean + mean * mean / size)))
-    if math.isinf(size):
-        log_probability = count * math.log(mean) - mean
+    count = np.floor(mean - 10.0 * math.sqrt(mean + mean * mean / size)) if mean > 100.0 else 0.0
+    log_probability = -mean if math.isinf(size) else -size * math.log1p(mean / size)
+    if count > 0.0:
+        log_probability -= math.lgamma(count + 1.0)
+        if math.isinf(size):
+            log_probability += count * math.log(mean)
+        else:
+            log_probability += math.lgamma(count + size) - math.lgamma(size)
+            log_probability += count * math.log(mean / (mean + size))
     else:
-        log_probability = math.lgamma(count + size) - math.lgamma(size) - size * math.log1p(mean / size)
-        log_probability += count * math.log(mean / (mean + size))
-    probability = math.exp(log_probability - math.lgamma(count + 1.0))
-    cumulative = probability
+        count = 0.0
+    cumulative = probability = math.exp(log_probability)
     while cumulative < u and (count < mean or probability > 1e-18):
         probability *= mean / (count + 1.0) * (1.0 + count / size) / (1.0 + mean / size)
         count += 1.0
@@ -77,10 +192,14 @@ def draw_count(u: float, mean: float, size: float) -> int:
 
 
 @compiled
-def draw_counts(u: np.ndarray, mean: np.ndarray, size: np.ndarray) -> np.ndarray:
-    counts = np.empty(u.size, np.int64)
+def _fill_counts(u: np.ndarray, mean: np.ndarray, size: np.ndarray, counts: np.ndarray) -> None:
     for i in range(u.size):
         counts[i] = draw_count(u[i], mean[i], size[i])
+
+
+def draw_counts(u: np.ndarray, mean: np.ndarray, size: np.ndarray) -> np.ndarray:
+    counts = np.empty(u.size, np.int64)
+    _fill_counts(u, mean, size, counts)
     return counts
 
 

@@ -33,7 +33,9 @@ def test_impossible_arguments_stay_visible():
 
 @given(st.floats(1e-16, 1 - 1e-16))
 def test_normal_quantile(u):
-    assert simd.normal_quantile(u) == pytest.approx(special.ndtri(u), rel=1e-13, abs=1e-15)
+    assert quantiles.normal_quantiles(np.array([u]))[0] == pytest.approx(
+        special.ndtri(u), rel=1e-13, abs=1e-15
+    )
 
 
 @pytest.mark.parametrize("mean", [-500, -30, -3, 0.5, 5, 14, 400])

@@ -98,29 +98,6 @@ def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> No
         )
 
 
-def same_results(compiled: list[Any], plain: list[Any], individuals: np.ndarray) -> bool:
-    """Whether compiled rules gave these individuals what NumPy gave them, up to rounding."""
-    if _form(compiled) != _form(plain):
-        return False
-    found = np.array([part[individuals] for part in _numbers(compiled)])
-    expected = np.empty_like(found)
-    try:
-        for row, part in zip(expected, _numbers(plain), strict=True):
-            row[:] = part
-    except (TypeError, ValueError):
-        return False
-    return bool(np.allclose(found, expected, rtol=1e-9, atol=1e-12, equal_nan=True))
-
-
-def _form(result: Any) -> Any:
-    """A result without its numbers: its states and its kinds of distribution."""
-    if isinstance(result, Become):
-        return result.state, _form(result.traits)
-    if isinstance(result, list | tuple):
-        return [_form(part) for part in result]
-    return type(result) if isinstance(result, Parametric) else None
-
-
 def _numbers(result: Any) -> Iterator[Any]:
     """Every number in a result, each for all individuals or with a value for each."""
     if isinstance(result, Become):

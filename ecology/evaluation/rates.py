@@ -1,6 +1,7 @@
 """Evaluate a species' rules on arrays of traits, for the array engine and the IPM."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,18 +12,23 @@ import numpy as np
 from ..litters import Litter
 from ..model import Model, Total
 from ..parameters import Namespace
-from ..species import Become, Species, State
-from .calling import all_rules, check_individual, evaluate, individuals, is_built_in, same_results
-from .compiler import Program
+from ..species import Become, Rule, Species, State
+from .calling import all_rules, check_individual, evaluate, individuals, is_built_in
+from .compiler import Program, Require, Results
 from .retracing import Retraced
-from .validation import Call
+from .validation import Call, TracedCall
 
 WORTH_COMPILING = 200_000
 MOST_COMPILED_STATES = 3  # each state is compiled apart, at about a second each
 _FEWEST_COMPILED = 1000  # individuals; on fewer, checking a user's compiled rule costs as much as NumPy does
 _CHECKED_EACH_STEP = 8  # individuals
+_BUILT_IN_CHECKED = 500  # individuals, at the first use; a user's rules are then checked on everyone
 _SCREENED: WeakKeyDictionary[Species, set[tuple[str, State]]] = WeakKeyDictionary()
 _Group = tuple[State, tuple[str, ...]]  # a state, and the rules that are compiled together for it
+_Key = tuple[_Group, tuple[str, ...]]  # and the rules whose values are known already
+_MOST_KNOWN = 2  # rules; each takes 8 bytes an animal
+# Built-in rules read nothing but their arguments, so one trace serves every run in a process.
+_TRACED: WeakKeyDictionary[Species, dict[Any, Program]] = WeakKeyDictionary()
 
 
 @dataclass(slots=True)
@@ -38,41 +44,37 @@ class VitalRates:
 class Rates:
     """Checked results of one species' rules. `traits` has a row per trait and a column per animal."""
 
-    def __init__(self, model: Model, species: Species, *, work: float = 0) -> None:
-        """`work` is roughly how many evaluations lie ahead, which decides whether to compile the rules."""
-        self.species = species
+    def __init__(self, model: Model, species: Species, *, work: float = 0, overwrite: bool = False) -> None:
+        """`work` is roughly how many evaluations lie ahead, which decides whether to compile the rules.
+
+        With `overwrite`, results last only until the same rules are asked again, which spares a copy.
+        """
+        self.species, self._overwrite = species, overwrite
         self._rules = all_rules(model, species)
         self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
-        self._programs: dict[_Group, Program | Retraced | None] = {}
-        self._checked_in: dict[_Group, Namespace] = {}  # the step's env
+        self._programs: dict[_Key, Program | Retraced | None] = {}
+        self._checked_in: dict[_Key, Namespace] = {}  # the step's env
+        self._screened: set[_Group] = set()
+        self._known = _Known()
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
         in_season = self.species.in_season(p, env)
         names = ("survival", "growth", "breeding", "litter") if in_season else ("survival", "growth")
-        call = partial(Call, self.species, state=state, traits=traits)
-        results = self._results([call(name) for name in names], p, env)
-        rates = VitalRates(call("survival").probability(results[0]), call("growth").branches(results[1]))
-        if in_season:
-            rates.breeding = call("breeding").probability(results[2])
-            rates.litter = call("litter").litter(results[3])
-        return rates
+        return VitalRates(*self._results((state, names), traits, p, env))
 
     def probability(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
-        call = Call(self.species, rule, state, traits)
-        return call.probability(*self._results([call], p, env))
+        return self._results((state, (rule,)), traits, p, env)[0]
 
     def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        call = Call(self.species, "offspring", state, traits)
-        return call.branches(*self._results([call], p, env))
+        return self._results((state, ("offspring",)), traits, p, env)[0]
 
     def quantity(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
-        call = Call(self.species, rule, state, traits)
-        return call.numbers(*self._results([call], p, env))
+        return self._results((state, (rule,)), traits, p, env)[0]
 
     def summand(
         self, total: Total, state: State, traits: np.ndarray, p: Namespace, env: Namespace
@@ -81,37 +83,50 @@ class Rates:
             return np.ones(traits.shape[1])
         return self.quantity(f"total {total.name}", state, traits, p, env)
 
-    def _results(self, calls: list[Call], p: Namespace, env: Namespace) -> list[Any]:
-        """The unchecked results of calls on the same individuals, by compiled code where that pays."""
-        traits = calls[0].traits
-        if self._has_own_rules and traits.shape[1] > 1:
-            self._screen(calls, p, env)
+    def _calls(self, group: _Group, traits: np.ndarray) -> list[Call]:
+        state, names = group
+        return [Call(self.species, name, state, traits) for name in names]
+
+    def _results(self, group: _Group, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Any]:
+        """By compiled code where that pays. If it meets an impossible number, NumPy says what and where."""
+        if self._has_own_rules and group not in self._screened and traits.shape[1] > 1:
+            self._screen(self._calls(group, traits), p, env)
+            self._screened.add(group)
         if self._compiled and traits.shape[1] >= (_FEWEST_COMPILED if self._has_own_rules else 1):
-            group = calls[0].state, tuple(call.rule for call in calls)
-            if group not in self._programs:
-                self._programs[group] = self._compile(*group, p, env)
-            if program := self._programs[group]:
-                results = program(traits, p, env)
-                if results is not None and self._numpy_agrees(results, group, traits, p, env):
-                    return results
-                self._programs[group] = None
-        return evaluate(self._rules, calls, p, env)
+            known = self._known.take(traits, env) if len(group[1]) > 1 else {}
+            if (key := (group, tuple(known))) not in self._programs:
+                self._programs[key] = self._compile(*key, p, env)
+            if program := self._programs[key]:
+                results = program.run(traits, p, env, self._overwrite, [*known.values()])
+                if results is None or not self._numpy_agrees(results, key, traits, p, env):
+                    self._programs[key] = None
+                elif results.valid:
+                    return results.unpacked()
+        calls = self._calls(group, traits)
+        return [*map(Call.validated, calls, evaluate(self._rules, calls, p, env))]
+
+    def keep(self, rule: str, state: State, traits: np.ndarray, env: Namespace, values: np.ndarray) -> None:
+        """Note what a rule just gave, so that this step's `vital` for the same array can start from it."""
+        if self._overwrite and type(self._programs.get(((state, (rule,)), ()))) is Program:
+            self._known.put(traits, env, rule, values)
 
     def _numpy_agrees(
-        self, results: list[Any], group: _Group, traits: np.ndarray, p: Namespace, env: Namespace
+        self, results: Results, key: _Key, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> bool:
-        """Check everyone at the first use. A user's rules are also checked on a few in each later step.
+        """Check many at the first use. A user's rules are also checked on a few in each later step.
 
         A trace cannot see a rule test a value's type, or read a variable that changes between steps.
         """
-        last, count = self._checked_in.get(group), traits.shape[1]
+        last, count = self._checked_in.get(key), traits.shape[1]
         if last is env or (last is not None and not self._has_own_rules):
             return True
-        self._checked_in[group] = env
-        some = np.arange(0, count, 1 if last is None else count // _CHECKED_EACH_STEP)
-        state, names = group
-        calls = [Call(self.species, name, state, traits.take(some, axis=1)) for name in names]
-        return same_results(results, evaluate(self._rules, calls, p, env), some)
+        self._checked_in[key] = env
+        if last is not None:
+            stride = count // _CHECKED_EACH_STEP
+        else:
+            stride = 1 if self._has_own_rules else max(count // _BUILT_IN_CHECKED, 1)
+        plain = evaluate(self._rules, self._calls(key[0], traits[:, ::stride]), p, env)
+        return results.agree_with(plain, stride)
 
     def _screen(self, calls: list[Call], p: Namespace, env: Namespace) -> None:
         """Try each of a user's rules once. A random number drawn in one would be compiled as a constant."""
@@ -122,13 +137,48 @@ class Rates:
                 screened.add((call.rule, call.state))
 
     def _compile(
-        self, state: State, names: tuple[str, ...], p: Namespace, env: Namespace
+        self, group: _Group, known: tuple[str, ...], p: Namespace, env: Namespace
     ) -> Program | Retraced:
+        (state, names), species = group, self.species
+        rules, others = (tuple(self._rules[name] for name in some) for some in (names, known))
+        traced = {} if self._has_own_rules else _TRACED.setdefault(species, {})
+        key = () if self._has_own_rules else (group, rules, others)  # a user's callable may have no hash
+        if key in traced:
+            return copy(traced[key])
+
         def together(traits: Sequence[Any], p: Namespace, env: Namespace) -> list[Any]:
-            x = individuals(self.species, state, traits, p, env)
-            return [self._rules[name](x, p, env) for name in names]
+            x = individuals(species, state, traits, p, env)
+            return [rule(x, p, env) for rule in rules]
+
+        def alone(rule: Rule, traits: Sequence[Any], p: Namespace, env: Namespace) -> Any:
+            return rule(individuals(species, state, traits, p, env), p, env)
+
+        def validate(results: list[Any], require: Require) -> list[Any]:
+            calls = [TracedCall(species, name, state, np.empty((0, 0)), require) for name in names]
+            return [*map(Call.validated, calls, results)]
 
         try:
-            return Program(together, p, env)
+            traced[key] = Program(
+                together, p, env, validate=validate, known=[partial(alone, r) for r in others]
+            )
         except Exception:  # perhaps it needs the values in `p` and `env`
-            return Retraced(together, (self._rules[name] for name in names), state)
+            return Retraced(partial(Program, together, validate=validate), rules, state)
+        return copy(traced[key])  # with a table of its own
+
+
+class _Known:
+    """Rules' values for arrays of traits, within one step."""
+
+    def __init__(self) -> None:
+        self._env: Namespace | None = None
+        self._values: dict[int, tuple[np.ndarray, dict[str, np.ndarray]]] = {}  # the array keeps its id taken
+
+    def put(self, traits: np.ndarray, env: Namespace, rule: str, values: np.ndarray) -> None:
+        if env is not self._env:
+            self._env, self._values = env, {}
+        known = self._values.setdefault(id(traits), (traits, {}))[1]
+        if rule in known or len(known) < _MOST_KNOWN:
+            known[rule] = values.copy()
+
+    def take(self, traits: np.ndarray, env: Namespace) -> dict[str, np.ndarray]:
+        return self._values.pop(id(traits), (traits, {}))[1] if env is self._env else {}

@@ -1,6 +1,6 @@
 """Compile rules that need the very values of `p` and `env`, as `TABLE[env.year]` and `if env.snow:` do.
 
-They are traced again at each call, with symbols for the traits alone. Any number that they then meet goes
+They are traced again at each step, with symbols for the traits alone. Any number that they then meet goes
 to the compiled loop as data, so a new year or parameter needs no new loop. Only another branch does.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..parameters import Namespace
 from ..species import Rule, State
-from .compiler import Program
+from .compiler import Program, Results
 from .tracing import Trace
 
 # Loops for the same rules in one process. A rule with `for _ in range(env.year)` would want no end of them.
@@ -39,16 +39,23 @@ class _ConcreteTrace(Trace):
 
 
 class Retraced:
-    """Like `Program`, but it returns None at a step that cannot be compiled."""
+    """Like `Program`, but `run` returns None at a step that cannot be compiled."""
 
-    def __init__(self, function: Callable[..., Any], rules: Iterable[Rule], state: State) -> None:
+    def __init__(self, program: Callable[..., Program], rules: Iterable[Rule], state: State) -> None:
+        """`program(p, env, trace)` compiles the rules."""
         code = tuple(getattr(rule, "__code__", type(rule)) for rule in rules)  # the same for a model's copies
-        self._function, self._variants = function, _VARIANTS.setdefault((code, state), set())
+        self._compile, self._variants = program, _VARIANTS.setdefault((code, state), set())
+        self._traced_in: tuple[Any, ...] = ()
 
-    def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
-        try:
-            with np.errstate(all="ignore"):
-                program = Program(self._function, p, env, _ConcreteTrace(self._variants))
-        except Exception:  # whatever stopped the trace, NumPy either copes or reports it properly
-            return None
-        return program(traits, p, env)
+    def run(
+        self, traits: np.ndarray, p: Namespace, env: Namespace, overwrite: bool = False, known: object = ()
+    ) -> Results | None:
+        # Only the array engine overwrites, and the blocks of one of its steps can share a trace.
+        if not overwrite or self._traced_in != (context := (p, env, dict(vars(env)))):
+            try:
+                with np.errstate(all="ignore"):
+                    self._program = self._compile(p, env, _ConcreteTrace(self._variants))
+            except Exception:  # whatever stopped the trace, NumPy either copes or reports it properly
+                return None
+            self._traced_in = context if overwrite else ()
+        return self._program.run(traits, p, env, overwrite)

@@ -1,18 +1,34 @@
 """Check what a rule returned, and put it in one form for the engines."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..distributions import FINITE, PROBABILITY, Distribution, Foreign, Limits, Parametric, per_animal
+from ..distributions import (
+    FINITE,
+    PROBABILITY,
+    Distribution,
+    Fixed,
+    Foreign,
+    Gamma,
+    Limits,
+    LogNormal,
+    Normal,
+    Parametric,
+    per_animal,
+)
 from ..errors import RuleError, unknown_name
-from ..litters import Litter
+from ..litters import Bernoulli, Litter, Poisson
 from ..quantiles import all_within
 from ..species import Become, Species, State
 from .explanations import explain_failure
 
 _Kind = TypeVar("_Kind", bound=Parametric)
+# Listing the fields of these takes no arithmetic. To silence NumPy would take longer than to check them.
+_ONLY_READ, _AS_IT_IS = frozenset({Normal, LogNormal, Gamma, Fixed, Bernoulli, Poisson}), nullcontext()
 
 
 @dataclass(slots=True)
@@ -45,9 +61,17 @@ class Call:
     def failure(self, error: Exception, animal: int = 0) -> RuleError:
         return self.error(f"failed: {explain_failure(error)}", animal)
 
+    def validated(self, value: Any) -> Any:
+        """The result, checked as its kind of rule needs."""
+        if self.rule in ("survival", "breeding"):
+            return self.probability(value)
+        if self.rule in ("growth", "offspring"):
+            return self.branches(value)
+        return self.litter(value) if self.rule == "litter" else self.numbers(value)
+
     def numbers(self, value: Any, limits: Limits = FINITE, what: str = "") -> np.ndarray:
         count = self.traits.shape[1]
-        if type(value) is not float and (
+        if not isinstance(value, float) and (
             type(value) is not np.ndarray or value.shape != (count,) or value.dtype != np.float64
         ):
             value = self._as_floats(value, what)
@@ -137,13 +161,33 @@ class Call:
             ]
             value = value.with_fields([field.item() if field.size == 1 else field for field in floats])
         try:
-            with np.errstate(all="ignore"):
+            with _AS_IT_IS if type(value) in _ONLY_READ else np.errstate(all="ignore"):
                 for name, field, limits in value.fields():
-                    self.numbers(field, limits, f"a distribution whose {name} is ")
+                    if not (isinstance(field, float) and limits[0] <= field <= limits[1]):
+                        self.numbers(field, limits, f"a distribution whose {name} is ")
         except RuleError:
             raise
         except Exception as error:
             raise self.failure(error) from error
+        return value
+
+
+@dataclass(slots=True)
+class TracedCall(Call):
+    """A call on symbols. It checks the form of a result, and leaves the numbers to the compiled loop."""
+
+    require: Callable[[Any, Limits], None]
+
+    def numbers(self, value: Any, limits: Limits = FINITE, what: str = "") -> Any:
+        self.require(value, limits)
+        return value
+
+    def _as_floats(self, value: Any, what: str) -> Any:
+        return value
+
+    def _checked(self, value: _Kind) -> _Kind:
+        for _, field, limits in value.fields():
+            self.require(field, limits)
         return value
 
 

@@ -28,7 +28,7 @@ def check_room(number: float, most: int = _MOST_AGENTS) -> None:
 
 def expected_work(scenario: Scenario) -> float:
     """Roughly how many animal-steps a run takes, counting a step's fixed cost as 2,000."""
-    return scenario.steps * (scenario.starting_number * scenario.run_scale + 2000)
+    return scenario.steps * (scenario.starting_agents + 2000)
 
 
 class ArrayPopulation:
@@ -172,4 +172,4 @@ def array_world(
     populations = [population_class(scenario, species, rng) for species in scenario.ipm_model.species]
     for population in populations:
         population.neighbours = populations
-    return World(scenario, populations, scenario.run_scale)
+    return World(scenario, populations, scenario.scales)

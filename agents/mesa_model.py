@@ -46,7 +46,7 @@ class MesaModel(mesa.Model):
             name: MesaPopulation(self, given.scenario, name, kind)
             for name, kind in agent_classes(given.scenario).items()
         }
-        self.world = MesaWorld(given.scenario, list(self.populations.values()), given.scenario.run_scale)
+        self.world = MesaWorld(given.scenario, list(self.populations.values()), given.scenario.scales)
         reporters = {name: _reporter(name) for name in self.world.row}
         self.datacollector = mesa.DataCollector(reporters, given.agent_reporters)
         self.datacollector.collect(self)

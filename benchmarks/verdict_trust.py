@@ -20,8 +20,9 @@ from scipy import optimize, stats
 from ipmtwin import Become, Bernoulli, Model, Normal, Species, Total, Trait, load_scenario, logistic
 from ipmtwin.compare.checks import yearly_steps
 from ipmtwin.compare.ensembles import Experiment, Projection
+from ipmtwin.compare.equivalence import TOLERANCE
 from ipmtwin.compare.snapshots import Snapshots
-from ipmtwin.compare.verdict import TOLERANCE, judge
+from ipmtwin.compare.verdict import judge
 from ipmtwin.runs.engines import simulate
 from ipmtwin.runs.workers import Workers
 

@@ -29,7 +29,7 @@ def command(
     """Run a model as agents and as an IPM, and say whether they agree, and if not, why.
 
     The agents run at a ladder of scales, and the verdict is about its top. `--scale` and `--replicates` set
-    the top; by default they are chosen to give a verdict in about a minute.
+    the top; by default each species gets the scale that the tolerance calls for.
     """
     from ..compare.command import compare
 

@@ -56,7 +56,7 @@ _SCENARIO_OPTIONS = {
     "set": (list[str], "NAME=VALUE", "Change a parameter. Repeat for more."),
     "weather": (Path, "FILE", "Your weather: a table with a row per step."),
     "grid": (str, "GRID", "The IPM's grid: auto (default), published, 100x80, elk=100x80."),
-    "scale": (float, "X", "Simulate X times the animals on X times the land."),
+    "scale": (str, "X", "Simulate X times the animals on X times the land; or elk=2,wolf=400."),
     "replicates": (int, "N", "Runs of the agents."),
     "model": (Path, "FILE", "The .py model that a .toml scenario names."),
 }
@@ -116,7 +116,7 @@ def _short_name(path: Path) -> str:
 def execute(
     function: Callable[..., "Result"], subject: Any, options: dict[str, Any], *names: str | Path, **own: Any
 ) -> "Result":
-    """Call a command's function on its subject, save the result, and print it.
+    """Call a command's function on its subject, print the result, and save it.
 
     The default folder is named for the subject, or for `names`: results/compare-elk-wolf. It is the same each
     time, so jobs resume and scripts find the newest result; a different result that was there moves aside.
@@ -126,9 +126,10 @@ def execute(
     stems = [function.__name__, *(_short_name(Path(name)) for name in names or [subject])]
     default = Path("results", re.sub(r"[^\w-]+", "-", "-".join(stems))[:100].strip("-"))
     out, plots = options.pop("out"), options.pop("plots")
-    destination = Destination((out or default).expanduser(), plots and plots.value, keeps_earlier=not out)
+    folder = (out or default).expanduser()
+    destination = Destination(folder, plots and plots.value, keeps_earlier=not out, announce=_print)
     result = function(subject, out=destination, **options, **own)
-    _print(result)
+    say(f"Saved in {folder}. Open {folder / 'report.html'} in a browser.")
     if destination.earlier:
         say(f"The earlier result in that folder was different, so it is kept in {destination.earlier}.")
     return result
@@ -143,8 +144,6 @@ def _print(result: "Result") -> None:
         say(f"Note: {note}")
     for warning in result.summary["warnings"]:
         say(f"Warning: {warning}", colour="yellow")
-    if result.folder:
-        say(f"Saved in {result.folder}. Open {result.folder / 'report.html'} in a browser.")
 
 
 def assignments(option: str, given: Sequence[str] | None, example: str) -> dict[str, str]:

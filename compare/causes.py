@@ -14,7 +14,7 @@ from .equivalence import ALPHA
 from .ladder import LOWER_RUNS, ROOM_ABOVE_PILOT
 
 Cause = Literal["discretisation", "finite size", "rules"]
-DIAGNOSIS_BUDGET = 0.25  # as a share of the top level's
+DIAGNOSIS_BUDGET = 0.1  # as a share of the workload's
 LASTING_SHARE = 0.7  # a gap that keeps this much of itself from the pilot to the top is not of finite size
 Part = Estimate[np.ndarray]  # of the gap in abundance, for each check of numbers; each interval holds alone
 
@@ -69,18 +69,16 @@ def find_cause(
 
     `built_in` is the top level without the user's classes.
     """
-    affordable = DIAGNOSIS_BUDGET * experiment.work.budget / experiment.work.seconds("agents", top.scale)
-    lattice = experiment.ensemble(
-        "lattice", top.scale, min(len(top.runs), max(int(affordable), min(LOWER_RUNS))), level=0
-    )
+    affordable = DIAGNOSIS_BUDGET * experiment.work.budget / experiment.work.seconds("lattice", top.scale)
+    runs = min(len(top.runs), max(int(affordable), min(LOWER_RUNS)))
+    lattice = experiment.ensemble("cause", "lattice", top.scale, runs, like=top)
     on_lattice, free, own, when_small = (
         float(experiment.checklist.gap(one.tally.mean)[check])
         for one in (lattice, built_in, top, small_lattice)
     )
     # Without feedback the IPM is the exact mean of lattice agents. With it, their gap must fall with scale.
-    lasts = top.scale >= ROOM_ABOVE_PILOT * small_lattice.scale and abs(on_lattice) > LASTING_SHARE * abs(
-        when_small
-    )
+    larger = top.tally.least_scale >= ROOM_ABOVE_PILOT * small_lattice.tally.least_scale
+    lasts = larger and abs(on_lattice) > LASTING_SHARE * abs(when_small)
     died = any(lattice.extinct(name) for name in experiment.scenario.model.species_names)
     if experiment.scenario.model.has_feedback and (died or not lasts):
         finite_size, rules = on_lattice, own - free

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..ecology.scenario import Scenario
+from ..ecology.scenario import Scale, Scenario, scale_of
 from ..ecology.species import Species
 from ..ecology.world import Trajectory
 from .snapshots import JOINT, cumulative_shares
@@ -18,7 +18,7 @@ FEW_ANIMALS = 20.0  # at scale 1: at the default tolerance, a gap of under one a
 
 Kind = Literal["number", "state", "stock", "variation", "mean", "spread", "distribution"]
 Reading = tuple[np.ndarray, np.ndarray]  # values (steps, checks), and each step's weight
-Reader = Callable[[Trajectory, float, np.ndarray], Reading]  # (run, its scale, steps)
+Reader = Callable[[Trajectory, float, np.ndarray], Reading]  # (run, the species' scale, steps)
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Quantity:
     species: str = ""
     resolution: float = -np.inf
 
-    def read(self, run: Trajectory, scale: float) -> Reading:
-        return self.reader(run, scale, self.steps)
+    def read(self, run: Trajectory, scale: Scale) -> Reading:
+        return self.reader(run, scale_of(scale, self.species), self.steps)
 
 
 def stationary_from(scenario: Scenario) -> int | None:
@@ -187,7 +187,7 @@ class Checklist:
         self._widths = np.concatenate([np.full(len(values), values.shape[1]) for values, _ in readings])
         self.row_of = np.repeat(np.arange(len(self.rows)), self._widths)
         self.row_starts = np.cumsum(self._widths) - self._widths
-        sizes = [values.size for values, _ in readings]
+        sizes = self._sizes = [values.size for values, _ in readings]
         self.ipm, weights = self._flatten(readings)
         self._usual_weight = np.where(weights > 0, weights, 1.0)
         self.kind = np.repeat([quantity.kind for quantity in quantities], sizes)
@@ -205,14 +205,15 @@ class Checklist:
         values = np.concatenate([values.ravel() for values, _ in readings])
         return values, np.concatenate([weights for _, weights in readings])[self.row_of]
 
-    def read(self, run: Trajectory, scale: float) -> Reading:
+    def read(self, run: Trajectory, scale: Scale) -> Reading:
         """A run's value for each check, and its weight as a share of the IPM's."""
         values, weights = self._flatten([quantity.read(run, scale) for quantity in self.quantities])
         return values, weights / self._usual_weight
 
-    def grain(self, scale: float) -> np.ndarray:
+    def grain(self, scale: Scale) -> np.ndarray:
         """About what one animal changes each check by. Runs that happen to tie prove no more than this."""
-        return np.where(self.is_count | self.is_share, 0.5 / scale / self._usual_weight, 0.0)
+        scales = np.repeat([scale_of(scale, quantity.species) for quantity in self.quantities], self._sizes)
+        return np.where(self.is_count | self.is_share, 0.5 / scales / self._usual_weight, 0.0)
 
     def natural(self, values: np.ndarray) -> np.ndarray:
         """Values as a user reads them: nothing impossible, and variances as standard deviations."""

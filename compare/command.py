@@ -16,10 +16,12 @@ from ..runs.engines import check_job
 from ..runs.job import open_job
 from ..runs.job_size import check_size
 from ..runs.pools import LocalPool
+from ..wording import percent
+from .equivalence import TOLERANCE
 from .growth_rate import LAMBDA_TOLERANCE, compare_growth_rates
 from .tables import comparison_summary, comparison_tables, lambda_summary, lambda_tables
 from .text import verdict_lines
-from .verdict import TOLERANCE, compare_engines, ensemble_engine
+from .verdict import compare_engines, ensemble_engine
 
 
 class CompareResult(Result):
@@ -66,10 +68,13 @@ class CompareResult(Result):
         ]
 
     def shown_tables(self) -> dict[str, str]:
-        return {
-            "largest_gaps": "Each quantity at its worst step. At a gap of 0.05 the IPM is 5% too high.",
+        captions = {
+            "largest_gaps": "Each quantity at its worst step. At a gap of 0.05 the IPM is too high by 5% of the "
+            "agents' value, or of the floor if that is more.",
             "ladder": "The ladder of scales: one run's error in numbers, and the runs that died out.",
+            "ensembles": "All that was run, in order. Each analysis has its own share of the error rate, alpha.",
         }
+        return {name: caption for name, caption in captions.items() if name in self.tables}
 
 
 def compare(
@@ -88,8 +93,8 @@ def compare(
 
     tolerance:        the largest gap that counts as agreement; 0.05 is 5%.
     lambda_tolerance: without feedback, an IPM whose λ is surely further off than this gets `differ`.
-    scale:            the top of the ladder of scales, where the verdict is made. Default: as needed.
-    replicates:       the runs at the top. Default: 24 or more, doubled once or twice if that may settle it.
+    scale:            the scale at which the verdict is made. Default: for each species, what it needs.
+    replicates:       the runs at that scale. Default: as many as the tolerance needs, and at least 24.
     agent_classes:    your subclasses of Elk, Wolf or Animal. The ensembles are then Mesa's.
     counts:           a file of your own counts, to draw over the trajectories.
     Other options are those of `load_scenario`. With `out`, the result is saved there and the job can resume.
@@ -123,6 +128,11 @@ def compare(
     if comparison.cut_short:
         years = f"{compared.years:,} of the {resolved.years:,} years"
         warnings.append(f"Only the first {years} are compared: {comparison.cut_short}.")
+    if bias := comparison.judgement.bias:
+        warnings.append(
+            f"The populations are small enough to move the agents' mean by about {percent(bias)}, and larger "
+            "ones were not run. A larger --scale shows what is left of the gap."
+        )
     summary, tables = comparison_summary(comparison, tolerance), comparison_tables(comparison, tolerance)
     if lambdas:
         summary |= lambda_summary(lambdas, summary)

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from ..ecology.distributions import Foreign, Gamma
 from ..ecology.model import ENGINES
-from ..ecology.scenario import Scenario
+from ..ecology.scenario import Scale, Scenario, scale_text
 from ..ecology.world import Trajectory, World
 from ..ipm.choosing.settle import audited_grid
 from ..ipm.density import Density
@@ -19,13 +20,13 @@ from ..runs.failures import naming_replicate
 from ..runs.workers import Workers
 from .checks import Checklist, list_quantities, yearly_steps
 from .equivalence import Tally
-from .ladder import Workload
 from .snapshots import BINS, BinEdges, Snapshots
+from .workload import Workload
 
 PICTURED_RUNS = 8  # the first replicates also record the distributions that the report draws
 MOST_PICTURES = 12
 _SDS_BINNED = 4  # the outer bins take those beyond
-_LEVEL_OFFSET = 1_000_000_000  # levels share no replicate's number, and so no random stream
+VERDICT = "verdict"
 
 
 class RunOutgrew(Exception):
@@ -89,7 +90,7 @@ def _project(scenario: Scenario, settled: bool, _: int) -> dict[str, Any]:
         bin_edges = {
             name: mesh.bin_edges(BINS[len(mesh.shape)], ranges[name]) for name, mesh in meshes.items()
         }
-        run = simulate(scenario, "ipm", 0, _snapshots(scenario, bin_edges, pictured=True))
+        run = restarted(scenario, populations).run(_snapshots(scenario, bin_edges, pictured=True))
     cells = {name: list(mesh.shape) for name, mesh in meshes.items()}
     return {
         "grid": scenario.grid,
@@ -117,30 +118,36 @@ class Projection:
         return cls(scenario.replace(grid=found["grid"], notes=found["notes"]), *found["parts"])
 
 
-def _replicate(scenario: Scenario, engine: str, bin_edges: BinEdges, number: int) -> Trajectory:
-    with naming_replicate(scenario, engine, number):
-        return simulate(scenario, engine, number, _snapshots(scenario, bin_edges, number < PICTURED_RUNS))
+def _replicate(
+    scenario: Scenario, engine: str, bin_edges: BinEdges, pictured: int, number: int
+) -> Trajectory:
+    return simulate(scenario, engine, number, _snapshots(scenario, bin_edges, number < pictured))
 
 
 @dataclass
 class Ensemble:
-    """Runs of one engine at one scale. Ensembles of one `level` share their random streams."""
+    """Runs of one engine at one scale. Ensembles of one `replicate_set` share their random streams."""
 
+    purpose: str
     engine: str
-    level: int
+    replicate_set: int
     tally: Tally
     kept_columns: tuple[str, ...]
     runs: list[Trajectory] = field(default_factory=list)
     abundance: list[np.ndarray] = field(default_factory=list)  # each run's checks of numbers
 
     @property
-    def scale(self) -> float:
+    def scale(self) -> Scale:
         return self.tally.scale
+
+    @property
+    def pictured(self) -> int:
+        return PICTURED_RUNS if self.purpose == VERDICT else 0
 
     def add(self, run: Trajectory) -> None:
         checklist = self.tally.checklist
         self.abundance.append(self.tally.add(run)[checklist.kind == "number"])
-        observed = run.observed if self.level == 0 and len(self.runs) < PICTURED_RUNS else {}
+        observed = run.observed if len(self.runs) < self.pictured else {}
         columns = [run.columns.index(name) for name in self.kept_columns]
         self.runs.append(Trajectory(self.kept_columns, run.values[:, columns], observed=observed))
 
@@ -160,11 +167,19 @@ class Experiment:
         self.checklist = Checklist(list_quantities(ipm.scenario, ipm.run, ipm.cells), ipm.run)
         self.work = Workload.of(ipm.scenario, ipm.run, ipm.slow_draws)
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
+        self.ensembles: list[Ensemble] = []
 
-    def ensemble(self, engine: str, scale: float, replicates: int, level: int) -> Ensemble:
-        """Level 0 is the top, which keeps its whole series."""
-        columns = self.amounts if level else self.ipm.run.columns
-        ensemble = Ensemble(engine, level, Tally(self.checklist, scale), columns)
+    def ensemble(
+        self, purpose: str, engine: str, scale: Scale, replicates: int, *, like: Ensemble | None = None
+    ) -> Ensemble:
+        """It has the random streams of `like`, or else its own. Those for a verdict keep their whole series."""
+        # The scenario's own set, which `run` has too, is kept for the first analysis.
+        first, used = self.scenario.replicate_set, {one.replicate_set for one in self.ensembles}
+        unused = next(number for number in count(first + (purpose != VERDICT)) if number not in used)
+        columns = self.ipm.run.columns if purpose == VERDICT else self.amounts
+        tally = Tally(self.checklist, scale)
+        ensemble = Ensemble(purpose, engine, like.replicate_set if like else unused, tally, columns)
+        self.ensembles.append(ensemble)
         self.extend(ensemble, replicates)
         return ensemble
 
@@ -175,11 +190,13 @@ class Experiment:
             ensemble.add(run)
 
     def _runs(self, ensemble: Ensemble, numbers: range) -> Iterator[Trajectory]:
-        engine, offset = ensemble.engine, ensemble.level * _LEVEL_OFFSET
+        engine, scale = ensemble.engine, ensemble.scale
         classes = self.scenario.agent_classes if engine == "mesa" else ()
-        scenario = self.scenario.replace(scale=ensemble.scale, agent_classes=classes)
+        scenario = self.scenario.replace(
+            scale=scale, replicate_set=ensemble.replicate_set, agent_classes=classes
+        )
         return self.workers.map(
-            f"{ENGINES[engine]} at scale {ensemble.scale:g}",
-            partial(_replicate, scenario, engine, self.ipm.bin_edges),
-            range(offset + numbers.start, offset + numbers.stop),
+            f"{ENGINES[engine]} at scale {scale_text(scale)}",
+            partial(_replicate, scenario, engine, self.ipm.bin_edges, ensemble.pictured),
+            numbers,
         )

@@ -1,14 +1,17 @@
 """The equivalence test: intervals that hold for all checks at once, and what follows from them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from ..ecology.scenario import Scale
 from ..ecology.world import Trajectory
 from ..estimates import t_quantile
 from .checks import Checklist
 
+TOLERANCE = 0.05
 ALPHA = 0.05  # the most often that the verdict may be wrong
 FEWEST_TO_AGREE = 8  # replicates
 MOST_ADVISED = 100_000
@@ -21,7 +24,7 @@ Verdict = Literal["agree", "differ", "inconclusive"]
 class Tally:
     """Running sums over the replicates at one scale, so that memory does not grow with their number."""
 
-    def __init__(self, checklist: Checklist, scale: float) -> None:
+    def __init__(self, checklist: Checklist, scale: Scale) -> None:
         self.checklist, self.scale, self.replicates = checklist, scale, 0
         self._sums = np.zeros((6, checklist.ipm.size))
         self._abundance = checklist.kind == "number"
@@ -37,6 +40,11 @@ class Tally:
         relative = (excess / self.checklist.denominator(self.checklist.ipm))[self._abundance]
         self.errors.append(float(np.sqrt(np.mean(relative**2))))
         return values
+
+    @property
+    def least_scale(self) -> float:
+        """The scale that every species has at least."""
+        return min(self.scale.values()) if isinstance(self.scale, Mapping) else self.scale
 
     @property
     def informative(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from ..runs.engines import simulate
 from ..runs.failures import naming_replicate
 from ..runs.workers import Workers
 from .ensembles import Projection
-from .ladder import total_numbers
+from .workload import total_numbers
 
 STEPS = 24
 ANIMAL_STEPS = 60_000

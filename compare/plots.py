@@ -12,6 +12,7 @@ from ..report.result import Result
 from ..report.style import BLUE, ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 from ..report.words import capitalised
 from .tables import OWN_CLASSES
+from .text import top_scale
 
 IPM = ENGINE_COLOURS["ipm"]
 _PART_COLOURS = {"finite size": PURPLE, "discretisation": ORANGE, OWN_CLASSES: GREEN}
@@ -38,10 +39,11 @@ def _tolerance_band(result: Result, axes: Axes, across: bool = False) -> None:
 def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
     summary, ipm = result.summary, result.ipm
     engine, years = summary["engine"], _years(result, ipm["step"])
-    colour, name = ENGINE_COLOURS[engine], f"{ENGINES[engine]} at scale {summary['scale']:g}"
+    colour, name = ENGINE_COLOURS[engine], f"{ENGINES[engine]} at scale {top_scale(summary)}"
     thin = 1.0 if len(years) < 600 else 0.45
     band = result.bands[result.bands["quantity"] == column]
-    if engine == "agents" and len(band) and summary["real_size"]["scale"] < summary["scale"]:
+    largest = max(summary.get("scales", {"": summary["scale"]}).values())
+    if engine == "agents" and len(band) and summary["real_size"]["scale"] < largest:
         label = f"Agents at scale {summary['real_size']['scale']:g}: 95% of runs"
         axes.fill_between(years, band["low"], band["high"], color=SKY, alpha=0.35, lw=0, label=label)
     runs = result.series[column].to_numpy().reshape(summary["replicates"], -1)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..ecology.scenario import scale_of
 from ..estimates import t_quantile
 from ..runs.engines import series_table
 from .checks import stationary_from
-from .ensembles import Ensemble, pictured_steps
+from .ensembles import VERDICT, Ensemble, pictured_steps
 from .equivalence import ALPHA, FEWEST_TO_AGREE
 from .growth_rate import GrowthRates
 from .ladder import convergence_slope, rms_error
@@ -24,6 +25,7 @@ def comparison_tables(comparison: Comparison, tolerance: float) -> dict[str, pd.
         "largest_gaps": _largest_gaps(gaps),
         "gaps": gaps.drop(columns="description"),
         "ladder": pd.DataFrame([_level(comparison, level) for level in comparison.levels]),
+        "ensembles": _ensembles(comparison),
         "split": _split(comparison),
         "series": pd.concat(runs, ignore_index=True),
         "ipm": series_table(comparison.experiment.ipm.run),
@@ -46,7 +48,8 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
         "convergence_slope_interval": None if slope is None else [slope - width, slope + width],
         "largest_gap": leading.to_dict(),
         "engine": top.engine,
-        "scale": top.scale,
+        "scale": top.tally.least_scale,
+        "scales": {name: scale_of(top.scale, name) for name in species},
         "replicates": len(top.runs),
         "replicates_needed": judgement.replicates_needed if matches else None,
         "extinct": {name: top.extinct(name) for name in species},
@@ -97,6 +100,7 @@ def _gaps(comparison: Comparison, tolerance: float) -> pd.DataFrame:
             "low": found.low,
             "high": found.high,
             "verdict": np.select([found.at_least > tolerance, within], ["differ", "agree"], "inconclusive"),
+            "floor": checklist.floor[found.check],
         }
     )
 
@@ -122,17 +126,38 @@ def _level(comparison: Comparison, level: Ensemble) -> dict[str, Any]:
     return row | {"low": error / factor, "high": error * factor} | extinct
 
 
+def _ensembles(comparison: Comparison) -> pd.DataFrame:
+    """A row for each ensemble, or for each analysis of it."""
+    rows, analyses = [], list(comparison.judgement.analyses)
+    for one in comparison.experiment.ensembles:
+        names = comparison.experiment.scenario.model.species_names
+        row: dict[str, Any] = {"purpose": one.purpose, "engine": one.engine}
+        row |= {f"{name}_scale": scale_of(one.scale, name) for name in names}
+        row |= {"replicates": len(one.runs), "replicate_set": one.replicate_set}
+        if one.purpose != VERDICT:
+            rows.append(row)
+        while one.purpose == VERDICT and analyses:
+            analysis, verdict = analyses.pop(0)
+            rows.append(
+                row | {"replicates": analysis.replicates, "alpha": analysis.alpha, "verdict": verdict}
+            )
+            if analysis.replicates == len(one.runs):
+                break
+    return pd.DataFrame(rows)
+
+
 def _split(comparison: Comparison) -> pd.DataFrame:
     checklist, judgement = comparison.experiment.checklist, comparison.judgement
     numbers = checklist.kind == "number"
     where = {"species": checklist.species[numbers], "step": checklist.step[numbers]}
-    parts = [(name, judgement.real_size.scale, part) for name, part in comparison.split.items()]
+    parts = [(name, judgement.real_size, part) for name, part in comparison.split.items()]
     if comparison.effect_of_classes:
-        parts.append((OWN_CLASSES, judgement.top.scale, comparison.effect_of_classes))
-    tables = [
-        pd.DataFrame({"part": name, "scale": scale, **where, "estimate": value, "low": low, "high": high})
-        for name, scale, (value, low, high) in parts
-    ]
+        parts.append((OWN_CLASSES, judgement.top, comparison.effect_of_classes))
+    tables = []
+    for name, ensemble, (value, low, high) in parts:
+        floor = np.where(ensemble.tally.mean < checklist.floor, checklist.floor, 0.0)[numbers]
+        columns = {"estimate": value, "low": low, "high": high, "floor": floor}
+        tables.append(pd.DataFrame({"part": name, "scale": ensemble.tally.least_scale, **where, **columns}))
     return pd.concat(tables, ignore_index=True)
 
 

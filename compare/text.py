@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
+from ..ecology.scenario import scale_text, simplest
 from ..report.result import Result
 from ..report.words import counted, number
-from ..wording import percent
+from ..wording import listed, percent
 from .equivalence import FEWEST_TO_AGREE
 from .tables import OWN_CLASSES
 
-_percent = partial(percent, rough=True)
+
+def _percent(result: Result, share: float, sign: str = "") -> str:
+    """To about a fiftieth of the tolerance."""
+    return percent(share, sign, decimals=max(math.ceil(-math.log10(2.5 * result.summary["tolerance"])), 1))
 
 
 def verdict_lines(result: Result) -> list[str]:
@@ -77,12 +80,45 @@ def _when(result: Result, row: Mapping[str, Any]) -> str:
 def _gap(result: Result, row: Mapping[str, Any]) -> str:
     subject, bounded = f"{row['description']} {_when(result, row)}", result.summary["replicates"] > 1
     if row["kind"] == "distribution":
-        interval = f" ({row['low']:.3f} to {row['high']:.3f})" if bounded else ""
-        return f"{subject}: a distance of {row['gap']:.3f}{interval}"
-    interval = f" ({_percent(row['low'], '+')} to {_percent(row['high'], '+')})" if bounded else ""
-    size = f"{_percent(abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
-    values = f"{number(row['ipm'])} against {number(row['agents'])}"
+        interval = f" ({_percent(result, row['low'])} to {_percent(result, row['high'])})" if bounded else ""
+        return f"{subject}: a distance of {_percent(result, row['gap'])}{interval}"
+    interval = f" {_interval(result, row)}" if bounded else ""
+    digits = max(2 - math.floor(math.log10(result.summary["tolerance"])), 4)
+    values = f"{number(row['ipm'], digits)} against {number(row['agents'], digits)}"
+    if floor := _floor(row):
+        gap = _percent(result, row["gap"], "+")
+        return f"{subject}: {values} for the agents, a gap of {gap}{interval}. {floor}"
+    size = f"{_percent(result, abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
     return f"{subject}: the IPM is {size} the agents{interval}, {values}"
+
+
+def _floor(row: Mapping[str, Any]) -> str:
+    """Why the gap is not simply a share of the agents' value, if it is not."""
+    ipm, agents, kind = row["ipm"], row["agents"], row["kind"]
+    # Folders of release 0.1.0 do not record the floor, but their gaps imply it.
+    floor = row.get("floor", abs((ipm - agents) / row["gap"]) if row["gap"] and kind != "spread" else 0.0)
+    if kind == "spread" and min(ipm, agents) < floor:
+        return f"A spread under one cell of the grid counts as one cell, {number(floor)}"
+    if abs(agents) >= floor * (1 - 1e-9):
+        return ""
+    reason = {
+        "stock": "its mean over the run",
+        "mean": "the trait's spread",
+        "variation": "the usual amount",
+    }.get(kind, "the fewest animals that a gap is measured against")
+    return f"That is a share of {number(floor)}, {reason}"
+
+
+def _interval(result: Result, row: Mapping[str, Any]) -> str:
+    return f"({_percent(result, row['low'], '+')} to {_percent(result, row['high'], '+')})"
+
+
+def top_scale(summary: Mapping[str, Any]) -> str:
+    """Such as "16", or "2 for elk and 400 for wolf"."""
+    scale = simplest(summary.get("scales", {"": summary["scale"]}))
+    if isinstance(scale, Mapping):
+        return listed(f"{value:g} for {name}" for name, value in scale.items())
+    return f"{scale:g}"
 
 
 def _gaps(result: Result) -> Iterator[str]:
@@ -101,7 +137,7 @@ def _gaps(result: Result) -> Iterator[str]:
 
 def _advice(result: Result) -> Iterator[str]:
     summary = result.summary
-    scale, classes = summary["scale"], " and ".join(summary["model"]["agent_classes"])
+    scale, classes = top_scale(summary), " and ".join(summary["model"]["agent_classes"])
     if summary["cause"] == "discretisation":
         yield (
             "Why: discretisation. Agents held to the IPM's grid follow the IPM, and free agents do not. "
@@ -109,7 +145,7 @@ def _advice(result: Result) -> Iterator[str]:
         )
     elif summary["cause"] == "finite size":
         yield (
-            f"Why: finite size. At scale {scale:g} even agents on the IPM's own grid stray from it: with "
+            f"Why: finite size. At scale {scale} even agents on the IPM's own grid stray from it: with "
             "feedback, the mean of small populations is not the IPM. A larger --scale shows if they converge."
         )
     elif summary["cause"] == "rules" and classes and summary["mesa_check"]["matches"]:
@@ -126,7 +162,8 @@ def _advice(result: Result) -> Iterator[str]:
             else ""
         )
         if needed := summary["replicates_needed"]:
-            yield f"{few}More runs should settle it: --scale {scale:g} --replicates {needed}"
+            option = scale_text(simplest(summary.get("scales", {"": summary["scale"]})))
+            yield f"{few}More runs should settle it: --scale {option} --replicates {needed}"
         else:
             yield f"{few}More replicates are unlikely to settle it: change --tolerance, or raise --scale."
 
@@ -135,12 +172,16 @@ def _evidence(result: Result) -> Iterator[str]:
     summary, ladder = result.summary, result.ladder
     classes = summary["model"]["agent_classes"]
     engine = f"Mesa agents with {' and '.join(classes)}" if classes else "agents"
-    text = f"From {counted(summary['replicates'], 'run')} of {engine} at scale {summary['scale']:g}."
+    text = f"From {counted(summary['replicates'], 'run')} of {engine} at scale {top_scale(summary)}."
+    if "ensembles" in result.tables and (earlier := result.ensembles["alpha"].count() - 1):
+        text += f" {'One earlier analysis' if earlier == 1 else 'Two earlier analyses'} did not settle it."
     if summary["convergence_slope"] is not None:
         first, last = ladder.iloc[0], ladder.iloc[-1]
+        shared = len(set(summary.get("scales", {}).values())) > 1
+        errors = [percent(level["error"]) for level in (first, last)]
         text += (
-            f" One run's error is {_percent(first['error'])} at scale {first['scale']:g} and "
-            f"{_percent(last['error'])} at {last['scale']:g}: convergence slope "
+            f" {'With one scale for all, one' if shared else 'One'} run's error is {errors[0]} at scale "
+            f"{first['scale']:g} and {errors[1]} at {last['scale']:g}: convergence slope "
             f"{summary['convergence_slope']:z.2f} (noise alone gives -0.5)."
         )
     yield text
@@ -162,28 +203,30 @@ def _split(result: Result) -> Iterator[str]:
     parts = {row["part"]: row for row in rows.to_dict("records")}
     own, noise = parts.pop(OWN_CLASSES, None), parts.pop("sampling noise")
     subject = f"{species} numbers {_when(result, noise)}"
+    least = (own or noise).get("floor", math.nan)
+    floor = f" That is in shares of {number(least)} animals, as there are fewer." if least > 0 else ""
     if own is None:
-        listed = ", ".join(f"{name} {_with_interval(row)}" for name, row in parts.items())
+        others = ", ".join(f"{name} {_with_interval(result, row)}" for name, row in parts.items())
         yield (
             f"At scale {noise['scale']:g}, the gap in {subject} splits into "
-            f"sampling noise ±{_percent(noise['estimate'])}, {listed}."
+            f"sampling noise ±{_percent(result, noise['estimate'])}, {others}.{floor}"
         )
     elif split.loc[split["part"] == OWN_CLASSES, ["low", "high"]].to_numpy().any():
-        change = _with_interval(own)
-        yield (f"With the same random numbers, your classes change {subject} by {change}.")
+        change = _with_interval(result, own)
+        yield f"With the same random numbers, your classes change {subject} by {change}.{floor}"
     else:
         yield "With the same random numbers, your classes and the model's rules agreed in every run."
 
 
-def _with_interval(row: Mapping[str, Any]) -> str:
-    return f"{_percent(row['estimate'], '+')} ({_percent(row['low'], '+')} to {_percent(row['high'], '+')})"
+def _with_interval(result: Result, row: Mapping[str, Any]) -> str:
+    return f"{_percent(result, row['estimate'], '+')} {_interval(result, row)}"
 
 
 def _extinctions(result: Result) -> Iterator[str]:
     summary = result.summary
-    levels = {level["scale"]: level for level in (summary["real_size"], summary)}
+    levels = {top_scale(level): level for level in (summary["real_size"], summary)}
     counts = [
-        f"{species} in {count:,} of {counted(level['replicates'], 'run')} at scale {scale:g}"
+        f"{species} in {count:,} of {counted(level['replicates'], 'run')} at scale {scale}"
         for scale, level in levels.items()
         for species, count in level["extinct"].items()
         if count

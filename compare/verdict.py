@@ -1,6 +1,6 @@
 """Do the agents and the IPM agree, and if not, why?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,27 +8,34 @@ import numpy as np
 
 from ..ecology.errors import InputError
 from ..ecology.limits import check_memory
-from ..ecology.scenario import Scenario
+from ..ecology.scenario import Scenario, scale_of
 from ..runs.engines import bytes_per_agent
 from ..runs.workers import Workers
 from . import ladder
 from .causes import Cause, Part, effect_of_classes, find_cause, split_gap
-from .ensembles import Ensemble, Experiment, Projection, RunOutgrew
-from .equivalence import BOTTLENECK, Intervals, Verdict, decide, intervals, replicates_to_settle
+from .ensembles import VERDICT, Ensemble, Experiment, Projection, RunOutgrew
+from .equivalence import BOTTLENECK, TOLERANCE, Intervals, Verdict, decide, intervals, replicates_to_settle
 from .mesa_check import check_mesa
-
-TOLERANCE = 0.05
+from .noise import noise_sources
+from .plan import Analysis, Plan
+from .workload import years_within_reach
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """The verdict on the top level. `real_size` is the array ensemble that the top was planned from."""
+    """The verdict on the top level. `real_size` is the array ensemble that the top was planned from.
+
+    `analyses` are all that were made, each with its finding. `bias` is the most that finite size may have
+    moved a check, if that casts doubt on the verdict and the scales were not the user's.
+    """
 
     verdict: Verdict
     intervals: Intervals
     top: Ensemble
     real_size: Ensemble
     replicates_needed: int | None
+    analyses: list[tuple[Analysis, Verdict]]
+    bias: float | None
 
 
 @dataclass(frozen=True)
@@ -50,19 +57,26 @@ def ensemble_engine(scenario: Scenario) -> str:
 
 
 def judge(experiment: Experiment, tolerance: float) -> Judgement:
-    """Run the top of the ladder, with up to three interim analyses."""
+    """Run the pilots, and then the top of the ladder, in up to three analyses."""
     scenario, engine = experiment.scenario, ensemble_engine(experiment.scenario)
-    real_size = experiment.ensemble("agents", *ladder.real_size_level(scenario, experiment.work), level=1)
-    scale, analyses = ladder.top_level(scenario, experiment.work, engine, real_size.tally, tolerance)
-    top = experiment.ensemble(engine, scale, 0, level=0)
-    for replicates, alpha in analyses:
-        experiment.extend(top, replicates)
-        found = intervals(top.tally, alpha, _rests_on_rare_survivors(experiment, top))
-        verdict = decide(found, replicates, tolerance)
+    real_size = experiment.ensemble("real size", "agents", *ladder.real_size_level(scenario, experiment.work))
+    seen = {name: real_size.column(name).mean(axis=0) for name in scenario.model.species_names}
+    experiment.work = experiment.work.with_at_least(seen)
+    plan = Plan(scenario, experiment.work, engine, noise_sources(experiment, real_size), tolerance)
+    analysis: Analysis | None = plan.first
+    done: list[tuple[Analysis, Verdict]] = []
+    while analysis:
+        if analysis.afresh:
+            top = experiment.ensemble(VERDICT, engine, analysis.scale, 0)
+        experiment.extend(top, analysis.replicates)
+        found = intervals(top.tally, analysis.alpha, _rests_on_rare_survivors(experiment, top))
+        verdict = decide(found, analysis.replicates, tolerance)
         needed = replicates_to_settle(top.tally, tolerance) if verdict == "inconclusive" else None
-        if needed is None or needed > 4 * analyses[-1][0]:
-            break
-    return Judgement(verdict, found, top, real_size, needed)
+        done.append((analysis, verdict))
+        analysis = plan.after(len(done), top.tally, found, verdict, needed)
+    doubtful = scenario.scale is None and plan.bias_matters(top.tally, found, verdict)
+    bias = float(plan.bias(top.tally).sum(axis=0).max()) if doubtful else None
+    return Judgement(verdict, found, top, real_size, needed, done, bias)
 
 
 def _rests_on_rare_survivors(experiment: Experiment, top: Ensemble) -> np.ndarray:
@@ -70,7 +84,7 @@ def _rests_on_rare_survivors(experiment: Experiment, top: Ensemble) -> np.ndarra
     checklist = experiment.checklist
     doubtful = np.zeros(checklist.ipm.size, bool)
     for name in () if experiment.scenario.model.has_feedback else experiment.scenario.model.species_names:
-        expected = experiment.ipm.run[name] * top.scale
+        expected = experiment.ipm.run[name] * scale_of(top.scale, name)
         narrow = np.minimum.accumulate(np.where(expected > 0, expected, np.inf)) < BOTTLENECK
         lost = (top.column(name) == 0).mean(axis=0) > 0.5
         doubtful |= checklist.is_count & (checklist.species == name) & (narrow & lost)[checklist.step]
@@ -90,7 +104,7 @@ def compare_engines(
     scenario: Scenario, workers: Workers, tolerance: float = TOLERANCE, *, settled: bool = False
 ) -> Comparison:
     ipm, cut_short = Projection.of(scenario, workers, settled=settled), ""
-    years = ladder.years_within_reach(ipm.scenario, ipm.run, ensemble_engine(scenario))
+    years = years_within_reach(ipm.scenario, ipm.run, ensemble_engine(scenario))
     if years < scenario.years:
         cut_short = "after that the population is too large to follow as agents"
     elif ipm.run.stopped:
@@ -109,15 +123,15 @@ def compare_engines(
 def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comparison:
     scenario, engine = experiment.scenario, ensemble_engine(experiment.scenario)
     if scenario.scale:
-        needed = experiment.work.peak * scenario.scale * bytes_per_agent(engine) * experiment.workers.count
+        needed = experiment.work.peak(scenario.scale) * bytes_per_agent(engine) * experiment.workers.count
         check_memory(needed, "Use a smaller scale, or fewer years or jobs.")
     mesa_check = check_mesa(experiment.ipm, experiment.workers)
     judgement = judge(experiment, tolerance)
     top, real_size = judgement.top, judgement.real_size
-    lattice = experiment.ensemble("lattice", real_size.scale, len(real_size.runs), real_size.level)
-    built_in = (
-        top if engine == "agents" else experiment.ensemble("agents", top.scale, len(top.runs), top.level)
-    )
+    lattice = experiment.ensemble("split", "lattice", real_size.scale, len(real_size.runs), like=real_size)
+    built_in = top
+    if engine == "mesa":
+        built_in = experiment.ensemble("effect of classes", "agents", top.scale, len(top.runs), like=top)
     cause: Cause | None = None
     if not mesa_check["matches"]:
         cause = "rules"
@@ -127,7 +141,7 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
     return Comparison(
         experiment,
         judgement,
-        [*_lower_levels(experiment, top, real_size), top],
+        list(_levels(experiment, top, real_size)),
         split_gap(real_size, lattice),
         effect_of_classes(top, built_in) if engine == "mesa" and len(top.runs) > 1 else None,
         cause,
@@ -136,11 +150,13 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
     )
 
 
-def _lower_levels(experiment: Experiment, top: Ensemble, real_size: Ensemble) -> Iterator[Ensemble]:
-    engine = top.engine
-    for level, scale in enumerate(ladder.lower_scales(top.tally, real_size.tally, engine), start=2):
-        if (engine, scale) == (real_size.engine, real_size.scale):
-            yield real_size
-        else:
-            count = ladder.lower_replicates(experiment.scenario, experiment.work, engine, scale)
-            yield experiment.ensemble(engine, scale, count, level)
+def _levels(experiment: Experiment, top: Ensemble, real_size: Ensemble) -> Iterator[Ensemble]:
+    """Those of the convergence slope, from the smallest. Each has one scale for all species."""
+    engine, work, pilot = top.engine, experiment.work, real_size.tally.least_scale
+    highest = top.scale
+    if isinstance(highest, Mapping):
+        highest = ladder.highest_scale(work, engine, pilot, max(highest.values()))
+    for scale in (*ladder.lower_scales(highest, pilot, real_size.tally.errors, engine), highest):
+        runs = ladder.level_replicates(experiment.scenario, work, engine, scale, highest=scale == highest)
+        made = (one for one in (top, real_size) if (one.engine, one.scale) == (engine, scale))
+        yield next(made, None) or experiment.ensemble("convergence", engine, scale, runs)

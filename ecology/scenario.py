@@ -19,6 +19,25 @@ from .weather import Weather, draw_weather
 
 FORMAT_VERSION = 1
 _WEATHER_STREAM, _REPLICATE_STREAM = 0, 1
+_REPLICATES_IN_A_SET = 1_000_000_000
+
+Scale = float | Mapping[str, float]  # one for all species, or by species; any left out is at 1
+
+
+def scale_of(scale: Scale, species: str) -> float:
+    return scale.get(species, 1.0) if isinstance(scale, Mapping) else scale
+
+
+def scale_text(scale: Scale) -> str:
+    """As --scale takes it."""
+    if isinstance(scale, Mapping):
+        return ",".join(f"{name}={value:g}" for name, value in scale.items())
+    return f"{scale:g}"
+
+
+def simplest(scales: Mapping[str, float]) -> Scale:
+    """One number, if every species has the same."""
+    return dict(scales) if len(set(scales.values())) > 1 else next(iter(scales.values()))
 
 
 class Doubt(str):
@@ -44,13 +63,14 @@ class Scenario:
     set: Mapping[str, float] = field(default_factory=dict)
     fitted: tuple[str, ...] = ()
     seed: int = 1
-    scale: float | None = None  # None leaves the choice to the command; a single run takes 1
+    scale: Scale | None = None  # None leaves the choice to the command; a single run takes 1
     replicates: int | None = None
     grid: str = "auto"
     events: tuple[Event, ...] = ()
     weather_table: Weather | None = None
     weather_source: str = field(default="The weather table", repr=False)  # for messages
     weather_sequence: int = 0
+    replicate_set: int = 0  # each has replicates of its own, in the same weather
     agent_classes: tuple[type, ...] = ()
     notes: tuple[str, ...] = ()
     code: str = field(default="", repr=False)  # the text of the model's file, which a result keeps
@@ -80,7 +100,7 @@ class Scenario:
                     f"{self.steps:,}. Give a longer file{f', or --years {covered}' if covered else ''}."
                 )
         if self.scale is not None:
-            check_agents(self.starting_number * self.scale, f"At scale {self.scale:g} the model starts with")
+            check_agents(self.starting_agents, f"At scale {scale_text(self.scale)} the model starts with")
 
     def _check_together(self, values: Mapping[str, float]) -> None:
         try:
@@ -118,14 +138,27 @@ class Scenario:
         return self.years * self.model.steps_per_year
 
     @property
+    def scales(self) -> dict[str, float]:
+        return {name: scale_of(self.scale or 1.0, name) for name in self.model.species_names}
+
+    @property
     def run_scale(self) -> float:
-        return 1.0 if self.scale is None else self.scale
+        """The scale that every species has at least."""
+        return min(self.scales.values())
 
     @property
     def starting_number(self) -> float:
         """All the animals put in at the start or by one round of releases, at scale 1."""
-        released = sum(event.number for event in self.events if isinstance(event, Introduce))
-        return released + sum(self.values[f"{name}.initial_number"] for name in self.model.species_names)
+        return sum(map(self._starting, self.model.species_names))
+
+    @property
+    def starting_agents(self) -> float:
+        """The same, at the scenario's scales."""
+        return sum(self._starting(name) * scale for name, scale in self.scales.items())
+
+    def _starting(self, species: str) -> float:
+        releases = (one for one in self.events if isinstance(one, Introduce) and one.species == species)
+        return self.values[f"{species}.initial_number"] + sum(event.number for event in releases)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -169,5 +202,6 @@ class Scenario:
 
     def replicate_seed(self, replicate: int) -> int:
         """A plain integer, as Mesa wants, that depends on the seed and the replicate's number alone."""
-        stream = np.random.SeedSequence(self.seed, spawn_key=(_REPLICATE_STREAM, replicate))
+        number = self.replicate_set * _REPLICATES_IN_A_SET + replicate
+        stream = np.random.SeedSequence(self.seed, spawn_key=(_REPLICATE_STREAM, number))
         return int(stream.generate_state(1, np.uint64)[0])

@@ -15,7 +15,7 @@ from .events import Introduce, Multiply, Remove
 from .limits import Outgrown
 from .model import Shared, Total
 from .parameters import Namespace, parameter_view
-from .scenario import Scenario
+from .scenario import Scale, Scenario, scale_of
 from .species import Become, SharedRule, Species
 
 FLOWS = ("births", "deaths", "breeders")
@@ -74,9 +74,11 @@ Callback = Callable[["World", dict[Any, Any]], None]
 class World:
     """Populations, stocks and the clock. `step` counts the steps taken."""
 
-    def __init__(self, scenario: Scenario, populations: Sequence[Population], scale: float) -> None:
-        self.scenario, self.model, self.scale = scenario, scenario.ipm_model, scale
+    def __init__(self, scenario: Scenario, populations: Sequence[Population], scale: Scale) -> None:
+        self.scenario, self.model = scenario, scenario.ipm_model
         self.populations = {population.species.name: population for population in populations}
+        # Species meet only through totals, each divided by its own scale, so their scales may differ.
+        self.scales = {name: scale_of(scale, name) for name in self.populations}
         self.stocks = {stock.name: scenario.values[stock.initial] for stock in self.model.stocks}
         self.step = 0
         self._flows = dict.fromkeys(self.populations, (0.0, 0.0, 0.0))
@@ -86,7 +88,7 @@ class World:
         self._begin()
         for name, population in self.populations.items():
             start = start_branches(population.species)
-            population.introduce(scenario.values[f"{name}.initial_number"] * scale, start)
+            population.introduce(scenario.values[f"{name}.initial_number"] * self.scales[name], start)
         self._settle()
 
     def go_to(self, step: int, stocks: Mapping[str, float]) -> None:
@@ -125,16 +127,16 @@ class World:
             self.stocks[event.stock] *= event.factor
             setattr(self.env, event.stock, self.stocks[event.stock])
         elif isinstance(event, Remove):
-            self.populations[event.species].remove(event, self.scale)
+            self.populations[event.species].remove(event, self.scales[event.species])
         else:
-            population = self.populations[event.species]
-            population.introduce(event.number * self.scale, released_as(population.species, event))
+            population, scale = self.populations[event.species], self.scales[event.species]
+            population.introduce(event.number * scale, released_as(population.species, event))
 
     def share(self, nudges: Mapping[str, float] | None = None) -> None:
         """Work out this step's totals and shared values, in order, into `env`. Nudges add to totals."""
         for entry in self.model.shared:
             if isinstance(entry, Total):
-                total = float(self.populations[entry.species].total(entry)) / self.scale
+                total = float(self.populations[entry.species].total(entry)) / self.scales[entry.species]
                 setattr(self.env, entry.name, total + nudges.get(entry.name, 0.0) if nudges else total)
             elif isinstance(entry, Shared):
                 setattr(self.env, entry.name, self._ask(entry.name, entry.rule))
@@ -176,9 +178,9 @@ class World:
         """The series' row. Flows are those of the step just taken; an extinct species' means are 0."""
         numbers, details = {}, {}
         for name, population in self.populations.items():
-            species, census = population.species, population.census()
+            species, census, scale = population.species, population.census(), self.scales[name]
             number = sum(census.numbers)
-            numbers[name] = number / self.scale
+            numbers[name] = number / scale
             divisor = number or 1.0
             for trait, total, squares in zip(species.trait_names, census.sums, census.squares, strict=True):
                 mean = details[f"{name}_mean_{trait}"] = total / divisor
@@ -186,9 +188,9 @@ class World:
             for quantity, total in zip(species.reported, census.reported, strict=True):
                 details[f"{name}_mean_{quantity}"] = total / divisor
             for state, count in zip(species.states, census.numbers, strict=False):
-                details[f"{name}_in_{state}"] = count / self.scale
+                details[f"{name}_in_{state}"] = count / scale
             for flow, count in zip(FLOWS, self._flows[name], strict=True):
-                details[f"{name}_{flow}"] = count / self.scale
+                details[f"{name}_{flow}"] = count / scale
         return numbers | self.stocks | details | self._recorded
 
     def run(

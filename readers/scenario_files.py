@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import Event, Introduce, Multiply, Remove, Set
 from ..ecology.model import AnyModel, Model
-from ..ecology.scenario import FORMAT_VERSION, Scenario
+from ..ecology.scenario import FORMAT_VERSION, Scale, Scenario, scale_text, simplest
 from ..presets import PRESETS, preset
 from .model_files import run_model_file
 from .options import NESTED, check_nesting
@@ -33,7 +33,7 @@ class Options(TypedDict, total=False):
     set: Mapping[str, float] | None
     weather: FilePath | None
     grid: str | None
-    scale: float | None
+    scale: Scale | str | None
     replicates: int | None
     events: Sequence[Mapping[str, Any]] | None
     model: FilePath | Model | None
@@ -69,6 +69,20 @@ def _not_logical(value: Any) -> Any:
 
 _Whole = Annotated[int, BeforeValidator(_not_logical)]
 _Number = Annotated[float, BeforeValidator(_not_logical)]
+_ALL_SPECIES = ""
+
+
+def _by_species(scale: Any) -> Any:
+    """A number is for all species. `elk=2,wolf=400` is how the command line writes a table."""
+    if isinstance(scale, str) and "=" in scale:
+        parts = (part.partition("=") for part in scale.split(",") if part.strip())
+        return _each_once((name.strip(), value.strip()) for name, _, value in parts)
+    return scale if isinstance(scale, Mapping) else {_ALL_SPECIES: scale}
+
+
+_Scales = Annotated[
+    dict[str, Annotated[_Number, Field(gt=0, allow_inf_nan=False)]], BeforeValidator(_by_species)
+]
 
 
 class _Settings(BaseModel):
@@ -77,8 +91,9 @@ class _Settings(BaseModel):
     model: str | None = None
     years: _Whole | None = None
     seed: _Whole | None = Field(default=None, ge=0)
-    scale: _Number | None = Field(default=None, gt=0, allow_inf_nan=False)
+    scale: _Scales | None = None
     replicates: _Whole | None = Field(default=None, ge=1)
+    replicate_set: _Whole | None = Field(default=None, ge=0)
     grid: Annotated[str, BeforeValidator(str)] | None = None
     weather: Path | None = None
     fitted: tuple[str, ...] = ()
@@ -112,7 +127,7 @@ def _settings(values: Mapping[str, Any]) -> _Settings:
         if len(place) == 2:
             raise InputError(f"{within}action must be one of {', '.join(kinds)}.")
         kind, place = kinds[place[2]], place[3:]
-    name = ".".join(str(part) for part in place[:2]).removeprefix("set.")
+    name = ".".join(str(part) for part in place[:2]).removeprefix("set.").rstrip(".")
     if problem["type"] == "extra_forbidden":
         hint = " Parameters go under [set]." if isinstance(problem["input"], dict) else ""
         raise InputError(f"{within}{unknown_name('setting', name, kind.model_fields)}{hint}")
@@ -171,9 +186,25 @@ def _spelled(values: Mapping[str, float], base: Scenario) -> dict[str, float]:
     return spelled
 
 
+def _scale(given: Mapping[str, float], model: AnyModel) -> Scale:
+    if given.keys() == {_ALL_SPECIES}:
+        return given[_ALL_SPECIES]
+    known = model.species_names
+    spelling = {name.casefold(): name for name in known} | {name: name for name in known}
+    scales = _each_once(
+        (spelling.get(name) or spelling.get(name.casefold(), name), value) for name, value in given.items()
+    )
+    for name in scales:
+        if name not in known:
+            raise InputError(f"scale: {unknown_name('species', name, known)}")
+    return simplest(dict.fromkeys(known, 1.0) | scales)
+
+
 def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) -> Scenario:
-    plain = ("years", "seed", "scale", "replicates", "grid", "events")
+    plain = ("years", "seed", "replicates", "replicate_set", "grid", "events")
     changes = {name: getattr(settings, name) for name in plain if getattr(settings, name) is not None}
+    if settings.scale is not None:
+        changes["scale"] = _scale(settings.scale, base.model)
     values = _spelled(settings.set, base)
     changes["set"] = {**base.set, **values}
     changes["fitted"] = (*(name for name in base.fitted if name not in values), *settings.fitted)
@@ -184,9 +215,9 @@ def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) 
     if classes is not None:
         changes["agent_classes"] = tuple(classes)
     scenario = base.replace(**changes)
-    if scenario.starting_number * scenario.run_scale < 0.5 <= scenario.starting_number:
+    if scenario.starting_agents < 0.5 <= scenario.starting_number:
         raise InputError(
-            f"At scale {scenario.run_scale:g} no animal would start. Use a scale of at least "
+            f"At scale {scale_text(scenario.scale or 1.0)} no animal would start. Use a scale of at least "
             f"{1 / scenario.starting_number:.2g}."
         )
     return scenario
@@ -243,6 +274,7 @@ def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, A
         "seed": scenario.seed,
         "scale": scenario.scale,
         "replicates": scenario.replicates,
+        "replicate_set": scenario.replicate_set or None,
         "grid": scenario.grid,
         "weather": weather_file,
         "fitted": list(scenario.fitted) or None,

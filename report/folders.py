@@ -169,6 +169,8 @@ def save(result: "Result", out: FilePath, plots: str | None = None) -> Path:
     folder, plots = destination.path, destination.plots if plots is None else plots
     if plots is not None and plots not in PLOT_FORMATS:
         raise unknown_name("plot format", plots, PLOT_FORMATS)
+    if destination.announce:
+        destination.announce(result)
     check_destination(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -23,6 +23,7 @@ class Destination:
     """An `out` that also says how to save there. It passes through a command like any path.
 
     keeps_earlier: move a different result aside. That is for default folders, which nobody chose.
+    announce:      shows the result, before its report is drawn.
     clear_work:    set by the job that worked here, and called once its result is saved.
     earlier:       where the save moved the earlier result.
     """
@@ -30,6 +31,7 @@ class Destination:
     path: Path
     plots: str | None = None
     keeps_earlier: bool = False
+    announce: Callable[[Any], None] | None = None
     clear_work: Callable[[], None] | None = None
     earlier: Path | None = None
 

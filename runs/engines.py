@@ -9,7 +9,7 @@ from ..agents.arrays import BYTES_PER_AGENT, BYTES_PER_MESA_AGENT, array_world
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.limits import check_agents, check_memory
 from ..ecology.model import ENGINES, AgentOnlyModel
-from ..ecology.scenario import Scenario
+from ..ecology.scenario import Scenario, scale_text
 from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import settle_grid
 from ..ipm.grid import cell_count, read_grids
@@ -48,8 +48,8 @@ def check_job(scenario: Scenario, engine: str, workers: int = 1) -> None:
         cells = sum(cell_count(one, grids[one.name]) for one in model.species if one.name in grids)
         needed += cells * BYTES_PER_CELL * on_grid
     if engine != "ipm":
-        agents = scenario.starting_number * scenario.run_scale
-        check_agents(agents, f"At scale {scenario.run_scale:g} the model starts with")
+        agents = scenario.starting_agents
+        check_agents(agents, f"At scale {scale_text(scenario.scale or 1.0)} the model starts with")
         needed += agents * bytes_per_agent(engine)
     check_memory(needed * workers, "Use a smaller scale or grid, or fewer jobs.")
 

@@ -129,7 +129,8 @@ def _record(
             "the model": (scenario.model, scenario.agent_classes),
             "the weather": scenario.weather_table,
         }
-        for name in ("years", "seed", "scale", "replicates", "grid", "events", "weather_sequence"):
+        streams = ("seed", "weather_sequence", "replicate_set")
+        for name in ("years", *streams, "scale", "replicates", "grid", "events"):
             parts[name] = getattr(scenario, name)
         parts |= scenario.values
     parts |= {f"the option {name}": value for name, value in settings.items()}

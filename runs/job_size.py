@@ -35,8 +35,7 @@ def check_size(
             f"This job needs at least {simulations:,} simulations; the limit is {MOST_SIMULATIONS:,}. "
             f"Use fewer {' or '.join(counts)}."
         )
-    animals = scenario.starting_number * scenario.run_scale
-    step = _SECONDS_PER_STEP + animals * _SECONDS_PER_ANIMAL_STEP.get(engine, 0)
+    step = _SECONDS_PER_STEP + scenario.starting_agents * _SECONDS_PER_ANIMAL_STEP.get(engine, 0)
     cores = count_cores() if cluster is None else CLUSTER_CORES
     days = simulations * scenario.steps * step / cores / 86_400
     if days > MOST_DAYS:

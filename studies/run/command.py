@@ -97,7 +97,7 @@ def _stops(runs: Mapping[int, Trajectory]) -> list[str]:
 
 
 def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
-    if engine == "ipm" and (scenario.run_scale != 1 or (scenario.replicates or 1) > 1):
+    if engine == "ipm" and (scenario.scale not in (None, 1) or (scenario.replicates or 1) > 1):
         yield "The IPM is deterministic: scale and replicates change nothing. They are for --engine agents."
     if engine != "ipm" and scenario.grid != "auto":
         yield "Agents use no grid; it is for --engine ipm."

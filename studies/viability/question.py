@@ -148,6 +148,11 @@ def ask(
             "An IPM has no demographic stochasticity and never dies out, so viability takes the engine "
             "agents or mesa."
         )
+    if len(set(scenario.scales.values())) > 1:
+        raise InputError(
+            "Risk belongs to a real community, whose species all live on the same land. Give one number as "
+            "the scale."
+        )
     engine = choose_engine(scenario, engine, without=["ipm", "lattice"])
     species = choose_species(scenario, species)
     founders = count_founders(scenario, species)

@@ -150,7 +150,7 @@ def _follow_agents(scenario: Scenario, replicate: int) -> tuple[Trajectory, Tall
 
     def tally(years: np.ndarray, genotypes: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         sums = np.bincount(years * len(GENOTYPES) + genotypes, weights, (world.step + 1) * len(GENOTYPES))
-        return sums.reshape(-1, len(GENOTYPES)) / world.scale
+        return sums.reshape(-1, len(GENOTYPES)) / world.scales["wolf"]
 
     numbers = np.transpose([trajectory[f"wolf_in_{genotype}"] for genotype in GENOTYPES])
     return trajectory, Tallies(

@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 
 from .. import _MODULE_OF, __version__
 from ..ecology.errors import InputError, is_breakdown
+from ..runs.garbage import collect_garbage_seldom
 from .console import say, survive_any_encoding
 
 _TOOLS = ("list", "init", "app")  # commands that have no Python function
@@ -81,6 +82,8 @@ def _explain(error: Exception) -> tuple[str, int]:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     survive_any_encoding()
+    if arguments is None:  # the process is ours
+        collect_garbage_seldom()
     given = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         build_app(given[0])(given, prog_name="ipmtwin")

@@ -19,6 +19,7 @@ from ..runs.pools import LocalPool
 from ..wording import percent
 from .equivalence import TOLERANCE
 from .growth_rate import LAMBDA_TOLERANCE, compare_growth_rates
+from .rehearsal import rehearse_if_long
 from .tables import comparison_summary, comparison_tables, lambda_summary, lambda_tables
 from .text import verdict_lines
 from .verdict import compare_engines, ensemble_engine
@@ -69,10 +70,10 @@ class CompareResult(Result):
 
     def shown_tables(self) -> dict[str, str]:
         captions = {
-            "largest_gaps": "Each quantity at its worst step. At a gap of 0.05 the IPM is too high by 5% of the "
-            "agents' value, or of the floor if that is more.",
+            "largest_gaps": "Each quantity at its worst step. At a gap of 0.05 the IPM is too high by 5% "
+            "of the agents' value, or of the floor if that is more.",
             "ladder": "The ladder of scales: one run's error in numbers, and the runs that died out.",
-            "ensembles": "All that was run, in order. Each analysis has its own share of the error rate, alpha.",
+            "ensembles": "All that was run, in order. Each analysis has a share of the error rate, alpha.",
         }
         return {name: caption for name, caption in captions.items() if name in self.tables}
 
@@ -120,6 +121,7 @@ def compare(
     with open_job(
         "compare", resolved, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
+        rehearse_if_long(resolved, workers)
         settled, lambdas = compare_growth_rates(resolved, workers, float(lambda_tolerance))
         comparison = compare_engines(settled or resolved, workers, float(tolerance), settled=bool(settled))
     if out is not None and isinstance(workers.pool, LocalPool):

@@ -11,8 +11,8 @@ import numpy as np
 from ..ecology.distributions import Foreign, Gamma
 from ..ecology.model import ENGINES
 from ..ecology.scenario import Scale, Scenario, scale_text
-from ..ecology.world import Trajectory, World
-from ..ipm.choosing.settle import audited_grid
+from ..ecology.world import Trajectory
+from ..ipm.choosing.settle import audited_densities
 from ..ipm.density import Density
 from ..ipm.projection import densities, restarted
 from ..runs.engines import simulate
@@ -54,7 +54,7 @@ def _snapshots(scenario: Scenario, bin_edges: BinEdges, pictured: bool) -> Snaps
 
 
 def _has_slow_draws(scenario: Scenario, populations: list[Density]) -> bool:
-    World(scenario, populations, 1.0).share()
+    restarted(scenario, populations).share()
     return any(
         isinstance(distribution, Gamma | Foreign)
         for density in populations
@@ -82,8 +82,7 @@ def _occupied_ranges(scenario: Scenario, populations: list[Density]) -> dict[str
 
 def _project(scenario: Scenario, settled: bool, _: int) -> dict[str, Any]:
     with naming_replicate(scenario, "ipm", 0):
-        scenario = scenario if settled else audited_grid(scenario)
-        populations = densities(scenario)
+        scenario, populations = (scenario, densities(scenario)) if settled else audited_densities(scenario)
         slow_draws = _has_slow_draws(scenario, populations)
         meshes = {density.species.name: density.mesh for density in populations}
         ranges = _occupied_ranges(scenario, populations)
@@ -114,7 +113,7 @@ class Projection:
     def of(cls, scenario: Scenario, workers: Workers, *, settled: bool = False) -> "Projection":
         """A `settled` scenario has its grid spelt out and audited already."""
         task = partial(_project, scenario.replace(agent_classes=()), settled)
-        (found,) = workers.map("IPM", task, [0], lambda _: "its run")
+        (found,) = workers.map("IPM", task, [0], lambda _: "its run", here=True)
         return cls(scenario.replace(grid=found["grid"], notes=found["notes"]), *found["parts"])
 
 
@@ -172,7 +171,7 @@ class Experiment:
     def ensemble(
         self, purpose: str, engine: str, scale: Scale, replicates: int, *, like: Ensemble | None = None
     ) -> Ensemble:
-        """It has the random streams of `like`, or else its own. Those for a verdict keep their whole series."""
+        """It has the random streams of `like`, or its own. One for a verdict keeps its whole series."""
         # The scenario's own set, which `run` has too, is kept for the first analysis.
         first, used = self.scenario.replicate_set, {one.replicate_set for one in self.ensembles}
         unused = next(number for number in count(first + (purpose != VERDICT)) if number not in used)

@@ -1,5 +1,6 @@
 """A short run of Mesa agents, which must give the same animals as the array engine."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -17,14 +18,16 @@ ANIMAL_STEPS = 60_000
 ROUNDING = 1e-6
 
 
-def check_mesa(ipm: Projection, workers: Workers) -> dict[str, Any]:
-    """The run's size and whether it `matches`; if not, the first `quantity` and `step` to differ."""
+def check_mesa(ipm: Projection, workers: Workers) -> Iterator[dict[str, Any]]:
+    """Begin the check. Its one result has the run's size and whether it `matches`.
+
+    If it does not, it also has the first `quantity` and `step` to differ.
+    """
     scenario = ipm.scenario.first_years(max(STEPS // ipm.scenario.model.steps_per_year, 1))
     work = total_numbers(scenario, ipm.run)[: scenario.steps + 1].sum()
     scale = float(f"{min(1.0, ANIMAL_STEPS / max(work, 1.0)):.1g}")
     task = partial(_both_engines, scenario.replace(scale=scale, agent_classes=()))
-    (found,) = workers.map("Mesa check", task, [0])
-    return found
+    return workers.map("Mesa check", task, [0], early=True)
 
 
 def _both_engines(scenario: Scenario, replicate: int) -> dict[str, Any]:

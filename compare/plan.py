@@ -69,7 +69,7 @@ class Plan:
     def after(
         self, done: int, top: Tally, found: Intervals, verdict: Verdict, needed: int | None
     ) -> Analysis | None:
-        """`done` counts the analyses. `needed` is the number of runs like the last that should settle an inconclusive verdict."""
+        """`done` counts the analyses. `needed` is how many runs like the last should settle the verdict."""
         if self._fixed:
             worthwhile = needed is not None and needed <= 4 * self._fixed[-1].replicates
             return self._fixed[done] if worthwhile and done < len(self._fixed) else None

@@ -125,8 +125,9 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
     if scenario.scale:
         needed = experiment.work.peak(scenario.scale) * bytes_per_agent(engine) * experiment.workers.count
         check_memory(needed, "Use a smaller scale, or fewer years or jobs.")
-    mesa_check = check_mesa(experiment.ipm, experiment.workers)
+    checking = check_mesa(experiment.ipm, experiment.workers)
     judgement = judge(experiment, tolerance)
+    (mesa_check,) = checking
     top, real_size = judgement.top, judgement.real_size
     lattice = experiment.ensemble("split", "lattice", real_size.scale, len(real_size.runs), like=real_size)
     built_in = top

@@ -61,6 +61,13 @@ def probability_table(distribution: Distribution, sources: int, axis: Axis, grid
     return Table(sparse.csc_array(_any_probabilities(distribution, count, axis, grid)), column_of)
 
 
+def probability_column(distribution: Distribution, axis: Axis, grid: Grid) -> np.ndarray:
+    """For one source. A sparse table would take longer to make than the probabilities do."""
+    if grid.quadrature == "adaptive" or isinstance(distribution, Normal):
+        return probability_table(distribution, 1, axis, grid).probabilities.toarray().ravel()
+    return _any_probabilities(distribution, 1, axis, grid).ravel()
+
+
 def _from_bands(first: np.ndarray, rows: np.ndarray, cells: int) -> sparse.csc_array:
     kept = rows > 0
     places = (first.astype(np.int32)[:, None] + np.arange(rows.shape[1], dtype=np.int32))[kept]

@@ -14,6 +14,7 @@ from .cell_probabilities import (
     defining_values,
     distinct_rows,
     of_sources,
+    probability_column,
     probability_table,
 )
 from .grid import Grid
@@ -73,6 +74,10 @@ class Transitions:
         if not self.is_compiled(traits):
             if len(self.mesh.second) <= 1:
                 return spread(numbers, self.tables(numbers.size, traits))
+            if numbers.size == 1:  # as founders are
+                down = numbers * probability_column(traits[0], self.mesh.first, self.grid)
+                across = [probability_column(traits[1], axis, self.grid) for axis in self.mesh.second]
+                return (down[:, None] * across).ravel()
             probabilities, column_of = self.joint_table(numbers.size, traits)
             return probabilities @ np.bincount(column_of, numbers)
         normals = [bands.Normals.of(trait, numbers.size) for trait in traits]

@@ -11,6 +11,7 @@ from .. import __version__
 from ..ecology.errors import InputError, import_extra
 from ..ecology.limits import most_workers
 from .batches import run_payload
+from .garbage import collect_garbage_seldom
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS} | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -49,6 +50,7 @@ def _start_worker(parent: int) -> None:
         finally:
             os._exit(1)
 
+    collect_garbage_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
     threading.Thread(target=leave_with_parent, args=(psutil.Process(parent),), daemon=True).start()
 

@@ -1,6 +1,7 @@
 """Run many tasks, here, on this machine's cores or on a cluster, and give their results in order."""
 
 import heapq
+import operator
 import pickle
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -71,15 +72,39 @@ class Workers:
         function: Callable[[Task], Output],
         tasks: Iterable[Task],
         describe: Callable[[Task], str] | None = None,
+        *,
+        here: bool = False,
+        early: bool = False,
     ) -> Iterator[Output]:
         """`function(task)` for each task, in order. Only a few batches of results are held at a time.
 
         The function is pickled once, so bind what tasks share (a scenario) to it with `functools.partial`.
         `describe(task)` names a task in messages, as "replicate 3"; that is the default for an integer.
+        `here` keeps a lone task from this machine's other processes, as this one has its libraries loaded.
+        `early` sends the first task at once, so that other work can be done before the results are read.
         """
         self._maps += 1
         listed = tasks if isinstance(tasks, Sequence) else list(tasks)
-        return _Map(self, self._maps, label, function, listed, describe).results()
+        work = _Map(self, self._maps, label, function, listed, describe)
+        if here and isinstance(self.pool, LocalPool):
+            work.sending = False
+        if early and isinstance(self.pool, LocalPool) and work.sending:
+            work.send_meanwhile(self.pool, 1)
+        return work.results()
+
+    def start(self, errands: Iterable[Callable[[], object]]) -> None:
+        """Start this machine's processes now, for a job that is sure to need them.
+
+        Errands load or compile what they will need. Nobody waits for them, or hears if they fail.
+        """
+        if not isinstance(self.pool, LocalPool):
+            return
+        with suppress(Exception):  # if it matters, it recurs and is explained
+            modules = users_modules()
+            packed = [payload([errand], modules) for errand in errands]
+            for tasks in () if LocalPool.is_warm(self.count) else packed:
+                self.pool.submit(payload(operator.call, ()), tasks)
+            self.may_stay_here = False
 
     def __enter__(self) -> Self:
         return self
@@ -200,7 +225,9 @@ class _Map:
         timer = None
         if pool and len(self.timings) < 2 and self.untouched < len(self.tasks):
             warm = LocalPool.is_warm(pool.size)
-            timer = threading.Timer(WORTH_SENDING if warm else WORTH_STARTING, self._send_meanwhile, [pool])
+            timer = threading.Timer(
+                WORTH_SENDING if warm else WORTH_STARTING, self.send_meanwhile, [pool, pool.size - 1]
+            )
             timer.start()
         try:
             done = run_batch(self.function, [self.tasks[positions[0]]])
@@ -211,10 +238,10 @@ class _Map:
         self.workers.seconds_here += done.seconds
         self._accept(positions, done)
 
-    def _send_meanwhile(self, pool: Pool) -> None:
+    def send_meanwhile(self, pool: Pool, batches: int) -> None:
         with suppress(Exception):  # the running task may change what is being pickled; a real fault recurs
-            self._send(pool, pool.size - 1)
-        self.sending = bool(self.running)
+            self._send(pool, batches)
+        self.sending = self.sending or bool(self.running)
 
     @cached_property
     def _modules(self) -> list[Any]:

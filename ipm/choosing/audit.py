@@ -1,6 +1,6 @@
 """Tell the user when a grid does not keep what the rules say: at its edges, or within its cells."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,10 @@ from ...ecology.world import World
 from ...wording import percent
 from ..cell_probabilities import of_sources, probability_table
 from ..density import Density, Vectors, a_year_on, density_of
-from ..grid import Grids
 from ..moments import beyond, moments_within
-from ..projection import ipm_world, restarted
+from ..projection import restarted
 from ..quadrature import Axis
 from ..survey import Survey
-from .grid_ladder import total_cells
 
 _CELL_STEPS_IF_GIVEN, _CELL_STEPS_IF_CHOSEN = 3e6, 3e5  # the most that are run
 _STEP_OVERHEAD = 2000  # what a step costs by itself, in cells
@@ -31,16 +29,16 @@ EVICTED = {"none": "are lost", "renormalise": "are put back inside", "pile": "ar
 
 
 def audit_grid(
-    scenario: Scenario, grids: Grids, given: Collection[str], later: Vectors | None = None
+    scenario: Scenario, populations: Sequence[Density], given: Collection[str], later: Vectors | None = None
 ) -> list[str]:
     """`given` are the species whose grid is the user's. Ours were refined until such faults did not matter.
 
     Transitions are checked through the run, and for a year from the `later` numbers by cell.
     """
-    a_year = scenario.model.steps_per_year * (total_cells(scenario, grids) + _STEP_OVERHEAD)
+    a_year = scenario.model.steps_per_year * (sum(one.numbers.size for one in populations) + _STEP_OVERHEAD)
     affordable = (_CELL_STEPS_IF_GIVEN if given else _CELL_STEPS_IF_CHOSEN) / a_year
     scenario = scenario.first_years(max(int(affordable), 1))
-    world = ipm_world(scenario, grids)
+    world = restarted(scenario, populations)
     survey, audit = Survey(world, noise=False), _MomentAudit()
     audited = set(np.linspace(0, scenario.steps - 1, _STEPS_AUDITED).round())
     unseen = {name: one for name, one in survey.densities.items() if one.species.offspring}
@@ -59,7 +57,7 @@ def audit_grid(
 
     world.run(observe)
     if later:
-        a_year_on(restarted(scenario, list(survey.densities.values())), later, audit.observe)
+        a_year_on(restarted(scenario, populations), later, audit.observe)
     return [*_edges(survey, given), *audit.findings(given)]
 
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ...ecology.errors import RuleError
 from ...ecology.scenario import Doubt, Scenario
-from ..density import Vectors
+from ..density import Density, Vectors
 from ..grid import Grids, grid_text, read_grids
 from ..long_run.readings import Key, LongRun, Reading
+from ..projection import densities
 from .audit import audit_grid
 from .auto_grid import auto_grids
 from .long_run_grid import NAMES, RATES, TOLERATED, LongRunGrid, choose_for_the_long_run, limit
@@ -29,7 +30,14 @@ def settle_grid(scenario: Scenario) -> Scenario:
 
 def audited_grid(scenario: Scenario) -> Scenario:
     """`settle_grid` for a command, with a note for each fault of the grid."""
-    return _with_audit(settle_grid(scenario), read_grids(scenario.grid, scenario.ipm_model))
+    return audited_densities(scenario)[0]
+
+
+def audited_densities(scenario: Scenario) -> tuple[Scenario, list[Density]]:
+    """`audited_grid`, with the cells that were made for the audit."""
+    settled = settle_grid(scenario)
+    populations = densities(settled)
+    return _with_audit(settled, populations, read_grids(scenario.grid, scenario.ipm_model)), populations
 
 
 def grid_for_the_long_run(
@@ -59,11 +67,13 @@ def grid_for_the_long_run(
     own = {name: grid for name, grid in given.items() if grid != choice.reading.grids[name]}
     reading = choice.read(grids)
     stable = {name: one.growth.stable for name, one in reading.kernels.items() if name in own and one.growth}
-    return _with_audit(settled, own, stable), choice, reading
+    return _with_audit(settled, densities(settled), own, stable), choice, reading
 
 
-def _with_audit(settled: Scenario, given: Grids, later: Vectors | None = None) -> Scenario:
-    found = audit_grid(settled, read_grids(settled.grid, settled.ipm_model), given, later)
+def _with_audit(
+    settled: Scenario, populations: list[Density], given: Grids, later: Vectors | None = None
+) -> Scenario:
+    found = audit_grid(settled, populations, given, later)
     return settled.replace(notes=(*settled.notes, *found))
 
 

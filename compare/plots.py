@@ -154,11 +154,10 @@ def distributions(result: Result, species: str) -> Figure:
         unit = max(1.1 * peaks.median(), peaks.max() / 1.9) or 1.0
         for place, step in enumerate(steps):
             rows = bins[bins["step"] == step]
-            edges, heights = np.r_[rows["low"], rows["high"].iloc[-1]], density.loc[rows.index] / unit - place
-            axes.stairs(
-                heights["agents"], edges, baseline=-place, fill=True, color=colour, alpha=0.4, label=name
-            )
-            axes.stairs(heights["ipm"], edges, baseline=None, color=IPM, lw=1.1, label="IPM")
+            edges = rows[["low", "high"]].to_numpy().ravel()
+            agents, ipm = np.repeat(density.loc[rows.index].to_numpy() / unit - place, 2, axis=0).T
+            axes.fill_between(edges, -place, agents, color=colour, alpha=0.4, lw=0, label=name)
+            axes.plot(edges, ipm, color=IPM, lw=1.1, solid_joinstyle="miter", label="IPM")
         axes.set_xlabel(f"{capitalised(species)} {label[0].lower()}{label[1:]}")
         axes.margins(x=0.0, y=0.02)
     names = [model["step_names"][step % per_year] if model["step_names"] else str(step) for step in steps]

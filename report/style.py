@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import matplotlib
@@ -33,6 +33,8 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 7),
     "grid.color": "#e8ebef",
     "grid.linewidth": 0.7,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9.5,
     "image.cmap": "viridis",
     "legend.frameon": False,
@@ -93,10 +95,25 @@ def drawn(draw: Callable[[], Figure]) -> Figure:
     return figure
 
 
+@contextmanager
+def _laid_out(figure: Figure, dpi: float) -> Iterator[None]:
+    """`savefig` would draw the whole figure once more, only to lay it out."""
+    engine, own_dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        if engine:
+            figure.set_dpi(dpi)
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        yield
+    finally:
+        figure.set_dpi(own_dpi)
+        figure.set_layout_engine(engine)
+
+
 def image_bytes(figure: Figure, kind: str, dpi: float = 150) -> bytes:
     """The figure as a PNG, SVG or PDF file. It holds no date, so the same result gives the same bytes."""
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     buffer = io.BytesIO()
-    with house_style():
+    with house_style(), _laid_out(figure, dpi) if kind == "png" else nullcontext():
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
     return buffer.getvalue()

@@ -20,7 +20,7 @@ from .workload import Workload
 RUNS, MOST_RUNS = {"agents": 24, "mesa": 16}, 1000  # more than the usual make up for a scale that is too low
 NOISE_WANTED = 0.45  # of the tolerance, in one run. Intervals from 24 then reach about as far either side
 SLACK = 1.5  # variance beyond what is wanted that is not worth more runs
-LEAST_NOISE = NOISE_WANTED / 4  # a gap that needs less lies too near the tolerance
+LEAST_NOISE = NOISE_WANTED / 3  # a gap that needs less lies too near the tolerance
 MOST_BUDGETS = 10.0  # for a sharp question, whose work grows as one over the tolerance squared
 SMALL_BIAS = 0.2  # of the tolerance
 BIAS_MARGIN = 2  # bias falls faster than it seemed to, if the pilot was near extinction

@@ -36,7 +36,7 @@ class Animal(mesa.Agent):
         self._uniforms: list[float] = []
         self._lives: bool | None = None
         self._budget: tuple[float, float] | None = None  # food eaten and energy burnt, until it grows
-        for name in population.species.trait_names:
+        for name in population.trait_names:
             setattr(self, name, float(traits[name]))
         if quantities := population.species.quantities:
             self._add_methods([name for name in quantities if not hasattr(type(self), name)])
@@ -83,7 +83,7 @@ class Animal(mesa.Agent):
         return self._lives
 
     def breeds(self) -> bool:
-        if self.population.species.births == "survivors" and not self.survives():
+        if self.population.only_survivors_breed and not self.survives():
             return False
         probability = self.breeding()
         if type(probability) is not float or not 0.0 <= probability <= 1.0:
@@ -99,12 +99,14 @@ class Animal(mesa.Agent):
         for tag in quick_draws.tags_of_litter(self.tag, population.key, count):
             uniforms = random_streams.everything(tag, population.key).tolist()
             state, values = self._draw("offspring", self.offspring(), uniforms)
-            traits = dict(zip(population.species.trait_names, values, strict=True))
+            traits = dict(zip(population.trait_names, values, strict=True))
             population.create(type(self), mother=self, tag=tag, state=state, **traits)
 
     def grow(self) -> None:
-        self.state, values = self._draw("growth", self.growth(), self._uniforms)
-        names = self.population.species.trait_names
+        population, result = self.population, self.growth()
+        if (values := quick_draws.next_traits(result, self._uniforms, population.bounds)) is None:
+            self.state, values = self._draw("growth", result, self._uniforms)
+        names = population.trait_names
         setattr(self, names[0], values[0])
         setattr(self, names[-1], values[-1])
         self._budget = None

@@ -81,6 +81,8 @@ class MesaPopulation:
         self.rulebook = Rulebook(scenario, name)
         self.species = self.rulebook.species
         self.bounds = [trait.bounds for trait in self.species.traits]
+        self.trait_names = self.species.trait_names
+        self.only_survivors_breed = self.species.births == "survivors"
         self.breeding_kills = self.species.births == "fatal"
 
     def __getstate__(self) -> dict[str, Any]:

@@ -73,6 +73,15 @@ def test_one_loop_serves_every_year_and_parameter(way):
     assert run(lambda x, p, env: x.size * FACTORS[way](p, env), values=(0.3, 1.0)) == (0, 1)
 
 
+def test_models_that_differ_in_a_coefficient_share_a_loop():
+    compiler._kernel.cache_clear()
+    nothing = Namespace("name", {})
+    for slope in (0.3, 0.4, 7.0):
+        program = Program(lambda traits, p, env, slope=slope: slope * traits[0], nothing, nothing)
+        assert (program(SIZES, nothing, nothing) == slope * SIZES[0]).all()
+    assert compiler._kernel.cache_info().currsize == 1
+
+
 def test_each_branch_has_its_loop():
     assert run(lambda x, p, env: x.size * RAIN[env.year] if env.month else x.size) == (0, 2)
 

@@ -14,6 +14,7 @@ from ..parameters import Namespace
 from .operations import ARITHMETIC, COMPARISONS, FUNCTIONS, LOGIC
 
 _QUICK_POWERS = {2.0: "{0} * {0}", 0.5: "np.sqrt({0})", 0.75: "np.sqrt({0}) * np.sqrt(np.sqrt({0}))"}
+_OF_NUMPY = (np.generic, np.ndarray)
 _METHODS: dict[str, Callable[..., Any]] = {"clip": np.clip, "round": np.round}
 
 
@@ -29,6 +30,7 @@ class Trace:
     def __init__(self) -> None:
         self.symbols: dict[str, Symbol] = {}
         self.inputs: list[str | float] = []  # the code's `shared`: dotted paths in p and env, and numbers
+        self._places: dict[float, int] = {}
         self.refused = False
 
     def stand_in(self, values: Namespace, path: str) -> Namespace:
@@ -66,11 +68,13 @@ class Trace:
             raise Untraceable
 
     def record(self, code: str, operands: tuple[Any, ...] = (), *, truth: bool = False) -> "Symbol":
-        code = code.format(*map(self.text, operands))
-        varies = any(type(operand) is Symbol and operand.varies for operand in operands)
-        if code not in self.symbols:
+        texts, varies = [], False
+        for operand in operands:
+            texts.append(self.text(operand))
+            varies |= type(operand) is Symbol and operand.varies
+        if (code := code.format(*texts)) not in self.symbols:
             self.symbols[code] = Symbol(self, f"v{len(self.symbols)}", varies=varies, truth=truth)
-        return Symbol(self, self.symbols[code].name, varies=varies, truth=truth)  # its own, for `+=`
+        return self.symbols[code].copy()  # its own, for `+=`
 
     def apply(self, operation: str, operands: tuple[Any, ...], *, truth: bool = False) -> "Symbol":
         return self.record(self.arithmetic[operation], operands, truth=truth)
@@ -86,15 +90,20 @@ class Trace:
     def text(self, operand: Any) -> str:
         if type(operand) is Symbol:
             return operand.name or self._read(operand.path)
-        if not isinstance(operand, float | int):
-            if not isinstance(operand, np.generic | np.ndarray) or operand.ndim:
+        if not isinstance(operand, (float, int)):
+            if not isinstance(operand, _OF_NUMPY) or operand.ndim:
                 self.refuse()
             if not isinstance(operand := operand.item(), float | int):
                 self.refuse()
         return self.constant(operand if isinstance(operand, bool) else float(operand))
 
     def constant(self, value: float) -> str:
-        return f"({value!r})"
+        """All but the simplest are data, so that models which differ in a coefficient share compiled code."""
+        if value in (0, 1, 2, -1):
+            return f"({value!r})"
+        if value not in self._places:
+            self._places[value] = self.table([value])
+        return self.record(f"shared[{self._places[value]}]").name
 
     def table(self, numbers: list[float]) -> int:
         """Put numbers in `shared`, and return the place of the first."""
@@ -110,9 +119,7 @@ class Trace:
     def is_truth(operand: Any) -> bool:
         if type(operand) is Symbol:
             return operand.truth
-        return type(operand) is bool or (
-            isinstance(operand, np.generic | np.ndarray) and operand.dtype == bool
-        )
+        return type(operand) is bool or (isinstance(operand, _OF_NUMPY) and operand.dtype == bool)
 
     def number(self, operand: Any) -> Any:
         if not self.is_truth(operand):
@@ -168,12 +175,13 @@ class Symbol(NDArrayOperatorsMixin):
 
     def _operate(self, name: str, operands: tuple[Any, ...]) -> "Symbol":
         trace = self.trace
-        all_truths = all(map(trace.is_truth, operands))
+        truths = [*map(trace.is_truth, operands)]
+        all_truths = all(truths)
         if name == "invert" and not self.varies:  # Python's ~True is -2
             trace.refuse()
         if name in LOGIC and (all_truths or name.startswith("logical")):
             return trace.record(LOGIC[name], tuple(map(trace.truth, operands)), truth=True)
-        numbers = tuple(map(trace.number, operands))
+        numbers = tuple(map(trace.number, operands)) if any(truths) else operands
         if name in COMPARISONS:
             return trace.record(COMPARISONS[name], numbers, truth=True)
         if name not in trace.arithmetic or all_truths:  # NumPy's arithmetic on truths alone is logic

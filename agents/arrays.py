@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..ecology import draws
+from ..ecology.distributions import Normal
 from ..ecology.evaluation.rates import Rates
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, Outgrown, machine_memory
@@ -15,6 +15,7 @@ from ..ecology.species import Become, Species
 from ..ecology.world import Census, World
 from . import blocks, random_streams
 from .blocks import Block
+from .one_pass import draw_normal_traits
 
 BYTES_PER_AGENT = 80  # traits and tag, before and after a step, and the young
 BYTES_PER_MESA_AGENT = 1200
@@ -37,6 +38,7 @@ class ArrayPopulation:
     def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
         self.species, self.rng = species, rng
         self.rates = Rates(scenario.ipm_model, species, work=expected_work(scenario), overwrite=True)
+        self._bounds = np.array([trait.bounds for trait in species.traits])
         self.blocks: list[Block] = []
         self.neighbours: Sequence[ArrayPopulation] = (self,)
 
@@ -108,25 +110,17 @@ class ArrayPopulation:
         self, branches: Sequence[Become], tags: np.ndarray, key: int, among: np.ndarray | None = None
     ) -> list[Block]:
         among = np.ones(tags.size, np.bool_) if among is None else among
+        if len(branches) == 1:
+            return [self.draw_block(branches[0], tags, key, among)]
         return [
             self.draw_block(branch, tags, key, chosen)
             for branch, chosen in blocks.choose_branches(branches, tags, key, among)
         ]
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-        places = chosen.nonzero()[0]
-        kept = tags.take(places)
-        traits = np.empty((len(branch.traits), kept.size))
-        for index, distribution in enumerate(branch.traits if kept.size else ()):
-            purpose, bounds = random_streams.FIRST_TRAIT + index, self.species.traits[index].bounds
-            if type(distribution) in draws.NAMED:
-                u = random_streams.uniforms(kept, key, purpose)
-                draws.draw_some(distribution, tags.size, places, u, bounds, out=traits[index])
-            else:  # its fields cannot be picked from
-                traits[index] = distribution.draw(random_streams.uniforms(tags, key, purpose), *bounds)[
-                    places
-                ]
-        return Block(branch.state, traits, kept)
+        if type(branch.traits[0]) is Normal is type(branch.traits[-1]):
+            return Block(branch.state, *draw_normal_traits(branch.traits, self._bounds, tags, key, chosen))
+        return Block(branch.state, *blocks.draw_in_stages(branch.traits, self._bounds, tags, key, chosen))
 
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
         count, key = random_streams.whole_animals(number, self.rng), random_streams.new_key(self.rng)

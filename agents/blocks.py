@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ecology import draws
+from ..ecology.distributions import Distribution
 from ..ecology.evaluation.cache import cached_njit
 from ..ecology.evaluation.compiler import MOST_AT_ONCE
 from ..ecology.evaluation.simd import OPTIONS, compiled
@@ -44,6 +46,8 @@ def moments(traits: np.ndarray) -> np.ndarray:
 
 def tidy(blocks: Sequence[Block], species: Species) -> list[Block]:
     """Drop empty blocks and join small ones."""
+    if len(blocks) == 1 and blocks[0].tags.size:
+        return [blocks[0]]
     joined = []
     for state in species.state_list:
         groups: list[list[Block]] = []
@@ -72,13 +76,29 @@ def choose_branches(
     branches: Sequence[Become], tags: np.ndarray, key: int, among: np.ndarray
 ) -> Iterator[tuple[Become, np.ndarray]]:
     """Each branch, with which of the animals `among` take it."""
-    if len(branches) > 1:
-        u = random_streams.uniforms(tags, key, random_streams.BRANCH)
-        for branch in branches[:-1]:
-            chosen = among & (u < branch.probability)
-            yield branch, chosen
-            u, among = u - branch.probability, among & ~chosen
+    u = random_streams.uniforms(tags, key, random_streams.BRANCH)
+    for branch in branches[:-1]:
+        chosen = among & (u < branch.probability)
+        yield branch, chosen
+        u, among = u - branch.probability, among & ~chosen
     yield branches[-1], among
+
+
+def draw_in_stages(
+    distributions: Sequence[Distribution], bounds: np.ndarray, tags: np.ndarray, key: int, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The new traits of the chosen, and their tags. `bounds` has a row per trait."""
+    places = chosen.nonzero()[0]
+    traits, kept = np.empty((len(distributions), places.size)), tags.take(places)
+    for index, distribution in enumerate(distributions if places.size else ()):
+        purpose, (low, high) = random_streams.FIRST_TRAIT + index, bounds[index].tolist()
+        if type(distribution) in draws.NAMED:
+            u = random_streams.uniforms(kept, key, purpose)
+            traits[index] = draws.draw(draws.of_some(distribution, places), u, low, high)
+        else:  # its fields cannot be picked from
+            u = random_streams.uniforms(tags, key, purpose)
+            traits[index] = draws.draw(distribution, u, low, high)[places]
+    return traits, kept
 
 
 def culled_tags(

@@ -24,12 +24,12 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 
 @inlined
-def _salt(key: int, purpose: int) -> np.uint64:
+def salt_of(key: int, purpose: int) -> np.uint64:
     return _mix(np.uint64(key) + np.uint64(purpose) * _GOLDEN)
 
 
 @inlined
-def _uniform(tag: int, salt: np.uint64) -> float:
+def uniform(tag: int, salt: np.uint64) -> float:
     """Strictly between 0 and 1."""
     one_to_two = np.uint64((_mix(np.uint64(tag) + salt) >> np.uint64(12)) | np.uint64(0x3FF0000000000000))
     return one_to_two.view(np.float64) - (1.0 - 2.0**-53)
@@ -37,9 +37,9 @@ def _uniform(tag: int, salt: np.uint64) -> float:
 
 @compiled
 def _fill_uniforms(tags: np.ndarray, key: int, purpose: int, values: np.ndarray) -> None:
-    salt = _salt(key, purpose)
+    salt = salt_of(key, purpose)
     for i in range(tags.size):
-        values[i] = _uniform(tags[i], salt)
+        values[i] = uniform(tags[i], salt)
 
 
 def uniforms(tags: np.ndarray, key: int, purpose: int) -> np.ndarray:
@@ -53,7 +53,7 @@ def everything(tag: int, key: int) -> np.ndarray:
     """One animal's numbers for a step, indexed by purpose."""
     values = np.empty(CULL)
     for purpose in range(CULL):
-        values[purpose] = _uniform(tag, _salt(key, purpose))
+        values[purpose] = uniform(tag, salt_of(key, purpose))
     return values
 
 
@@ -62,8 +62,19 @@ def table(tags: np.ndarray, key: int) -> np.ndarray:
     return np.array([uniforms(tags, key, purpose) for purpose in range(CULL)]).T
 
 
+@compiled
+def _fill_outcomes(
+    tags: np.ndarray, key: int, purpose: int, probability: np.ndarray, outcomes: np.ndarray
+) -> None:
+    salt = salt_of(key, purpose)
+    for i in range(tags.size):
+        outcomes[i] = uniform(tags[i], salt) < probability[i]
+
+
 def happens(tags: np.ndarray, key: int, purpose: int, probability: np.ndarray) -> np.ndarray:
-    return uniforms(tags, key, purpose) < probability
+    outcomes = np.empty(tags.size, np.bool_)
+    _fill_outcomes(tags, key, purpose, probability, outcomes)
+    return outcomes
 
 
 @compiled
@@ -78,7 +89,7 @@ def _fill_families(
             for sibling in range(1, counts[i]):
                 mothers[born + np.uint64(sibling)], tags[born + np.uint64(sibling)] = i, sibling
         born += np.uint64(counts[i])
-    salt = _salt(key, purpose)
+    salt = salt_of(key, purpose)
     for j in range(np.int64(born)):
         family = _mix(np.uint64(parents[np.uint64(mothers[j])]) + salt)
         tags[j] = np.int64(_mix(family + np.uint64(tags[j]) * _GOLDEN))

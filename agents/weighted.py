@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ..ecology import draws
 from ..ecology.evaluation.rates import Rates
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
@@ -84,7 +85,7 @@ class WeightedPopulation:
             for index, distribution in enumerate(branch.traits):
                 u = places * _STRIDES[index] + self.rng.random(self.runs)[self._run_of[places]]
                 u = np.clip(1 - np.abs(2 * (u - np.floor(u)) - 1), 1e-15, 1 - 1e-15)
-                traits[index] = distribution.draw(u, *self.species.traits[index].bounds)
+                traits[index] = draws.draw(distribution, u, *self.species.traits[index].bounds)
             states = np.full(places.size, self._number_of[branch.state])
             yield places, states, traits, weights * branch.probability
 

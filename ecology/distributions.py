@@ -43,9 +43,12 @@ def _cut_normal_quantile(u: float, low: float, high: float) -> float:
 
 def per_animal(value: Number, count: int) -> np.ndarray:
     """One contiguous float for each animal, from a rule's number or array."""
-    if type(value) is np.ndarray and value.shape == (count,):
+    # Numba would compile a loop again for an array that is read-only, as a rule's `x.size` is.
+    if type(value) is np.ndarray and value.shape == (count,) and value.flags.writeable:
         return np.ascontiguousarray(value, dtype=np.float64)
-    return np.full(count, value, dtype=np.float64)
+    values = np.empty(count)
+    values[:] = value
+    return values
 
 
 class Parametric:
@@ -85,7 +88,7 @@ class Distribution(Parametric):
 
     def draw(self, u: Number, low: float, high: float) -> Number:
         """Turn uniform numbers into draws, truncated to [low, high]."""
-        if low == -math.inf and high == math.inf:
+        if isinstance(low, float) and low == -math.inf and high == math.inf:
             return self.quantile(u)
         below, above = self.cdf(low), self.cdf(high)
         value = np.clip(self.quantile(below + u * (above - below)), low, high)
@@ -300,6 +303,17 @@ class Foreign(Distribution):
     def fields(self) -> Iterator[tuple[str, Number, Limits]]:
         # SciPy gives NaN for impossible arguments, such as a negative scale.
         yield "median", self.quantile(0.5), (-LARGEST, LARGEST, "finite (are its scale and shapes above 0?)")
+
+    def as_gamma(self) -> tuple[Gamma, Number] | None:
+        """For a frozen `stats.gamma`, the usual way to write an increment: the same Gamma, and its shift."""
+        family = type(getattr(self.inner, "dist", None))
+        if family.__name__ != "gamma_gen" or not family.__module__.startswith("scipy."):
+            return None
+        given = dict(zip(("a", "loc", "scale"), self.inner.args, strict=False)) | self.inner.kwds
+        shape, shift, scale = (
+            np.asarray(given.get(name, usual), float) for name, usual in (("a", 1), ("loc", 0), ("scale", 1))
+        )
+        return Gamma(shape, scale), shift
 
     def cdf(self, x: Number) -> Number:
         return self.inner.cdf(x)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,6 +9,7 @@ from scipy.special import ndtr
 from .distributions import (
     Distribution,
     Fixed,
+    Foreign,
     Gamma,
     LogNormal,
     Normal,
@@ -19,41 +19,35 @@ from .distributions import (
     per_animal,
 )
 from .gamma_quantiles import gamma_quantiles
-from .quantiles import RARE, draw_normals, normal_quantiles
+from .quantiles import RARE, normal_quantiles
 
 NAMED = frozenset({Normal, Fixed, TruncatedNormal, LogNormal, Gamma, Uniform})  # not their subclasses
 
 
-def draw_some(
-    distribution: Any,
-    animals: int,
-    places: np.ndarray,
-    u: np.ndarray,
-    bounds: tuple[float, float],
-    out: np.ndarray,
-) -> None:
-    """Fill `out` with draws for those at `places` among the `animals`. The distribution is in `NAMED`."""
-    low, high = bounds
-    if type(distribution) is Normal:
-        mean, sd = per_animal(distribution.mean, animals), per_animal(distribution.sd, animals)
-        draw_normals(u, mean, sd, low, high, places, out)
-        return
-    theirs = _at(places, distribution)
+def draw(distribution: Distribution, u: np.ndarray, low: Number, high: Number) -> np.ndarray:
+    """A draw for each animal, from any distribution. Only a Gamma's bounds may differ between animals."""
+    if type(distribution) is Foreign and (parts := distribution.as_gamma()):
+        gamma, shift = parts
+        return np.clip(shift + draw(gamma, u, low - shift, high - shift), low, high)
     quick, fewest = _QUICK.get(type(distribution), (None, 0))
     if quick is None or u.size < fewest:
-        out[:] = theirs.draw(u, low, high)
-        return
+        return distribution.draw(u, low, high)
     with np.errstate(all="ignore"):
-        out[:] = quick(theirs, u, low, high)
-    if (hard := (~((out >= low) & (out <= high))).nonzero()[0]).size:
-        out[hard] = _at(hard, theirs).draw(u[hard], low, high)
+        values = quick(distribution, u, low, high)
+    if (hard := (~((values >= low) & (values <= high))).nonzero()[0]).size:
+        values[hard] = of_some(distribution, hard).draw(u[hard], _at(low, hard), _at(high, hard))
+    return values
 
 
-def _at(places: np.ndarray, distribution: Distribution) -> Distribution:
-    fields = [getattr(distribution, name) for name in distribution.limits]
+def of_some(distribution: Distribution, places: np.ndarray) -> Distribution:
+    """One of the `NAMED`, for only the animals at these places."""
     return distribution.with_fields(
-        [field.take(places) if type(field) is np.ndarray and field.size > 1 else field for field in fields]
+        [_at(getattr(distribution, name), places) for name in distribution.limits]
     )
+
+
+def _at(values: Number, places: np.ndarray) -> Number:
+    return values.take(places) if type(values) is np.ndarray and values.size > 1 else values
 
 
 def _between(u: np.ndarray, below: Number, above: Number) -> np.ndarray:
@@ -80,9 +74,9 @@ def _lognormal(lognormal: LogNormal, u: np.ndarray, low: float, high: float) -> 
     return np.exp(_normal(u, lognormal.meanlog, lognormal.sdlog, np.log(max(low, 0.0)), np.log(high)))
 
 
-def _gamma(gamma: Gamma, u: np.ndarray, low: float, high: float) -> np.ndarray:
-    if low > 0.0 or high < math.inf:
-        u = _between(u, gamma.cdf(low) if low > 0.0 else 0.0, gamma.cdf(high))
+def _gamma(gamma: Gamma, u: np.ndarray, low: Number, high: Number) -> np.ndarray:
+    below = 0.0 if np.all(low <= 0.0) else gamma.cdf(low)
+    u = _between(u, below, 1.0 if np.all(high == math.inf) else gamma.cdf(high))
     return gamma.scale * gamma_quantiles(per_animal(gamma.shape, u.size), u)
 
 

@@ -1,12 +1,11 @@
 """How many young one breeder has."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
 
 from .distributions import NOT_NEGATIVE, POSITIVE, PROBABILITY, Number, Parametric, per_animal
-from .quantiles import draw_counts
+from .quantiles import draw_counts, draw_poissons
 
 
 class Litter(Parametric):
@@ -64,7 +63,7 @@ class Poisson(Litter):
         return np.exp(self.mean * (s - 1))
 
     def draw(self, u: np.ndarray, breeds: Number = True) -> np.ndarray:
-        return draw_counts(u, per_animal(self.mean * breeds, u.size), per_animal(math.inf, u.size))
+        return draw_poissons(u, per_animal(self.mean * breeds, u.size))
 
 
 class NegativeBinomial(Litter):

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
 from scipy.special import ndtri
 
-from .evaluation.simd import choose, compiled, inlined
+from .evaluation.simd import choose, compiled, exp, inlined
 
 RARE = 1e-7  # quick draws leave tails of this probability to SciPy
-_ZERO, _ONE = np.zeros(1), np.ones(1)
+_SMALL = 10  # young in a litter
 
 # The normal quantile is a polynomial in each of many short pieces, good to 15 digits. A piece is the tail
 # probabilities that share their exponent and their first six bits, so those bits say which it is.
@@ -39,7 +39,7 @@ def normal_pieces() -> np.ndarray:
 
 
 @inlined
-def _piece_of(u: float) -> tuple[np.int64, np.float64]:
+def piece_of(u: float) -> tuple[np.int64, np.float64]:
     """Where its coefficients start, and how far into the piece it lies."""
     tail = choose(u > 0.5, 1.0 - u, u)
     bits = np.float64(choose(tail >= _LEAST_TAIL, tail, _LEAST_TAIL * (1 - 2.0**-10))).view(np.int64)
@@ -49,7 +49,7 @@ def _piece_of(u: float) -> tuple[np.int64, np.float64]:
 
 
 @inlined
-def _score(pieces: np.ndarray, start: np.uint64, within: float) -> float:
+def score_in_piece(pieces: np.ndarray, start: np.uint64, within: float) -> float:
     score = pieces[start + np.uint64(_TERMS - 1)]
     for k in range(1, _TERMS):
         score = score * within + pieces[start + np.uint64(_TERMS - 1 - k)]
@@ -64,9 +64,9 @@ def upper_tail(z: float) -> float:
 @inlined
 def _normal_quantile(pieces: np.ndarray, u: float) -> float:
     """Also beyond the pieces, by Newton's method. Past 1e-300 it stays at its value there."""
-    start, within = _piece_of(u)
-    score = _score(pieces, np.uint64(start), within)
-    if score == score:
+    start, within = piece_of(u)
+    score = score_in_piece(pieces, np.uint64(start), within)
+    if score == score or u != u:
         return score
     tail = choose(u > 0.5, 1.0 - u, u)
     log_tail = math.log(choose(tail < 1e-300, 1e-300, tail))
@@ -107,64 +107,28 @@ def _fill_normals(
     u: np.ndarray,
     mean: np.ndarray,
     sd: np.ndarray,
-    places: np.ndarray,
-    low: float,
-    high: float,
-    values: np.ndarray,
-    starts: np.ndarray,
-) -> int:
-    """Plain draws. Return how many are not within the range."""
-    for i in range(u.size):  # apart from the rest, this vectorises
-        starts[i], values[i] = _piece_of(u[i])
-    for i in range(u.size):
-        place = np.uint64(places[i])  # unsigned, to spare the check for negative indices
-        values[i] = mean[place] + sd[place] * _score(pieces, np.uint64(starts[i]), values[i])
-    outside = 0
-    for i in range(u.size):
-        outside += not ((values[i] >= low) & (values[i] <= high))
-    return outside
-
-
-@compiled
-def _mend_normals(
-    pieces: np.ndarray,
-    u: np.ndarray,
-    mean: np.ndarray,
-    sd: np.ndarray,
-    places: np.ndarray,
     low: float,
     high: float,
     values: np.ndarray,
 ) -> None:
     for i in range(u.size):
+        start, within = piece_of(u[i])
+        values[i] = mean[i] + sd[i] * score_in_piece(pieces, np.uint64(start), within)
+    for i in range(u.size):
         if not low <= values[i] <= high:
-            values[i] = draw_with_care(pieces, u[i], mean[places[i]], sd[places[i]], low, high)
+            values[i] = draw_with_care(pieces, u[i], mean[i], sd[i], low, high)
 
 
-def draw_normals(
-    u: np.ndarray,
-    mean: np.ndarray,
-    sd: np.ndarray,
-    low: float,
-    high: float,
-    places: np.ndarray | None = None,
-    out: np.ndarray | None = None,
-) -> np.ndarray:
-    """Exact truncated normal draws, which pay for the truncation only when they land outside.
-
-    `places` says where each draw's mean and sd are, if not at its own place.
-    """
-    values = np.empty(u.size) if out is None else out
-    places = np.arange(u.size) if places is None else places
-    arguments = normal_pieces(), u, mean, sd, places, low, high, values
-    if _fill_normals(*arguments, np.empty(u.size, np.uint32)):
-        _mend_normals(*arguments)
+def draw_normals(u: np.ndarray, mean: np.ndarray, sd: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Exact truncated normal draws, which pay for the truncation only when they land outside."""
+    values = np.empty(u.size)
+    _fill_normals(normal_pieces(), u, mean, sd, low, high, values)
     return values
 
 
 def normal_quantiles(u: np.ndarray) -> np.ndarray:
     """Of the standard normal."""
-    return draw_normals(u, _ZERO, _ONE, -math.inf, math.inf, np.zeros(u.size, np.int64))
+    return draw_normals(u, np.zeros(u.size), np.ones(u.size), -math.inf, math.inf)
 
 
 @compiled
@@ -204,8 +168,33 @@ def draw_counts(u: np.ndarray, mean: np.ndarray, size: np.ndarray) -> np.ndarray
 
 
 @compiled
-def all_within(values: np.ndarray, low: float, high: float) -> bool:
+def _fill_small_poissons(u: np.ndarray, mean: np.ndarray, counts: np.ndarray) -> int:
+    """Counts up to `_SMALL`, without a branch, so the loop vectorises. Return how many got that far."""
+    large = 0
+    for i in range(u.size):
+        cumulative = probability = exp(-mean[i])
+        count = 0
+        for k in range(_SMALL):
+            count += cumulative < u[i]
+            probability *= mean[i] * (1.0 / (k + 1))
+            cumulative += probability
+        counts[i] = count
+        large += count == _SMALL
+    return large
+
+
+def draw_poissons(u: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    counts = np.empty(u.size, np.int64)
+    if _fill_small_poissons(u, mean, counts):
+        large = (counts == _SMALL).nonzero()[0]
+        counts[large] = draw_counts(u[large], mean[large], np.full(large.size, math.inf))
+    return counts
+
+
+@compiled
+def count_outside(values: np.ndarray, low: float, high: float) -> int:
+    """NaN is outside."""
     outside = 0
     for i in range(values.size):
         outside += not ((values[i] >= low) & (values[i] <= high))
-    return outside == 0
+    return outside

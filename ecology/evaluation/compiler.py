@@ -4,12 +4,14 @@ import hashlib
 import re
 import secrets
 import sys
+import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -46,7 +48,19 @@ def kernel(shared, table, first, second{known}):
 """
 
 
-class Results(NamedTuple):
+class Workspace(threading.local):
+    """A table that each run writes over. It stays in the processor's cache, as fresh memory would not."""
+
+    table = np.empty((0, _ROW))
+
+    def of_height(self, height: int) -> np.ndarray:
+        if len(self.table) < height:
+            self.table = np.empty((height, _ROW))
+        return self.table
+
+
+@dataclass(slots=True)
+class Results:
     """What a program gave: a row for each number in the result, and whether all were within their limits."""
 
     program: "Program"
@@ -101,7 +115,6 @@ class Program:
         source = loop.source([one(*arguments) for one in known])
         trace.finish()
         self._kernel, self._read, self._height = _kernel(source), trace.reader(), len(loop.rows)
-        self._table: np.ndarray | None = None
 
     def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
         return self.run(traits, p, env).unpacked()
@@ -111,16 +124,15 @@ class Program:
         traits: np.ndarray,
         p: Namespace,
         env: Namespace,
-        overwrite: bool = False,
+        workspace: Workspace | None = None,
         known: Sequence[np.ndarray] = (),
     ) -> Results:
-        """With `overwrite`, the rows may take the place of the last call's."""
+        """Without a workspace, the rows are the caller's to keep."""
         shared, count = self._read(p, env), traits.shape[1]
-        if overwrite and count <= MOST_AT_ONCE:
-            if self._table is None:
-                self._table = np.empty((self._height, _ROW))
-            faults = self._kernel(shared, self._table.ravel(), traits[0], traits[-1], *known)
-            return Results(self, self._table[:, :count], not faults)
+        if workspace and count <= MOST_AT_ONCE:
+            table = workspace.of_height(self._height)
+            faults = self._kernel(shared, table.ravel(), traits[0], traits[-1], *known)
+            return Results(self, table[:, :count], not faults)
         table, rows, faults = np.empty((self._height, _ROW)), np.empty((self._height, count)), 0
         for start in range(0, count, MOST_AT_ONCE):
             inputs = [values[start : start + MOST_AT_ONCE] for values in (traits[0], traits[-1], *known)]
@@ -171,6 +183,8 @@ class _Loop:
             return itemgetter(self.row(value))
         if isinstance(value, tuple | list):
             parts, kind = [self.builder(part) for part in value], type(value)
+            if kind is list and len(parts) == 1:  # the commonest by far
+                return lambda rows: [parts[0](rows)]
             return lambda rows: kind([part(rows) for part in parts])
         if isinstance(value, Become) and not isinstance(value.state, Symbol):
             state, traits, probability = value.state, self.builder(value.traits), value.probability
@@ -183,7 +197,7 @@ class _Loop:
             cheap = isinstance(value, Normal | Fixed | Litter)
             fields = [getattr(value, name) for name in value.limits]
             places = [self.row(one) if cheap or _varies(one) else (self.row(one), 0) for one in fields]
-            return lambda rows: value.with_fields([rows[place] for place in places])
+            return lambda rows: value.with_fields([*map(rows.__getitem__, places)])
         raise Untraceable
 
     def source(self, known: Sequence[Any]) -> str:

@@ -1,7 +1,6 @@
 """Evaluate a species' rules on arrays of traits, for the array engine and the IPM."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from ..model import Model, Total
 from ..parameters import Namespace
 from ..species import Become, Rule, Species, State
 from .calling import all_rules, check_individual, evaluate, individuals, is_built_in
-from .compiler import Program, Require, Results
+from .compiler import Program, Require, Results, Workspace
 from .retracing import Retraced
 from .validation import Call, TracedCall
 
@@ -27,6 +26,7 @@ _SCREENED: WeakKeyDictionary[Species, set[tuple[str, State]]] = WeakKeyDictionar
 _Group = tuple[State, tuple[str, ...]]  # a state, and the rules that are compiled together for it
 _Key = tuple[_Group, tuple[str, ...]]  # and the rules whose values are known already
 _MOST_KNOWN = 2  # rules; each takes 8 bytes an animal
+_FOR_VITAL, _FOR_OTHERS = Workspace(), Workspace()
 # Built-in rules read nothing but their arguments, so one trace serves every run in a process.
 _TRACED: WeakKeyDictionary[Species, dict[Any, Program]] = WeakKeyDictionary()
 
@@ -47,7 +47,8 @@ class Rates:
     def __init__(self, model: Model, species: Species, *, work: float = 0, overwrite: bool = False) -> None:
         """`work` is roughly how many evaluations lie ahead, which decides whether to compile the rules.
 
-        With `overwrite`, results last only until the same rules are asked again, which spares a copy.
+        With `overwrite`, which spares a copy, the results of `vital` last until it is next called in this
+        thread, for any species, and other results until any other is asked for.
         """
         self.species, self._overwrite = species, overwrite
         self._rules = all_rules(model, species)
@@ -93,11 +94,13 @@ class Rates:
             self._screen(self._calls(group, traits), p, env)
             self._screened.add(group)
         if self._compiled and traits.shape[1] >= (_FEWEST_COMPILED if self._has_own_rules else 1):
-            known = self._known.take(traits, env) if len(group[1]) > 1 else {}
+            is_vital = len(group[1]) > 1
+            known = self._known.take(traits, env) if is_vital else {}
             if (key := (group, tuple(known))) not in self._programs:
                 self._programs[key] = self._compile(*key, p, env)
             if program := self._programs[key]:
-                results = program.run(traits, p, env, self._overwrite, [*known.values()])
+                workspace = (_FOR_VITAL if is_vital else _FOR_OTHERS) if self._overwrite else None
+                results = program.run(traits, p, env, workspace, [*known.values()])
                 if results is None or not self._numpy_agrees(results, key, traits, p, env):
                     self._programs[key] = None
                 elif results.valid:
@@ -144,7 +147,7 @@ class Rates:
         traced = {} if self._has_own_rules else _TRACED.setdefault(species, {})
         key = () if self._has_own_rules else (group, rules, others)  # a user's callable may have no hash
         if key in traced:
-            return copy(traced[key])
+            return traced[key]
 
         def together(traits: Sequence[Any], p: Namespace, env: Namespace) -> list[Any]:
             x = individuals(species, state, traits, p, env)
@@ -163,7 +166,7 @@ class Rates:
             )
         except Exception:  # perhaps it needs the values in `p` and `env`
             return Retraced(partial(Program, together, validate=validate), rules, state)
-        return copy(traced[key])  # with a table of its own
+        return traced[key]
 
 
 class _Known:

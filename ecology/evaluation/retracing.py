@@ -11,7 +11,7 @@ import numpy as np
 
 from ..parameters import Namespace
 from ..species import Rule, State
-from .compiler import Program, Results
+from .compiler import Program, Results, Workspace
 from .tracing import Trace
 
 # Loops for the same rules in one process. A rule with `for _ in range(env.year)` would want no end of them.
@@ -48,14 +48,20 @@ class Retraced:
         self._traced_in: tuple[Any, ...] = ()
 
     def run(
-        self, traits: np.ndarray, p: Namespace, env: Namespace, overwrite: bool = False, known: object = ()
+        self,
+        traits: np.ndarray,
+        p: Namespace,
+        env: Namespace,
+        workspace: Workspace | None = None,
+        known: object = (),
     ) -> Results | None:
-        # Only the array engine overwrites, and the blocks of one of its steps can share a trace.
-        if not overwrite or self._traced_in != (context := (p, env, dict(vars(env)))):
+        # Only the array engine has a workspace, and the blocks of one of its steps can share a trace.
+        context = (p, env, dict(vars(env))) if workspace else ()
+        if not context or context != self._traced_in:
             try:
                 with np.errstate(all="ignore"):
                     self._program = self._compile(p, env, _ConcreteTrace(self._variants))
             except Exception:  # whatever stopped the trace, NumPy either copes or reports it properly
                 return None
-            self._traced_in = context if overwrite else ()
-        return self._program.run(traits, p, env, overwrite)
+            self._traced_in = context
+        return self._program.run(traits, p, env, workspace)

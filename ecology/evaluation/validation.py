@@ -1,7 +1,6 @@
 """Check what a rule returned, and put it in one form for the engines."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -21,14 +20,13 @@ from ..distributions import (
     per_animal,
 )
 from ..errors import RuleError, unknown_name
-from ..litters import Bernoulli, Litter, Poisson
-from ..quantiles import all_within
+from ..litters import Bernoulli, Litter, NegativeBinomial, Poisson
+from ..quantiles import count_outside
 from ..species import Become, Species, State
 from .explanations import explain_failure
 
 _Kind = TypeVar("_Kind", bound=Parametric)
-# Listing the fields of these takes no arithmetic. To silence NumPy would take longer than to check them.
-_ONLY_READ, _AS_IT_IS = frozenset({Normal, LogNormal, Gamma, Fixed, Bernoulli, Poisson}), nullcontext()
+_WITHOUT_DERIVED_FIELDS = frozenset({Normal, LogNormal, Gamma, Fixed, Bernoulli, Poisson, NegativeBinomial})
 
 
 @dataclass(slots=True)
@@ -77,7 +75,7 @@ class Call:
             value = self._as_floats(value, what)
         values = per_animal(value, count)
         low, high, allowed = limits
-        if not all_within(values, low, high):
+        if count_outside(values, low, high):
             animal = int(np.argmin((values >= low) & (values <= high)))
             shown = "NaN" if np.isnan(values[animal]) else f"{values[animal]:.6g}"
             raise self.error(f"returned {what}{shown}; it must be {allowed}", animal)
@@ -108,6 +106,8 @@ class Call:
 
     def branches(self, value: Any) -> list[Become]:
         """A transition as a list of `Become`, each with a known state and one distribution per trait."""
+        if isinstance(value, Distribution) and len(self.species.traits) == 1 and self.rule != "start":
+            return [Become(self.state, self._checked(value))]
         if isinstance(value, Become):
             value = [value]
         elif not (isinstance(value, list | tuple) and value and all(isinstance(v, Become) for v in value)):
@@ -152,8 +152,43 @@ class Call:
             value = Foreign(value)
         return self._checked(value)
 
+    def _is_sound(self, value: Parametric) -> bool:
+        """A quick look, which the usual results pass."""
+        if type(value) is Foreign:
+            return self._is_sound_gamma(value)
+        if type(value) not in _WITHOUT_DERIVED_FIELDS:
+            return False
+        for name, (low, high, _) in value.limits.items():
+            field = getattr(value, name)
+            if type(field) is float:
+                if not low <= field <= high:
+                    return False
+            elif not (
+                type(field) is np.ndarray
+                and field.shape == self.traits.shape[1:]
+                and field.dtype == np.float64
+                and not count_outside(per_animal(field, field.size), low, high)
+            ):
+                return False
+        return True
+
+    def _is_sound_gamma(self, value: Foreign) -> bool:
+        """The full check searches for each animal's median, which takes longer than the rest of a step."""
+        try:
+            if (parts := value.as_gamma()) is None:
+                return False
+            (gamma, shift), count = parts, self.traits.shape[1]
+            fields = [(gamma.shape, 1e-100), (gamma.scale, 1e-100), (shift, -1e100)]
+            return not any(
+                field.ndim > 1 or count_outside(per_animal(field, count), low, 1e100) for field, low in fields
+            )
+        except (TypeError, ValueError):
+            return False
+
     def _checked(self, value: _Kind) -> _Kind:
         """The same distribution, with float arrays in place of lists, integers and pandas columns."""
+        if self._is_sound(value):
+            return value
         given = {name: getattr(value, name) for name in value.limits}
         if not all(map(_is_plain, given.values())):
             floats = [
@@ -161,10 +196,9 @@ class Call:
             ]
             value = value.with_fields([field.item() if field.size == 1 else field for field in floats])
         try:
-            with _AS_IT_IS if type(value) in _ONLY_READ else np.errstate(all="ignore"):
+            with np.errstate(all="ignore"):
                 for name, field, limits in value.fields():
-                    if not (isinstance(field, float) and limits[0] <= field <= limits[1]):
-                        self.numbers(field, limits, f"a distribution whose {name} is ")
+                    self.numbers(field, limits, f"a distribution whose {name} is ")
         except RuleError:
             raise
         except Exception as error:

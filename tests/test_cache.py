@@ -80,6 +80,21 @@ def test_a_rules_damaged_files_are_mended(folder):
     assert not rule_was_loaded() and rule_was_loaded()
 
 
+def test_a_change_to_a_called_functions_file_is_seen(folder, tmp_path):
+    """As when an upgrade changes one file and not another."""
+
+    def compiled(file, **scope):
+        scope["__name__"] = __name__
+        exec(compile(file.read_text(encoding="utf-8"), str(file), "exec"), scope)
+        return cached_njit()(scope[file.stem])
+
+    inner, outer = tmp_path / "inner.py", tmp_path / "outer.py"
+    outer.write_text("def outer(): return inner()", encoding="utf-8")
+    for value in (1, 2):
+        inner.write_text(f"def inner(): return {value}", encoding="utf-8")
+        assert compiled(outer, inner=compiled(inner))() == value
+
+
 def test_code_for_other_types_is_never_run(folder):
     """Two processes that compile at once can each take the first free name."""
     assert not was_loaded(21) and not was_loaded(0.25)

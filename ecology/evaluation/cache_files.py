@@ -14,6 +14,17 @@ from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
+from numba.extending import is_jitted
+
+
+def _sources(function: Callable[..., Any], found: dict[str, bytes]) -> dict[str, bytes]:
+    """Its file, and those of the compiled functions that it can call, since their code is saved with it."""
+    if (file := inspect.getfile(function)) not in found:
+        found[file] = Path(file).read_bytes()
+        for value in list(function.__globals__.values()):
+            if is_jitted(value):
+                _sources(value.py_func, found)
+    return found
 
 
 class _Locator:
@@ -22,7 +33,7 @@ class _Locator:
     def __init__(self, function: Callable[..., Any], root: Path) -> None:
         self._py_file, self._lineno = inspect.getfile(function), function.__code__.co_firstlineno
         source = Path(self._py_file).absolute()
-        self._stamp = hashlib.sha256(source.read_bytes()).digest()
+        self._stamp = hashlib.sha256(b"".join(_sources(function, {}).values())).digest()
         self._folder = root / hashlib.sha256(bytes(source.parent)).hexdigest()[:12]
 
     def ensure_cache_path(self) -> None:

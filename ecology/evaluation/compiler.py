@@ -224,8 +224,8 @@ def _varies(value: Any) -> bool:
 
 @cache
 def _kernel(source: str) -> Callable[..., Any]:
-    """Numba caches only functions that have a file. Its name also covers the code that gets inlined."""
-    digest = hashlib.sha256(source.encode() + Path(simd.__file__).read_bytes()).hexdigest()[:20]
+    """Numba caches only functions that have a file."""
+    digest = hashlib.sha256(source.encode()).hexdigest()[:20]
     jit: Callable[..., Any]
     name = f"ipmtwin_rules_{digest}"
     try:

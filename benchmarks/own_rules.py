@@ -19,6 +19,7 @@ from scipy.special import ndtr
 
 import ipmtwin
 from ipmtwin import Model, Normal, Species, Trait, logistic
+from ipmtwin.agents import blocks
 from ipmtwin.ecology.evaluation.rates import Rates
 from ipmtwin.ecology.parameters import Namespace, parameter_view
 
@@ -87,14 +88,22 @@ def plant(term: Callable[[Any, Any, Any], Any]) -> Species:
     )
 
 
+def a_step(rates: Rates, traits: np.ndarray, p: Namespace, env: Namespace) -> None:
+    """The rules alone, in blocks as the array engine takes them."""
+    for part in blocks.slices(traits.shape[1]):
+        rates.vital(None, traits[:, part], p, env)
+
+
 def compiled(count: int) -> None:
     print(f"\n{f'{count:,} plants, ns for each':32}{'NumPy':>10}{'compiled':>10}{'ratio':>8}")
     traits, p = np.random.default_rng(1).uniform(0, 4, (1, count)), parameter_view({"a": 0.3})
     for name, term in TERMS.items():
         species = plant(term)
-        both = [Rates(Model("plants", [species]), species, work=work) for work in (0, math.inf)]
+        both = [
+            Rates(Model("plants", [species]), species, work=work, overwrite=True) for work in (0, math.inf)
+        ]
         years = (Namespace("env value", {"year": year}) for year in range(40))
-        costs = [[timed(partial(rates.vital, None, traits, p, env)) for rates in both] for env in years]
+        costs = [[timed(partial(a_step, rates, traits, p, env)) for rates in both] for env in years]
         plain, quick = 1e9 * np.median(costs, axis=0) / count
         print(f"{name:32}{plain:10.1f}{quick:10.1f}{quick / plain:8.2f}")
 

@@ -10,6 +10,7 @@ from ..distributions import Number
 _AS_IN_NUMPY = "log1p expm1 log2 log10 sqrt sin cos tan arctan tanh floor ceil trunc rint".split()  # noqa: SIM905
 # NumPy's own way, by which 1 // 0.1 is 9. Numba's floor_divide treats infinities differently.
 _FLOORED = "np.rint(({0} - np.fmod({0}, {1})) / {1}) - (np.fmod({0}, {1}) * np.sign({1}) < 0.0)"
+_FEW_KNOTS = 12
 COMPARISONS = {
     "less": "{0} < {1}",
     "less_equal": "{0} <= {1}",
@@ -90,22 +91,32 @@ def _polyval(trace: Any, p: Any, x: Number) -> Number:
 
 
 def _interp(trace: Any, x: Number, xp: Any, fp: Any, left: Number = None, right: Number = None) -> Number:
-    """A binary search without branches. The knots are data, so only their number shapes the code."""
     knots, heights = np.asarray(xp, float), np.asarray(fp, float)
     widths, x = np.diff(knots), trace.number(x)
     slopes = np.append(np.diff(heights) / np.where(widths > 0, widths, np.inf), 0.0)
     if knots.ndim != 1 or knots.size < 2 or widths.min() < 0 or not np.isfinite(knots + slopes).all():
         trace.refuse()
-    size = 1 << (knots.size - 1).bit_length()
-    table = np.full((3, size), np.inf)
-    table[:, : knots.size] = knots, slopes, heights
-    within, start = _clip(trace, x, knots[0], knots[-1]), trace.table(table.ravel().tolist())
-    at = trace.record(f"{start}")
-    for stride in (size >> power for power in range(1, size.bit_length())):
-        at = trace.record(f"{{0}} + {stride} * ({{1}} >= shared[{{0}} + {stride}])", (at, within))
-    line = f"shared[{{0}} + {size}] * ({{1}} - shared[{{0}}]) + shared[{{0}} + {2 * size}]"
+    lines = np.array([knots, slopes, heights])
+    on_a_line = _by_trying_each if knots.size <= _FEW_KNOTS else _by_binary_search
+    within = on_a_line(trace, _clip(trace, x, knots[0], knots[-1]), lines)
     ends = [heights[0] if left is None else left, heights[-1] if right is None else right]
-    return _select(trace, [x < knots[0], x > knots[-1]], ends, trace.record(line, (at, within)))
+    return _select(trace, [x < knots[0], x > knots[-1]], ends, within)
+
+
+def _by_trying_each(trace: Any, x: Number, lines: np.ndarray) -> Number:
+    """This vectorises, as a look-up does not."""
+    values = [slope * (x - knot) + height for knot, slope, height in lines.T.tolist()]
+    return _select(trace, [x < knot for knot in lines[0, 1:].tolist()], values[:-1], values[-1])
+
+
+def _by_binary_search(trace: Any, x: Number, lines: np.ndarray) -> Number:
+    size = 1 << (lines.shape[1] - 1).bit_length()
+    table = np.pad(lines, [(0, 0), (0, size - lines.shape[1])], constant_values=np.inf)
+    at = trace.record(str(trace.table(table.ravel().tolist())))
+    for stride in (size >> power for power in range(1, size.bit_length())):
+        at = trace.record(f"{{0}} + {stride} * ({{1}} >= shared[{{0}} + {stride}])", (at, x))
+    line = f"shared[{{0}} + {size}] * ({{1}} - shared[{{0}}]) + shared[{{0}} + {2 * size}]"
+    return trace.record(line, (at, x))
 
 
 FUNCTIONS: dict[Any, Callable[..., Number]] = {

@@ -20,7 +20,7 @@ from ipmtwin.ecology.parameters import Namespace, parameter_view
 P = parameter_view({"bug.slope": 0.7, "bug.zero": 0.0, "shift": -1.3}, "bug")
 ENV = Namespace("env value", {"month": 3, "rain": 2.5})
 TRAITS = np.hstack([np.random.default_rng(0).normal(0.5, 2, (2, 40)), [[0, 1, -1, 2], [0, 0, 1, -2]]])
-MANY = np.tile(TRAITS, 30)  # enough for a user's rules to be compiled
+MANY = np.tile(TRAITS, 200)  # enough for a user's rules to be compiled
 
 UNARY = [operator.neg, abs, np.sqrt, np.exp, np.log, np.log1p, np.expm1, np.log10, np.tanh, np.sin, np.cos]
 UNARY += [np.floor, np.square, logistic, lambda z: np.clip(z, -1, 2)]

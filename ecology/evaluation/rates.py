@@ -14,7 +14,7 @@ from ..parameters import Namespace
 from ..species import Become, Rule, Species, State
 from .calling import all_rules, check_individual, evaluate, individuals, is_built_in
 from .compiler import Program, Require, Results, Workspace
-from .retracing import Retraced
+from .retracing import FEWEST_RETRACED, Retraced
 from .validation import Call, TracedCall
 
 WORTH_COMPILING = 200_000
@@ -98,7 +98,8 @@ class Rates:
             known = self._known.take(traits, env) if is_vital else {}
             if (key := (group, tuple(known))) not in self._programs:
                 self._programs[key] = self._compile(*key, p, env)
-            if program := self._programs[key]:
+            program = self._programs[key]
+            if program and (type(program) is Program or traits.shape[1] >= FEWEST_RETRACED):
                 workspace = (_FOR_VITAL if is_vital else _FOR_OTHERS) if self._overwrite else None
                 results = program.run(traits, p, env, workspace, [*known.values()])
                 if results is None or not self._numpy_agrees(results, key, traits, p, env):

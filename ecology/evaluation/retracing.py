@@ -16,6 +16,7 @@ from .tracing import Trace
 
 # Loops for the same rules in one process. A rule with `for _ in range(env.year)` would want no end of them.
 MOST_VARIANTS = 8
+FEWEST_RETRACED = 8000  # individuals, about half a block; on fewer, NumPy is done sooner than a trace
 _VARIANTS: dict[Any, set[tuple[str, ...]]] = {}
 
 

@@ -14,10 +14,9 @@ def listed(items: Iterable[str]) -> str:
 def percent(share: float, sign: str = "", *, three_from: float = 0.1, decimals: int | None = None) -> str:
     """Two figures, or three from the share `three_from`. Never rounded to 0% or 100% unless it is that.
 
-    `decimals` is for a noisy share that may be negative: it has that many, and one fewer from 10%.
+    `decimals` is for a noisy share that may be negative, and may round to 0%.
     """
     if decimals is not None:
-        decimals -= abs(share) >= 0.0995
         return f"{round(100 * share, decimals) + 0.0:{sign},.{decimals}f}%"
     if 0 < share < 1e-8:
         return "under 0.000001%"

@@ -120,7 +120,8 @@ class Projection:
 def _replicate(
     scenario: Scenario, engine: str, bin_edges: BinEdges, pictured: int, number: int
 ) -> Trajectory:
-    return simulate(scenario, engine, number, _snapshots(scenario, bin_edges, number < pictured))
+    snapshots = _snapshots(scenario, bin_edges, number < pictured) if bin_edges else None
+    return simulate(scenario, engine, number, snapshots)
 
 
 @dataclass
@@ -164,22 +165,32 @@ class Experiment:
     def __init__(self, ipm: Projection, scenario: Scenario, workers: Workers) -> None:
         self.ipm, self.scenario, self.workers = ipm, scenario, workers
         self.checklist = Checklist(list_quantities(ipm.scenario, ipm.run, ipm.cells), ipm.run)
+        numbers = [quantity for quantity in self.checklist.quantities if quantity.kind == "number"]
+        self._numbers_alone = Checklist(numbers, ipm.run)
         self.work = Workload.of(ipm.scenario, ipm.run, ipm.slow_draws)
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
         self.ensembles: list[Ensemble] = []
 
     def ensemble(
-        self, purpose: str, engine: str, scale: Scale, replicates: int, *, like: Ensemble | None = None
+        self,
+        purpose: str,
+        engine: str,
+        scale: Scale,
+        replicates: int,
+        *,
+        like: Ensemble | None = None,
+        numbers_alone: bool = False,
     ) -> Ensemble:
         """It has the random streams of `like`, or its own. One for a verdict keeps its whole series."""
         # The scenario's own set, which `run` has too, is kept for the first analysis.
         first, used = self.scenario.replicate_set, {one.replicate_set for one in self.ensembles}
         unused = next(number for number in count(first + (purpose != VERDICT)) if number not in used)
         columns = self.ipm.run.columns if purpose == VERDICT else self.amounts
-        tally = Tally(self.checklist, scale)
+        tally = Tally(self._numbers_alone if numbers_alone else self.checklist, scale)
         ensemble = Ensemble(purpose, engine, like.replicate_set if like else unused, tally, columns)
         self.ensembles.append(ensemble)
-        self.extend(ensemble, replicates)
+        if replicates:
+            self.extend(ensemble, replicates)
         return ensemble
 
     def extend(self, ensemble: Ensemble, replicates: int) -> None:
@@ -194,8 +205,9 @@ class Experiment:
         scenario = self.scenario.replace(
             scale=scale, replicate_set=ensemble.replicate_set, agent_classes=classes
         )
+        bin_edges = self.ipm.bin_edges if ensemble.tally.checklist is self.checklist else {}
         return self.workers.map(
             f"{ENGINES[engine]} at scale {scale_text(scale)}",
-            partial(_replicate, scenario, engine, self.ipm.bin_edges, ensemble.pictured),
+            partial(_replicate, scenario, engine, bin_edges, ensemble.pictured),
             numbers,
         )

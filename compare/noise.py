@@ -20,6 +20,7 @@ from .workload import MOST_AT_ONCE, Workload
 
 CONTRAST = 16.0  # how much smaller, at least, a species is in its own pilot than in the others'
 _MOST_SCALE = 2.0**20  # of the real size, for a species that is all but absent
+_CHANCE_RATIO = 3.0  # that two pilots' estimates of one variance seldom pass
 _LEAST_RATIO = 4  # of a scale to the pilot's, from which a difference in their means tells of bias
 
 
@@ -35,12 +36,12 @@ class NoiseSource:
         return scale_of(self.pilot.scale, self.species[0])
 
     @cached_property
-    def variance(self) -> np.ndarray:
-        """Of one run at scale 1, for each check, in the units of the tolerance."""
+    def pilot_variance(self) -> np.ndarray:
+        """Of one run, for each check, in the units of the tolerance. Other species add a little to it."""
         checklist = self.pilot.checklist
         # Noise adds to the variation between years, and no number of replicates takes that away.
         added = np.where(checklist.kind == "variation", np.abs(checklist.gap(self.pilot.mean)), 0.0)
-        return np.maximum(self.pilot.noise, added) ** 2 * self.pilot_scale
+        return np.maximum(self.pilot.noise, added) ** 2
 
     def bias(self, top: Tally) -> np.ndarray:
         """How far their finite number moves each check at the top, from how far it moved the pilot's."""
@@ -58,6 +59,21 @@ class NoiseSource:
         )
         measured = (pilot.informative > 1) & (top.informative > 1)
         return np.where(measured, np.maximum(moved - chance, 0.0), 0.0) / (ratio - 1)
+
+
+def variances(sources: Sequence[NoiseSource]) -> np.ndarray:
+    """By source and check, what each adds to the variance of one run when it is at scale 1."""
+    found = []
+    for source in sources:
+        from_others = sum(
+            other.pilot_variance * other.pilot_scale / scale_of(source.pilot.scale, other.species[0])
+            for other in sources
+            if other is not source
+        )
+        found.append(
+            np.maximum(source.pilot_variance - _CHANCE_RATIO * from_others, 0.0) * source.pilot_scale
+        )
+    return np.array(found)
 
 
 def as_scale(sources: Sequence[NoiseSource], scales: Sequence[float]) -> Scale:

@@ -14,7 +14,7 @@ import numpy as np
 from ..ecology.scenario import Scale, Scenario, scale_of
 from .equivalence import ALPHA, TOLERANCE, Intervals, Tally, Verdict
 from .ladder import HIGHEST_SHARE, ROOM_ABOVE_PILOT
-from .noise import CONTRAST, NoiseSource, as_scale
+from .noise import CONTRAST, NoiseSource, as_scale, variances
 from .workload import Workload
 
 RUNS, MOST_RUNS = {"agents": 24, "mesa": 16}, 1000  # more than the usual make up for a scale that is too low
@@ -54,8 +54,7 @@ class Plan:
     ) -> None:
         self.scenario, self.work, self.engine = scenario, work, engine
         self.sources, self.tolerance = sources, tolerance
-        self._variances = np.array([source.variance for source in sources])
-        self._least = self._least_scales()
+        self._variances = variances(sources)
         wanted = NOISE_WANTED * tolerance
         # Where no budget would be enough, the usual one shows how much is missing.
         self.budget = work.budget * min(max((TOLERANCE / tolerance) ** 2, 1.0), MOST_BUDGETS)
@@ -76,7 +75,11 @@ class Plan:
         if done == len(self._shares):
             return None
         last = Design([scale_of(top.scale, one.species[0]) for one in self.sources], top.replicates)
-        design = self._next_design(last, top, found, verdict, needed)
+        design = None
+        if self.bias_matters(top, found, verdict):
+            design = self._against_bias(last, top)
+        if needed and not design:
+            design = self._against_noise(last, top, needed)
         if verdict == "inconclusive" and self._shares == PREVIEW_SHARES and done == 1:
             design = max(design or self._main, self._main, key=self._seconds)
         return design and self._analysis(design, self._shares[done])
@@ -110,16 +113,20 @@ class Plan:
     def _seconds(self, design: Design) -> float:
         return design.replicates * self.work.seconds(self.engine, as_scale(self.sources, design.scales))
 
-    def _design(self, wanted: float) -> Design:
+    def _design(self, wanted: float, least: Sequence[float] = ()) -> Design:
         """What brings the intervals down to those of the usual number of runs with this much noise."""
         given, runs = self.scenario.scale, RUNS[self.engine]
-        scales = [scale_of(given, one.species[0]) for one in self.sources] if given else self._scales(wanted)
+        scales = (
+            [scale_of(given, one.species[0]) for one in self.sources]
+            if given
+            else self._scales(wanted, least or self._least_scales())
+        )
         shortfall = self._shortfall(Design(scales, runs), wanted)
         affordable = self.budget / self._seconds(Design(scales, 1))
         more = min(runs * shortfall, affordable, MOST_RUNS) if shortfall > SLACK else 0
         return Design(scales, max(runs, int(more)))
 
-    def _scales(self, wanted: float) -> list[float]:
+    def _scales(self, wanted: float, least: Sequence[float]) -> list[float]:
         """Raise, a notch at a time, the species that takes most from the noisiest check for its cost."""
         seconds = self.budget / RUNS[self.engine]
         costs = np.array(
@@ -132,7 +139,7 @@ class Plan:
         def fits(scales: Sequence[float]) -> bool:
             return self.work.room(self.engine, as_scale(self.sources, scales), seconds) >= 1
 
-        scales = list(self._least)
+        scales = list(least)
         while not fits(scales):
             costliest = int(np.argmax(costs * scales))
             scales[costliest] = _notch(scales[costliest], -1)
@@ -171,32 +178,25 @@ class Plan:
                 self._shares, design = PREVIEW_SHARES, preview
         return self._analysis(design, self._shares[0])
 
-    def _next_design(
-        self, last: Design, top: Tally, found: Intervals, verdict: Verdict, needed: int | None
-    ) -> Design | None:
-        wanted = self._noise(last.scales) * math.sqrt(RUNS[self.engine] / last.replicates)
-        if self.bias_matters(top, found, verdict):
-            excess = (
-                self.bias(top).max(axis=1) * BIAS_MARGIN * len(self.sources) / (SMALL_BIAS * self.tolerance)
-            )
-            self._least = [
-                _notch(scale * max(factor, 2.0), 0) if factor > 1 or factor == excess.max() else scale
-                for scale, factor in zip(last.scales, excess, strict=True)
-            ]
-            design = self._design(min(wanted, NOISE_WANTED * self.tolerance))
-            return design if self._seconds(design) > SLACK * self._seconds(last) else None
-        if needed is None:
+    def _against_bias(self, last: Design, top: Tally) -> Design | None:
+        """Raise the species that cause it, if that can be afforded."""
+        excess = self.bias(top).max(axis=1) * BIAS_MARGIN * len(self.sources) / (SMALL_BIAS * self.tolerance)
+        least = [
+            _notch(scale * max(factor, 2.0), 0) if factor > 1 or factor == excess.max() else scale
+            for scale, factor in zip(last.scales, excess, strict=True)
+        ]
+        design, worst = self._design(NOISE_WANTED * self.tolerance, least), int(excess.argmax())
+        return design if design.scales[worst] > last.scales[worst] else None
+
+    def _against_noise(self, last: Design, top: Tally, needed: int) -> Design | None:
+        """Raise every species alike, since the pilots may be what misjudged the noise."""
+        runs = RUNS[self.engine]
+        if top.noise.max() * math.sqrt(runs / needed) < LEAST_NOISE * self.tolerance:
             return None
-        shrinkage = math.sqrt(last.replicates / needed)
-        if (
-            top.noise.max() * shrinkage * math.sqrt(RUNS[self.engine] / last.replicates)
-            < LEAST_NOISE * self.tolerance
-        ):
-            return None
-        wanted *= shrinkage / math.sqrt(SETTLING_MARGIN)
-        self._least = [_notch(scale * SLACK, 0) for scale in last.scales]
-        design = self._design(wanted)
-        return design if wanted > 0 and self._shortfall(design, wanted) <= SETTLING_MARGIN else None
+        growth = SETTLING_MARGIN * needed / runs
+        wanted = self._noise(last.scales) / math.sqrt(growth) or math.inf
+        design = self._design(wanted, [_notch(scale * growth, 0) for scale in last.scales])
+        return design if self._shortfall(design, wanted) <= SETTLING_MARGIN else None
 
 
 def _notch(scale: float, steps: int) -> float:

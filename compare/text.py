@@ -13,8 +13,10 @@ from .tables import OWN_CLASSES
 
 
 def _percent(result: Result, share: float, sign: str = "") -> str:
-    """To about a fiftieth of the tolerance."""
-    return percent(share, sign, decimals=max(math.ceil(-math.log10(2.5 * result.summary["tolerance"])), 1))
+    """To about a fiftieth of the tolerance, and less finely far beyond it."""
+    tolerance = result.summary["tolerance"]
+    decimals = max(math.ceil(-math.log10(2.5 * tolerance)), 1)
+    return percent(share, sign, decimals=decimals - (abs(share) > 1.99 * max(tolerance, 0.05)))
 
 
 def verdict_lines(result: Result) -> list[str]:

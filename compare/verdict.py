@@ -129,7 +129,14 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
     judgement = judge(experiment, tolerance)
     (mesa_check,) = checking
     top, real_size = judgement.top, judgement.real_size
-    lattice = experiment.ensemble("split", "lattice", real_size.scale, len(real_size.runs), like=real_size)
+    lattice = experiment.ensemble(
+        "split",
+        "lattice",
+        real_size.scale,
+        len(real_size.runs),
+        like=real_size,
+        numbers_alone=judgement.verdict != "differ",
+    )
     built_in = top
     if engine == "mesa":
         built_in = experiment.ensemble("effect of classes", "agents", top.scale, len(top.runs), like=top)
@@ -160,4 +167,4 @@ def _levels(experiment: Experiment, top: Ensemble, real_size: Ensemble) -> Itera
     for scale in (*ladder.lower_scales(highest, pilot, real_size.tally.errors, engine), highest):
         runs = ladder.level_replicates(experiment.scenario, work, engine, scale, highest=scale == highest)
         made = (one for one in (top, real_size) if (one.engine, one.scale) == (engine, scale))
-        yield next(made, None) or experiment.ensemble("convergence", engine, scale, runs)
+        yield next(made, None) or experiment.ensemble("convergence", engine, scale, runs, numbers_alone=True)

@@ -12,6 +12,7 @@ MAX_YEARS = 10_000
 MAX_CELLS = 4_000_000
 MAX_AGENTS = 50_000_000
 BYTES_PER_PROCESS = 400e6  # Python, the libraries and the compiler, before any animals
+_ALWAYS_ROOM = 2**20  # bytes. Asking the system takes longer than filling them
 
 
 class Outgrown(Exception):
@@ -43,7 +44,7 @@ def _gigabytes(size: float) -> str:
 
 
 def check_memory(needed_bytes: float, advice: str) -> None:
-    if needed_bytes > (memory := machine_memory()):
+    if needed_bytes > _ALWAYS_ROOM and needed_bytes > (memory := machine_memory()):
         holder = "its container or batch job allows" if memory == _allowed_memory() else "this machine has"
         raise InputError(
             f"This job needs about {_gigabytes(needed_bytes)} of memory, and {holder} "

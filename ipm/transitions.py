@@ -137,8 +137,12 @@ class Transitions:
             else:
                 for row in np.flatnonzero(np.bincount(rows)):
                     here = rows == row
-                    probabilities, column_of = self.table(distribution, count, trait, int(row))
-                    drawn[here], total = _draw(probabilities, column_of[sources[here]], uniform[here])
+                    if count == 1:  # as founders are
+                        column = probability_column(distribution, self._axes[trait][row], self.grid)
+                        drawn[here], total = _draw_from_one(column, uniform[here])
+                    else:
+                        probabilities, column_of = self.table(distribution, count, trait, int(row))
+                        drawn[here], total = _draw(probabilities, column_of[sources[here]], uniform[here])
                     kept[here] *= total
             cells = cells * packed.cells + drawn
         return cells, kept
@@ -171,6 +175,11 @@ def _outer_by_column(down: sparse.csc_array, across: sparse.csc_array) -> sparse
     cells = pieces.indices + np.repeat(down.indices * across.shape[0], lengths)
     shape = (down.shape[0] * across.shape[0], down.shape[1])
     return sparse.csc_array((probabilities, cells, pieces.indptr[down.indptr]), shape=shape)
+
+
+def _draw_from_one(column: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    through = column.cumsum()
+    return np.searchsorted(through, u * through[-1]), through[-1:]
 
 
 def _draw(

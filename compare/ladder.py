@@ -20,7 +20,7 @@ from .workload import Workload
 # Budgets, as shares of the workload's, each with the fewest and the most runs.
 PILOT_SHARE, PILOT_RUNS = 1 / 50, (16, 64)
 LOWER_SHARE, LOWER_RUNS = 1 / 40, (6, 48)
-HIGHEST_SHARE, HIGHEST_RUNS = 1 / 12, 16  # for a highest level that is not the top
+HIGHEST_SHARE, HIGHEST_RUNS = 1 / 12, (16, 24)  # for a highest level that is not the top
 FEWEST_RUNS = 4  # at these levels, however few the user asks for at the top
 
 SPACING = 4  # between scales. Each such step up halves the noise
@@ -37,10 +37,15 @@ def real_size_level(scenario: Scenario, work: Workload) -> tuple[float, int]:
     return scale, int(np.clip(PILOT_SHARE * work.budget / work.seconds("agents", scale), *PILOT_RUNS))
 
 
-def highest_scale(work: Workload, engine: str, pilot: float, most: float) -> float:
-    """For a top whose species differ in scale: the largest level that is affordable, up to `most`."""
-    affordable = work.largest_scale(engine, HIGHEST_SHARE * work.budget / HIGHEST_RUNS)
-    return min(max(most, SPAN * pilot), affordable if engine == "mesa" else max(affordable, pilot))
+def highest_scale(work: Workload, engine: str, pilot: float, pilot_errors: Sequence[float]) -> float:
+    """For a top whose species differ in scale. If no level can lie below the pilot, it goes one further."""
+    wanted = pilot * SPAN * (1 if _follows_the_law(pilot_errors) else SPACING)
+    affordable = work.largest_scale(engine, HIGHEST_SHARE * work.budget / HIGHEST_RUNS[0])
+    return min(wanted, affordable if engine == "mesa" else max(affordable, pilot))
+
+
+def _follows_the_law(errors: Sequence[float]) -> bool:
+    return rms_error(errors)[0] < SQUARE_ROOT_LAW_BELOW
 
 
 def lower_scales(highest: float, pilot: float, pilot_errors: Sequence[float], engine: str) -> list[float]:
@@ -48,14 +53,14 @@ def lower_scales(highest: float, pilot: float, pilot_errors: Sequence[float], en
     if engine == "mesa" or highest < ROOM_ABOVE_PILOT * pilot:
         return [highest / SPACING**2, highest / SPACING]
     # A level below costs little, and steadies the slope.
-    below = [pilot / SPACING] if rms_error(pilot_errors)[0] < SQUARE_ROOT_LAW_BELOW else []
+    below = [pilot / SPACING] if _follows_the_law(pilot_errors) else []
     middle = pilot * 2.0 ** round(math.log2(highest / pilot) / 2)
     return [*below, pilot, *([] if below and highest < SPAN * pilot else [middle])]
 
 
 def level_replicates(scenario: Scenario, work: Workload, engine: str, scale: float, *, highest: bool) -> int:
-    budget = (HIGHEST_SHARE if highest else LOWER_SHARE) * work.budget
-    affordable = int(np.clip(budget / work.seconds(engine, scale), *LOWER_RUNS))
+    share, (_, most) = (HIGHEST_SHARE, HIGHEST_RUNS) if highest else (LOWER_SHARE, LOWER_RUNS)
+    affordable = int(np.clip(share * work.budget / work.seconds(engine, scale), min(LOWER_RUNS), most))
     return min(affordable, max(scenario.replicates or affordable, FEWEST_RUNS))
 
 

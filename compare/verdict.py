@@ -163,7 +163,7 @@ def _levels(experiment: Experiment, top: Ensemble, real_size: Ensemble) -> Itera
     engine, work, pilot = top.engine, experiment.work, real_size.tally.least_scale
     highest = top.scale
     if isinstance(highest, Mapping):
-        highest = ladder.highest_scale(work, engine, pilot, max(highest.values()))
+        highest = ladder.highest_scale(work, engine, pilot, real_size.tally.errors)
     for scale in (*ladder.lower_scales(highest, pilot, real_size.tally.errors, engine), highest):
         runs = ladder.level_replicates(experiment.scenario, work, engine, scale, highest=scale == highest)
         made = (one for one in (top, real_size) if (one.engine, one.scale) == (engine, scale))

@@ -53,6 +53,10 @@ class Transitions:
         """Whether these probabilities are worked out as they are needed, and not read from tables."""
         return self.grid.quadrature != "adaptive" and all(isinstance(trait, Normal) for trait in traits)
 
+    def hops_without_tables(self, traits: Sequence[Distribution]) -> bool:
+        """Integrating over the many cells of one trait is too slow to repeat for each animal."""
+        return self.is_compiled(traits) and (self.grid.quadrature != "bins" or bool(self.mesh.second))
+
     def table(self, distribution: Distribution, sources: int, trait: int = 0, row: int = 0) -> Table:
         """Along one trait. Most rules give the same distribution at every step, so the table is kept."""
         kind = type(distribution), *(values.tobytes() for values in defining_values(distribution))
@@ -131,7 +135,7 @@ class Transitions:
         count = int(sources.max(initial=0)) + 1
         for trait, (uniform, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
             rows, drawn = cells if packed.rows > 1 else np.zeros_like(cells), np.empty_like(cells)
-            if self.is_compiled([distribution]):
+            if self.hops_without_tables([distribution]):
                 normals = bands.Normals(*(field[sources] for field in bands.Normals.of(distribution, count)))
                 bands.draw_cells(uniform, normals, packed, rows, self._bands[trait], drawn, kept)
             else:

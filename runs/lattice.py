@@ -54,10 +54,12 @@ class _NodeRates(Rates):
         self, branches: list[Become], traits: np.ndarray, evaluate: Callable[[np.ndarray], list[Become]]
     ) -> list[Become]:
         sources, at_nodes = np.arange(traits.shape[1]), branches
-        if not all(self.transitions.is_compiled(branch.traits) for branch in branches):
+        if not all(self.transitions.hops_without_tables(branch.traits) for branch in branches):
             mesh = self.transitions.mesh
-            cells, sources = np.unique(mesh.cells_at(traits), return_inverse=True)
-            at_nodes = evaluate(mesh.traits.take(cells, axis=1))
+            cells = mesh.cells_at(traits)
+            occupied = np.bincount(cells) > 0
+            sources = (occupied.cumsum() - 1)[cells]
+            at_nodes = evaluate(mesh.traits.take(np.flatnonzero(occupied), axis=1))
         by_node: list[Become] = []
         for branch, at_node in zip(branches, at_nodes, strict=True):
             one = _FromNodes(branch.state, *at_node.traits, probability=branch.probability)

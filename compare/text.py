@@ -176,7 +176,7 @@ def _evidence(result: Result) -> Iterator[str]:
     engine = f"Mesa agents with {' and '.join(classes)}" if classes else "agents"
     text = f"From {counted(summary['replicates'], 'run')} of {engine} at scale {top_scale(summary)}."
     if "ensembles" in result.tables and (earlier := result.ensembles["alpha"].count() - 1):
-        text += f" {counted(earlier, 'smaller experiment')} came first, and left doubt."
+        text += f" {'A smaller trial' if earlier == 1 else 'Two smaller trials'} came first, and left doubt."
     if summary["convergence_slope"] is not None:
         first, last = ladder.iloc[0], ladder.iloc[-1]
         shared = len(set(summary.get("scales", {}).values())) > 1

@@ -13,7 +13,7 @@ from ..ecology.limits import MAX_AGENTS
 from ..ecology.scenario import Scale, Scenario, scale_of
 from ..ecology.world import Trajectory
 
-SECONDS_PER_ANIMAL_STEP = {"agents": 2e-8, "lattice": 5e-8, "mesa": 7e-6}
+SECONDS_PER_ANIMAL_STEP = {"agents": 2e-8, "lattice": 1.2e-7, "mesa": 7e-6}
 SECONDS_PER_SLOW_DRAW = 1e-6  # from one of SciPy's distributions, whose quantiles are searched for
 SECONDS_PER_STEP = 1e-4  # for each species and state, however few its animals
 MOST_AT_ONCE = {"agents": 2_000_000, "mesa": 100_000}  # animals in a run that ipmtwin plans

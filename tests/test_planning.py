@@ -39,7 +39,7 @@ def wood():
 
 
 def test_the_rare_species_is_raised_until_its_noise_is_what_the_tolerance_needs(wood):
-    """A count of n with half surviving has a CV of 1/√n, and 0.45% is sought. Pilots are of 16 runs or more."""
+    """A count of n with half surviving has a CV of 1/√n, and 0.45% is sought. A pilot has 16 runs."""
     scales, wanted = wood.summary["scales"], 1 / 0.0045**2
     assert wood.verdict == "agree" and wood.summary["scale"] == scales["mouse"]
     assert wanted / 4 < 60 * scales["owl"] < wanted * 4 and wanted / 4 < 6000 * scales["mouse"] < wanted * 4
@@ -107,7 +107,7 @@ def test_a_given_scale_is_for_all_and_so_is_that_of_agents_who_may_meet():
 
 
 def test_a_gap_near_the_tolerance_gets_a_second_analysis_of_new_runs():
-    """Sizes are redrawn from N(0, 1), so a grid that ends at 3 keeps 0.99865 a month, and loses 3.2% in all."""
+    """Sizes are redrawn from N(0, 1), so a grid that ends at 3 loses 0.135% a step, and 3.2% in all."""
     birds = plain_species(initial_number=60, survival=lambda x, p, env: 0.99, breeding=lambda x, p, env: 0.0)
     model = Model("birds", [birds], shared=[Total("birds", "bird")], steps_per_year=24, years=1)
     result = ipmtwin.compare(model, grid="100@-7..3:bins:none", tolerance=0.037, **QUIET)
@@ -139,8 +139,8 @@ from ipmtwin import Model, Normal, Poisson, Species, Total, Trait
 
 def species(name, number, survival):
     alike = {"growth": lambda *_: Normal(0, 1), "offspring": lambda *_: Normal(0, 1), "start": Normal(0, 1)}
-    traits = [Trait("size", -7, 7)]
-    return Species(name, traits, survival=survival, litter=lambda *_: Poisson(0.5), initial_number=number, **alike)
+    alike |= {"litter": lambda *_: Poisson(0.5), "initial_number": number}
+    return Species(name, [Trait("size", -7, 7)], survival=survival, **alike)
 
 def survival(x, p, env):
     return np.where(env.mice > 3350, np.nan, 0.5)  # which only a fraction of the real size reaches

@@ -57,7 +57,6 @@ def run(rule, values=(0.3,)):
         whole.append(isinstance(x.size, np.ndarray) and x.size.size == SIZES.size)
         return rule(x, p, env)
 
-    retracing._VARIANTS.clear()
     compiler._kernel.cache_clear()
     for a in values:
         rates, p = rates_of(watched), parameter_view({"a": a})
@@ -91,7 +90,9 @@ def test_rules_that_always_change_their_shape_are_left_to_numpy(monkeypatch):
         return math.prod([2.0] * (env.year + int(p.a)), start=x.size)
 
     monkeypatch.setattr(retracing, "MOST_VARIANTS", 2)
-    assert run(compounded, values=(0, 10, 20))[1] == 2
+    by_numpy, loops = run(compounded, values=(0,))
+    assert by_numpy > 0 and loops == 2
+    assert run(compounded, values=(10, 0)) == (2 * by_numpy, 2 * loops)  # whatever ran before it
 
 
 def test_a_table_that_runs_out_is_reported_as_without_compiling():

@@ -166,7 +166,7 @@ class Rates:
                 together, p, env, validate=validate, known=[partial(alone, r) for r in others]
             )
         except Exception:  # perhaps it needs the values in `p` and `env`
-            return Retraced(partial(Program, together, validate=validate), rules, state)
+            return Retraced(partial(Program, together, validate=validate))
         return traced[key]
 
 

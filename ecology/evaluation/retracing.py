@@ -4,20 +4,19 @@ They are traced again at each step, with symbols for the traits alone. Any numbe
 to the compiled loop as data, so a new year or parameter needs no new loop. Only another branch does.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..parameters import Namespace
-from ..species import Rule, State
 from .compiler import Program, Results, Workspace
 from .tracing import Trace
 
-# Loops for the same rules in one process. A rule with `for _ in range(env.year)` would want no end of them.
+# Loops for the same rules in one run; `for _ in range(env.year)` would want no end of them. A count over
+# several runs would make the last digits of each depend on which others its process was given.
 MOST_VARIANTS = 8
-FEWEST_RETRACED = 8000  # individuals, about half a block; on fewer, NumPy is done sooner than a trace
-_VARIANTS: dict[Any, set[tuple[str, ...]]] = {}
+FEWEST_RETRACED = 16_000  # individuals, about half a block; on fewer, NumPy is done sooner than a trace
 
 
 class _ConcreteTrace(Trace):
@@ -42,10 +41,10 @@ class _ConcreteTrace(Trace):
 class Retraced:
     """Like `Program`, but `run` returns None at a step that cannot be compiled."""
 
-    def __init__(self, program: Callable[..., Program], rules: Iterable[Rule], state: State) -> None:
+    def __init__(self, program: Callable[..., Program]) -> None:
         """`program(p, env, trace)` compiles the rules."""
-        code = tuple(getattr(rule, "__code__", type(rule)) for rule in rules)  # the same for a model's copies
-        self._compile, self._variants = program, _VARIANTS.setdefault((code, state), set())
+        self._compile = program
+        self._variants: set[tuple[str, ...]] = set()
         self._traced_in: tuple[Any, ...] = ()
 
     def run(

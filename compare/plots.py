@@ -11,8 +11,7 @@ from ..report.panels import draw_counts, panels, panels_for, plain_numbers, shar
 from ..report.result import Result
 from ..report.style import BLUE, ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 from ..report.words import capitalised
-from .tables import OWN_CLASSES
-from .text import top_scale
+from .tables import OWN_CLASSES, top_scales
 
 IPM = ENGINE_COLOURS["ipm"]
 _PART_COLOURS = {"finite size": PURPLE, "discretisation": ORANGE, OWN_CLASSES: GREEN}
@@ -39,10 +38,11 @@ def _tolerance_band(result: Result, axes: Axes, across: bool = False) -> None:
 def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
     summary, ipm = result.summary, result.ipm
     engine, years = summary["engine"], _years(result, ipm["step"])
-    colour, name = ENGINE_COLOURS[engine], f"{ENGINES[engine]} at scale {top_scale(summary)}"
+    largest = max(top_scales(summary).values())
+    scale = f"scale {largest:g}" if largest == summary["scale"] else "the top scales"
+    colour, name = ENGINE_COLOURS[engine], f"{ENGINES[engine]} at {scale}"
     thin = 1.0 if len(years) < 600 else 0.45
     band = result.bands[result.bands["quantity"] == column]
-    largest = max(summary.get("scales", {"": summary["scale"]}).values())
     if engine == "agents" and len(band) and summary["real_size"]["scale"] < largest:
         label = f"Agents at scale {summary['real_size']['scale']:g}: 95% of runs"
         axes.fill_between(years, band["low"], band["high"], color=SKY, alpha=0.35, lw=0, label=label)

@@ -1,5 +1,6 @@
 """A comparison as the tables and the summary of a result."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,11 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
         "stationary_from_step": stationary_from(experiment.scenario),
         "mesa_check": comparison.mesa_check,
     }
+
+
+def top_scales(summary: Mapping[str, Any]) -> Mapping[str, float]:
+    """Folders of release 0.1.0 have only `scale`."""
+    return summary.get("scales", {"": summary["scale"]})
 
 
 def lambda_summary(lambdas: GrowthRates, summary: dict[str, Any]) -> dict[str, Any]:

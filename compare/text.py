@@ -9,7 +9,7 @@ from ..report.result import Result
 from ..report.words import counted, number
 from ..wording import listed, percent
 from .equivalence import FEWEST_TO_AGREE
-from .tables import OWN_CLASSES
+from .tables import OWN_CLASSES, top_scales
 
 
 def _percent(result: Result, share: float, sign: str = "") -> str:
@@ -115,9 +115,9 @@ def _interval(result: Result, row: Mapping[str, Any]) -> str:
     return f"({_percent(result, row['low'], '+')} to {_percent(result, row['high'], '+')})"
 
 
-def top_scale(summary: Mapping[str, Any]) -> str:
+def _scale_words(summary: Mapping[str, Any]) -> str:
     """Such as "16", or "2 for elk and 400 for wolf"."""
-    scale = simplest(summary.get("scales", {"": summary["scale"]}))
+    scale = simplest(top_scales(summary))
     if isinstance(scale, Mapping):
         return listed(f"{value:g} for {name}" for name, value in scale.items())
     return f"{scale:g}"
@@ -139,7 +139,7 @@ def _gaps(result: Result) -> Iterator[str]:
 
 def _advice(result: Result) -> Iterator[str]:
     summary = result.summary
-    scale, classes = top_scale(summary), " and ".join(summary["model"]["agent_classes"])
+    scale, classes = _scale_words(summary), " and ".join(summary["model"]["agent_classes"])
     if summary["cause"] == "discretisation":
         yield (
             "Why: discretisation. Agents held to the IPM's grid follow the IPM, and free agents do not. "
@@ -164,7 +164,7 @@ def _advice(result: Result) -> Iterator[str]:
             else ""
         )
         if needed := summary["replicates_needed"]:
-            option = scale_text(simplest(summary.get("scales", {"": summary["scale"]})))
+            option = scale_text(simplest(top_scales(summary)))
             yield f"{few}More runs should settle it: --scale {option} --replicates {needed}"
         else:
             yield f"{few}More replicates are unlikely to settle it: change --tolerance, or raise --scale."
@@ -174,12 +174,12 @@ def _evidence(result: Result) -> Iterator[str]:
     summary, ladder = result.summary, result.ladder
     classes = summary["model"]["agent_classes"]
     engine = f"Mesa agents with {' and '.join(classes)}" if classes else "agents"
-    text = f"From {counted(summary['replicates'], 'run')} of {engine} at scale {top_scale(summary)}."
+    text = f"From {counted(summary['replicates'], 'run')} of {engine} at scale {_scale_words(summary)}."
     if "ensembles" in result.tables and (earlier := result.ensembles["alpha"].count() - 1):
         text += f" {'A smaller trial' if earlier == 1 else 'Two smaller trials'} came first, and left doubt."
     if summary["convergence_slope"] is not None:
         first, last = ladder.iloc[0], ladder.iloc[-1]
-        shared = len(set(summary.get("scales", {}).values())) > 1
+        shared = max(top_scales(summary).values()) > summary["scale"]
         errors = [percent(level["error"]) for level in (first, last)]
         text += (
             f" {'With one scale for all, one' if shared else 'One'} run's error is {errors[0]} at scale "
@@ -226,7 +226,7 @@ def _with_interval(result: Result, row: Mapping[str, Any]) -> str:
 
 def _extinctions(result: Result) -> Iterator[str]:
     summary = result.summary
-    levels = {top_scale(level): level for level in (summary["real_size"], summary)}
+    levels = {_scale_words(level): level for level in (summary["real_size"], summary)}
     counts = [
         f"{species} in {count:,} of {counted(level['replicates'], 'run')} at scale {scale}"
         for scale, level in levels.items()

@@ -122,6 +122,8 @@ class Normal(Distribution):
         return self.mean + self.sd * ndtri(u)
 
     def draw(self, u: Number, low: float, high: float) -> Number:
+        if low == -math.inf and high == math.inf:
+            return self.quantile(u)
         return draw_normals(u, per_animal(self.mean, u.size), per_animal(self.sd, u.size), low, high)
 
     def draw_one(self, u: float, bounds: tuple[float, float]) -> float:

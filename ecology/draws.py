@@ -19,7 +19,7 @@ from .distributions import (
     per_animal,
 )
 from .gamma_quantiles import gamma_quantiles
-from .quantiles import RARE, normal_quantiles
+from .quantiles import RARE, draw_normals, normal_quantiles
 
 NAMED = frozenset({Normal, Fixed, TruncatedNormal, LogNormal, Gamma, Uniform})  # not their subclasses
 
@@ -57,21 +57,25 @@ def _between(u: np.ndarray, below: Number, above: Number) -> np.ndarray:
     return squeezed
 
 
-def _normal(u: np.ndarray, mean: Number, sd: Number, low: Number, high: Number) -> np.ndarray:
+def _cut_normal(u: np.ndarray, mean: Number, sd: Number, low: Number, high: Number) -> np.ndarray:
     below = 0.0 if np.all(low == -math.inf) else ndtr((low - mean) / sd)
     above = 1.0 if np.all(high == math.inf) else ndtr((high - mean) / sd)
     return mean + sd * normal_quantiles(_between(u, below, above))
 
 
+def _normal(normal: Normal, u: np.ndarray, low: float, high: float) -> np.ndarray:
+    return draw_normals(u, per_animal(normal.mean, u.size), per_animal(normal.sd, u.size), low, high)
+
+
 def _truncated_normal(normal: TruncatedNormal, u: np.ndarray, low: float, high: float) -> np.ndarray:
     low, high = np.maximum(normal.low, low), np.minimum(normal.high, high)
-    return np.minimum(np.maximum(_normal(u, normal.mean, normal.sd, low, high), normal.low), normal.high)
+    return np.minimum(np.maximum(_cut_normal(u, normal.mean, normal.sd, low, high), normal.low), normal.high)
 
 
 def _lognormal(lognormal: LogNormal, u: np.ndarray, low: float, high: float) -> np.ndarray:
     if low <= 0.0 and high == math.inf:
         return np.exp(lognormal.meanlog + lognormal.sdlog * normal_quantiles(u))
-    return np.exp(_normal(u, lognormal.meanlog, lognormal.sdlog, np.log(max(low, 0.0)), np.log(high)))
+    return np.exp(_cut_normal(u, lognormal.meanlog, lognormal.sdlog, np.log(max(low, 0.0)), np.log(high)))
 
 
 def _gamma(gamma: Gamma, u: np.ndarray, low: Number, high: Number) -> np.ndarray:
@@ -82,6 +86,7 @@ def _gamma(gamma: Gamma, u: np.ndarray, low: Number, high: Number) -> np.ndarray
 
 # Each with the fewest animals for which it is the quicker way.
 _QUICK: dict[type, tuple[Callable[..., np.ndarray], int]] = {
+    Normal: (_normal, 1000),
     TruncatedNormal: (_truncated_normal, 1),
     LogNormal: (_lognormal, 500),
     Gamma: (_gamma, 100),

@@ -54,6 +54,8 @@ class Rates:
         self._rules = all_rules(model, species)
         self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
+        # Built-in rules can be asked about breeding out of season, which spares compiling a second loop.
+        self._one_loop = self._compiled and not self._has_own_rules and species.offspring is not None
         self._programs: dict[_Key, Program | Retraced | None] = {}
         self._checked_in: dict[_Key, Namespace] = {}  # the step's env
         self._screened: set[_Group] = set()
@@ -61,8 +63,9 @@ class Rates:
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
         in_season = self.species.in_season(p, env)
-        names = ("survival", "growth", "breeding", "litter") if in_season else ("survival", "growth")
-        return VitalRates(*self._results((state, names), traits, p, env))
+        names = ("survival", "growth", "breeding", "litter")
+        results = self._results((state, names if in_season or self._one_loop else names[:2]), traits, p, env)
+        return VitalRates(*results) if in_season else VitalRates(*results[:2])
 
     def probability(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace

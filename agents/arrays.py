@@ -1,5 +1,6 @@
 """The array engine: the same animals as the Mesa model, stepped a block at a time."""
 
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,7 +41,7 @@ class ArrayPopulation:
         self.rates = Rates(scenario.ipm_model, species, work=expected_work(scenario), overwrite=True)
         self._bounds = np.array([trait.bounds for trait in species.traits])
         self.blocks: list[Block] = []
-        self.neighbours: Sequence[ArrayPopulation] = (self,)
+        self.neighbours: Sequence[ArrayPopulation] = (weakref.proxy(self),)
 
     def __len__(self) -> int:
         return sum(block.tags.size for block in self.blocks)
@@ -165,5 +166,5 @@ def array_world(
     rng = np.random.default_rng(scenario.replicate_seed(replicate))
     populations = [population_class(scenario, species, rng) for species in scenario.ipm_model.species]
     for population in populations:
-        population.neighbours = populations
+        population.neighbours = [*map(weakref.proxy, populations)]  # a circle would keep ended runs in memory
     return World(scenario, populations, scenario.scales)

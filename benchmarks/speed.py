@@ -1,6 +1,6 @@
 """The engines' speed and memory, as ratios in one run. Run it on an idle machine:
 
-python benchmarks/speed.py [agents mesa ipm scheme size memory workers compile]
+python benchmarks/speed.py [agents step transitions mesa ipm scheme size memory workers compile]
 """
 
 import os
@@ -16,8 +16,10 @@ from functools import partial
 
 import numpy as np
 from plain_elk import dense_ipm, plain_mesa
+from scipy import stats
 
 import ipmtwin
+from ipmtwin import Gamma, LogNormal, Model, Normal, Poisson, Species, Trait, TruncatedNormal, logistic
 from ipmtwin.ipm.choosing.settle import settle_grid
 from ipmtwin.runs.engines import simulate
 from ipmtwin.runs.workers import Workers
@@ -55,6 +57,44 @@ def agents():
     plain, *ours = 1e9 * in_turns(plain_animal_months, *arrays)
     for scale, own in zip((1, 10), ours, strict=True):
         print(f"Arrays, scale {scale}: {own:.1f} ns; plain Mesa {plain:.0f} ns; ratio {plain / own:.0f}")
+
+
+def step():
+    """What a step costs however few the animals."""
+    for name, scale in (("elk-wolf", 0.02), ("soay-sheep", 0.2)):
+        scenario = ipmtwin.load_scenario(name, scale=scale, years=10)
+        seconds = best(partial(simulate, scenario, "agents"), 20)[0]
+        print(f"A step of a small {name}: {1e6 * seconds / scenario.steps:.0f} µs")
+
+
+GROWTH = {
+    "Normal": lambda mean: Normal(mean, 3.0),
+    "LogNormal": lambda mean: LogNormal(np.log(mean), 0.1),
+    "TruncatedNormal": lambda mean: TruncatedNormal(mean, 3.0, 0.0, 45.0),
+    "Gamma": lambda mean: Gamma(mean**2 / 9, 9 / mean),
+    "scipy.stats.gamma": lambda mean: stats.gamma(4, loc=mean - 6, scale=1.5),
+    "scipy.stats.t": lambda mean: stats.t(30, loc=mean, scale=2.0),
+}
+
+
+def fish_years(distribution):
+    fish = Species(
+        "fish",
+        [Trait("length", 0, 60)],
+        start=Normal(25, 5),
+        initial_number=100_000,
+        survival=lambda x, p, env: logistic(-1 + 0.08 * x.length),
+        growth=lambda x, p, env: distribution(12 + 0.7 * x.length),
+        litter=lambda x, p, env: Poisson(0.0105 * x.length),
+        offspring=lambda x, p, env: Normal(10, 1.5),
+    )
+    return simulate(ipmtwin.load_scenario(Model("fish", [fish], years=10)), "agents")["fish"][:-1].sum()
+
+
+def transitions():
+    times = 1e9 * in_turns(*(partial(fish_years, one) for one in GROWTH.values()), rounds=3)
+    for name, own in zip(GROWTH, times, strict=True):
+        print(f"A user's fish that grow by {name}: {own:.0f} ns a fish and year")
 
 
 def mesa():
@@ -129,6 +169,9 @@ def compile():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (agents, mesa, ipm, scheme, size, memory, workers, compile)}
+    parts = {
+        part.__name__: part
+        for part in (agents, step, transitions, mesa, ipm, scheme, size, memory, workers, compile)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -74,6 +74,11 @@ def newts(**options):
     return it.load_scenario(Model("pond", [species], shared=totals, years=3), **options)
 
 
+def compile_everything(monkeypatch):
+    monkeypatch.setattr(rates, "WORTH_COMPILING", 0)
+    monkeypatch.setattr(rates, "CHECK_NANOSECONDS", 0)
+
+
 def animals(world):
     (held,) = (population.blocks for population in world.populations.values())
     tags = np.concatenate([block.tags for block in held])
@@ -83,7 +88,7 @@ def animals(world):
 @pytest.mark.parametrize("engine", ["agents", pytest.param("mesa", marks=pytest.mark.mesa)])
 def test_compiled_rules_give_the_same_animals_for_every_named_distribution(monkeypatch, engine):
     plain = simulate(newts(), engine, 0, lambda world, observed: observed.update(last=animals(world)))
-    monkeypatch.setattr(rates, "WORTH_COMPILING", 0)
+    compile_everything(monkeypatch)
     monkeypatch.setattr(blocks, "BLOCK_SIZE", 1200)
     world = array_world(newts())
     np.testing.assert_allclose(world.run().values, plain.values, rtol=1e-9)
@@ -102,8 +107,16 @@ def test_an_impossible_number_is_reported_in_the_same_words_when_compiled(monkey
         return str(caught.value)
 
     plain = message()
-    monkeypatch.setattr(rates, "WORTH_COMPILING", 0)
+    compile_everything(monkeypatch)
     assert message() == plain
+
+
+def test_only_rules_that_gain_by_it_are_compiled(monkeypatch):
+    monkeypatch.setattr(rates, "WORTH_COMPILING", 0)
+    world = array_world(newts(scale=5))
+    world.take_step()
+    compiled = {name for (_, names), _ in world.populations["newt"].rates._programs for name in names}
+    assert "growth" in compiled and "offspring" not in compiled
 
 
 def test_runs_in_threads_do_not_write_over_each_other():

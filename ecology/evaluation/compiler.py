@@ -33,6 +33,7 @@ MOST_AT_ONCE = 32_768  # animals in one call of a loop, whose results should sta
 # and vectorises. The few spare cells keep the rows from competing for the same lines of the cache.
 _ROW = MOST_AT_ONCE + 72
 _NAME = re.compile(r"\bv\d+\b")  # of a traced value
+_COSTLY = re.compile(r"\b(?:exp|log|np\.(?:power|fmod|remainder))\(")
 
 _SOURCE = """\
 from math import erfc, inf, nan
@@ -114,6 +115,7 @@ class Program:
         self.places = np.array([loop.row(number) for number in numbers], np.intp)
         source = loop.source([one(*arguments) for one in known])
         trace.finish()
+        self.saving = loop.saving()
         self._kernel, self._read, self._height = _kernel(source), trace.reader(), len(loop.rows)
 
     def __call__(self, traits: np.ndarray, p: Namespace, env: Namespace) -> Any:
@@ -199,6 +201,11 @@ class _Loop:
             places = [self.row(one) if cheap or _varies(one) else (self.row(one), 0) for one in fields]
             return lambda rows: value.with_fields([*map(rows.__getitem__, places)])
         raise Untraceable
+
+    def saving(self) -> float:
+        """Roughly the nanoseconds an animal by which the loop beats NumPy."""
+        lines = [code for code, symbol in self.trace.symbols.items() if symbol.varies]
+        return sum(0.4 + 4.0 * len(_COSTLY.findall(code)) for code in lines)
 
     def source(self, known: Sequence[Any]) -> str:
         given = {self._code(value): f"known{k}[i]" for k, value in enumerate(known) if _varies(value)}

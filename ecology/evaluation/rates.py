@@ -1,5 +1,6 @@
 """Evaluate a species' rules on arrays of traits, for the array engine and the IPM."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,12 +21,14 @@ from .validation import Call, TracedCall
 WORTH_COMPILING = 200_000
 MOST_COMPILED_STATES = 3  # each state is compiled apart, at about a second each
 _FEWEST_COMPILED = 1000  # individuals; on fewer, checking a user's compiled rule costs as much as NumPy does
+CHECK_NANOSECONDS = 80_000
 _CHECKED_EACH_STEP = 8  # individuals
 _BUILT_IN_CHECKED = 500  # individuals, at the first use; a user's rules are then checked on everyone
 _SCREENED: WeakKeyDictionary[Species, set[tuple[str, State]]] = WeakKeyDictionary()
 _Group = tuple[State, tuple[str, ...]]  # a state, and the rules that are compiled together for it
 _Key = tuple[_Group, tuple[str, ...]]  # and the rules whose values are known already
 _MOST_KNOWN = 2  # rules; each takes 8 bytes an animal
+_SAVINGS: WeakKeyDictionary[Species, dict[Any, float]] = WeakKeyDictionary()
 _FOR_VITAL, _FOR_OTHERS = Workspace(), Workspace()
 # Built-in rules read nothing but their arguments, so one trace serves every run in a process.
 _TRACED: WeakKeyDictionary[Species, dict[Any, Program]] = WeakKeyDictionary()
@@ -59,6 +62,7 @@ class Rates:
         self._programs: dict[_Key, Program | Retraced | None] = {}
         self._checked_in: dict[_Key, Namespace] = {}  # the step's env
         self._screened: set[_Group] = set()
+        self._savings: dict[_Group, float] = {}
         self._known = _Known()
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
@@ -96,7 +100,7 @@ class Rates:
         if self._has_own_rules and group not in self._screened and traits.shape[1] > 1:
             self._screen(self._calls(group, traits), p, env)
             self._screened.add(group)
-        if self._compiled and traits.shape[1] >= (_FEWEST_COMPILED if self._has_own_rules else 1):
+        if self._compiled and self._repays_its_check(group, traits.shape[1], p, env):
             is_vital = len(group[1]) > 1
             known = self._known.take(traits, env) if is_vital else {}
             if (key := (group, tuple(known))) not in self._programs:
@@ -111,6 +115,21 @@ class Rates:
                     return results.unpacked()
         calls = self._calls(group, traits)
         return [*map(Call.validated, calls, evaluate(self._rules, calls, p, env))]
+
+    def _repays_its_check(self, group: _Group, count: int, p: Namespace, env: Namespace) -> bool:
+        """A user's compiled rules are checked at each step, so simple ones need many individuals."""
+        if not self._has_own_rules:
+            return count > 0
+        if count < _FEWEST_COMPILED or not self._overwrite:  # the array engine alone weighs each rule
+            return count >= _FEWEST_COMPILED
+        if group not in self._savings:
+            savings = _SAVINGS.setdefault(self.species, {})
+            code = group, *(getattr(self._rules[name], "__code__", None) for name in group[1])
+            if code not in savings:
+                program = self._compile(group, (), p, env)  # only traced, until it is first run
+                savings[code] = program.saving if isinstance(program, Program) else math.inf
+            self._savings[group] = savings[code]
+        return count * self._savings[group] >= CHECK_NANOSECONDS
 
     def keep(self, rule: str, state: State, traits: np.ndarray, env: Namespace, values: np.ndarray) -> None:
         """Note what a rule just gave, so that this step's `vital` for the same array can start from it."""

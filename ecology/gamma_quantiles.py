@@ -20,7 +20,7 @@ _REACH, _PATCHES = 5.0, 20  # normal scores either side of 0, and the patches th
 
 
 def gamma_quantiles(shape: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """At scale 1, to eleven digits. NaN for a shape or a tail that the patches do not cover."""
+    """At scale 1, to ten digits. NaN for a shape or a tail that the patches do not cover."""
     octaves = np.log2(shape)
     ends = octaves.min(), octaves.max()
     first, last = (min(max(math.floor(end), _LEAST_OCTAVE), _MOST_OCTAVE) for end in ends)

@@ -1,6 +1,7 @@
 """The array engine: the same animals as the Mesa model, stepped a block at a time."""
 
 import weakref
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -81,21 +82,28 @@ class ArrayPopulation:
         grown: list[Block] = []
         young: list[Block] = []
         everyone = sum(map(len, self.neighbours))
-        for block in self.blocks:
-            rates = self.rates.vital(block.state, block.traits, self.p, self.env)
-            lives = random_streams.happens(block.tags, self.key, random_streams.SURVIVAL, rates.survival)
-            if rates.breeding is not None and rates.litter is not None:  # in season
-                tries = random_streams.happens(block.tags, self.key, random_streams.BREEDING, rates.breeding)
-                lives, breeds = self.species.outcomes(lives, tries)
-                u = random_streams.uniforms(block.tags, self.key, random_streams.LITTER)
-                litters = rates.litter.draw(u, breeds)
-                breeders += int(np.count_nonzero(breeds))
-                births += int(litters.sum())
-                check_room(everyone + births - deaths)
-                young += self.give_birth(block, litters)
-            deaths += lives.size - int(np.count_nonzero(lives))
-            grown += self._place(rates.growth, block.tags, self.key, lives)
-        self.blocks = blocks.tidy(grown + young, self.species)
+        waiting, self.blocks = deque(self.blocks), []
+        try:
+            while waiting:
+                block = waiting[0]
+                rates = self.rates.vital(block.state, block.traits, self.p, self.env)
+                lives = random_streams.happens(block.tags, self.key, random_streams.SURVIVAL, rates.survival)
+                if rates.breeding is not None and rates.litter is not None:  # in season
+                    tries = random_streams.happens(
+                        block.tags, self.key, random_streams.BREEDING, rates.breeding
+                    )
+                    lives, breeds = self.species.outcomes(lives, tries)
+                    u = random_streams.uniforms(block.tags, self.key, random_streams.LITTER)
+                    litters = rates.litter.draw(u, breeds)
+                    breeders += int(np.count_nonzero(breeds))
+                    births += int(litters.sum())
+                    check_room(everyone + births - deaths)
+                    young += self.give_birth(block, litters)
+                deaths += lives.size - int(np.count_nonzero(lives))
+                grown += self._place(rates.growth, block.tags, self.key, lives)
+                waiting.popleft()  # so that its memory, still in the cache, serves the next block
+        finally:  # a step that fails must not look like an extinction
+            self.blocks = blocks.tidy([*grown, *young, *waiting], self.species)
         return births, deaths, breeders
 
     def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:

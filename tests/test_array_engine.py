@@ -111,6 +111,13 @@ def test_an_impossible_number_is_reported_in_the_same_words_when_compiled(monkey
     assert message() == plain
 
 
+def test_a_step_that_fails_loses_no_animals():
+    world = array_world(newts(set={"newt.young": FLAWS["young"]}))
+    with pytest.raises(RuleError):
+        world.take_step()
+    assert len(world.populations["newt"]) == 1500
+
+
 def test_only_rules_that_gain_by_it_are_compiled(monkeypatch):
     monkeypatch.setattr(rates, "WORTH_COMPILING", 0)
     world = array_world(newts(scale=5))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ecology.distributions import Foreign, Gamma
+from ..ecology.distributions import Foreign
 from ..ecology.model import ENGINES
 from ..ecology.scenario import Scale, Scenario, scale_text
 from ..ecology.world import Trajectory
@@ -56,7 +56,7 @@ def _snapshots(scenario: Scenario, bin_edges: BinEdges, pictured: bool) -> Snaps
 def _has_slow_draws(scenario: Scenario, populations: list[Density]) -> bool:
     restarted(scenario, populations).share()
     return any(
-        isinstance(distribution, Gamma | Foreign)
+        isinstance(distribution, Foreign)
         for density in populations
         for group in density.occupied()
         for flow in density.step_from(*group).flows

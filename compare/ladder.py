@@ -19,14 +19,15 @@ from .workload import Workload
 
 # Budgets, as shares of the workload's, each with the fewest and the most runs.
 PILOT_SHARE, PILOT_RUNS = 1 / 50, (16, 64)
-LOWER_SHARE, LOWER_RUNS = 1 / 40, (6, 48)
-HIGHEST_SHARE, HIGHEST_RUNS = 1 / 12, (16, 24)  # for a highest level that is not the top
+LOWER_SHARE, LOWER_RUNS = 1 / 50, (6, 48)
+HIGHEST_SHARE, HIGHEST_RUNS = 1 / 22, (10, 24)  # for a highest level that is not the top
 FEWEST_RUNS = 4  # at these levels, however few the user asks for at the top
 
 SPACING = 4  # between scales. Each such step up halves the noise
 SPAN = 16.0  # the highest scale over the pilot's, where that is cheap
 ROOM_ABOVE_PILOT = 8  # the least such ratio that leaves room for a level between
 SQUARE_ROOT_LAW_BELOW = 0.15  # error of a pilot run. Above it, smaller populations would follow no law
+LARGEST_ERROR = 0.44  # expected of a run at an extra level below, which then bends the slope by under 0.05
 
 
 def real_size_level(scenario: Scenario, work: Workload) -> tuple[float, int]:
@@ -58,6 +59,13 @@ def lower_scales(highest: float, pilot: float, pilot_errors: Sequence[float], en
     return [*below, pilot, *([] if below and highest < SPAN * pilot else [middle])]
 
 
+def extra_level(scales: Sequence[float], pilot: float, pilot_errors: Sequence[float]) -> list[float]:
+    """Where the highest level is held down by its cost, one more at the bottom lengthens the ladder."""
+    scale = min(scales) / SPACING
+    short = max(scales) < SPAN * pilot
+    return [scale] if short and rms_error(pilot_errors)[0] * math.sqrt(pilot / scale) < LARGEST_ERROR else []
+
+
 def level_replicates(scenario: Scenario, work: Workload, engine: str, scale: float, *, highest: bool) -> int:
     share, (_, most) = (HIGHEST_SHARE, HIGHEST_RUNS) if highest else (LOWER_SHARE, LOWER_RUNS)
     affordable = int(np.clip(share * work.budget / work.seconds(engine, scale), min(LOWER_RUNS), most))
@@ -82,5 +90,8 @@ def convergence_slope(levels: Sequence[Tally]) -> tuple[float, float] | None:
     centred = np.log([level.least_scale for level in levels])
     centred -= centred.mean()
     weights = centred / (centred @ centred)
-    multiple = t_quantile(min(level.replicates for level in levels), ALPHA)
-    return float(weights @ np.log(errors)), float(multiple * np.linalg.norm(weights * uncertainty))
+    variances = (weights * uncertainty) ** 2
+    freedom = np.array([max(level.replicates - 1, 1) for level in levels])
+    # Welch and Satterthwaite's degrees of freedom.
+    pooled = variances.sum() ** 2 / max((variances**2 / freedom).sum(), 1e-300)
+    return float(weights @ np.log(errors)), float(t_quantile(pooled + 1, ALPHA) * np.sqrt(variances.sum()))

@@ -12,20 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology.scenario import Scale, Scenario, scale_of
+from ..estimates import t_quantile
 from .equivalence import ALPHA, TOLERANCE, Intervals, Tally, Verdict
-from .ladder import HIGHEST_SHARE, ROOM_ABOVE_PILOT
+from .ladder import ROOM_ABOVE_PILOT
 from .noise import CONTRAST, NoiseSource, as_scale, variances
 from .workload import Workload
 
 RUNS, MOST_RUNS = {"agents": 24, "mesa": 16}, 1000  # more than the usual make up for a scale that is too low
 NOISE_WANTED = 0.45  # of the tolerance, in one run. Intervals from 24 then reach about as far either side
 SLACK = 1.5  # variance beyond what is wanted that is not worth more runs
+ALPHA_OF_A_CHECK = 2e-5  # roughly, after Bonferroni's bound
 LEAST_NOISE = NOISE_WANTED / 3  # a gap that needs less lies too near the tolerance
 MOST_BUDGETS = 10.0  # for a sharp question, whose work grows as one over the tolerance squared
 SMALL_BIAS = 0.2  # of the tolerance
 BIAS_MARGIN = 2  # bias falls faster than it seemed to, if the pilot was near extinction
 SETTLING_MARGIN = 2.0  # for a later analysis, which has less alpha, and few runs at a large scale
 
+CHEAP_JOB = 0.1  # of the budget
 ALPHA_SHARES = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}  # by the number of analyses
 # A long job starts with a short one, which is enough for a gross fault.
 LONG_JOB, PREVIEW_WORK, PREVIEW_SHARES = 0.25, 1 / 16, (0.1, 0.6, 0.3)  # of the budget; of the job; of alpha
@@ -100,7 +103,7 @@ class Plan:
             real_size = max(source.pilot_scale for source in self.sources)
             return [max(CONTRAST * source.pilot_scale, real_size) for source in self.sources]
         scale = CONTRAST * self.sources[0].pilot_scale
-        cheap = self.work.room(self.engine, scale, HIGHEST_SHARE * self.work.budget / RUNS[self.engine]) >= 1
+        cheap = self.work.room(self.engine, scale, CHEAP_JOB * self.work.budget / RUNS[self.engine]) >= 1
         return [scale if cheap else ROOM_ABOVE_PILOT * self.sources[0].pilot_scale]
 
     def _noise(self, scales: Sequence[float]) -> float:
@@ -108,27 +111,35 @@ class Plan:
         return math.sqrt((np.reciprocal(scales) @ self._variances).max())
 
     def _shortfall(self, design: Design, wanted: float) -> float:
-        return (self._noise(design.scales) / wanted) ** 2 * RUNS[self.engine] / design.replicates
+        """The variance of the widest interval, over what it should be."""
+        return (self._noise(design.scales) / wanted) ** 2 / self._worth(design.replicates)
+
+    def _worth(self, replicates: int) -> float:
+        """As a multiple of the usual runs. More runs also bring Student's t nearer to the normal."""
+        usual, own = t_quantile([RUNS[self.engine], replicates], ALPHA_OF_A_CHECK)
+        return float(replicates / RUNS[self.engine] * (usual / own) ** 2)
 
     def _seconds(self, design: Design) -> float:
         return design.replicates * self.work.seconds(self.engine, as_scale(self.sources, design.scales))
 
     def _design(self, wanted: float, least: Sequence[float] = ()) -> Design:
         """What brings the intervals down to those of the usual number of runs with this much noise."""
-        given, runs = self.scenario.scale, RUNS[self.engine]
-        scales = (
-            [scale_of(given, one.species[0]) for one in self.sources]
-            if given
-            else self._scales(wanted, least or self._least_scales())
-        )
-        shortfall = self._shortfall(Design(scales, runs), wanted)
-        affordable = self.budget / self._seconds(Design(scales, 1))
-        more = min(runs * shortfall, affordable, MOST_RUNS) if shortfall > SLACK else 0
-        return Design(scales, max(runs, int(more)))
+        given, runs, least = self.scenario.scale, RUNS[self.engine], least or self._least_scales()
+        if given:
+            design = Design([scale_of(given, one.species[0]) for one in self.sources], runs)
+        else:
+            design = self._scaled(runs, wanted, least)
+            if self._seconds(design) > LONG_JOB * self.work.budget and not self.scenario.replicates:
+                halved = self._scaled(2 * runs, wanted, least)
+                enough = self._shortfall(halved, wanted) <= 1
+                design = min(design, halved, key=self._seconds) if enough else design
+        shortfall, affordable = self._shortfall(design, wanted), self.budget / self._seconds(design)
+        more = design.replicates * min(shortfall, affordable) if shortfall > SLACK else 0
+        return design._replace(replicates=max(design.replicates, min(int(more), MOST_RUNS)))
 
-    def _scales(self, wanted: float, least: Sequence[float]) -> list[float]:
+    def _scaled(self, runs: int, wanted: float, least: Sequence[float]) -> Design:
         """Raise, a notch at a time, the species that takes most from the noisiest check for its cost."""
-        seconds = self.budget / RUNS[self.engine]
+        seconds, enough = self.budget / runs, wanted * math.sqrt(self._worth(runs))
         costs = np.array(
             [
                 sum(self.work.species_seconds(self.engine, name) for name in one.species)
@@ -143,14 +154,14 @@ class Plan:
         while not fits(scales):
             costliest = int(np.argmax(costs * scales))
             scales[costliest] = _notch(scales[costliest], -1)
-        while self._noise(scales) > wanted:
+        while self._noise(scales) > enough:
             parts = self._variances / np.array(scales)[:, None]
             best = int(np.argmax(parts[:, parts.sum(axis=0).argmax()] / (costs * scales)))
             raised = [_notch(scale, 1) if index == best else scale for index, scale in enumerate(scales)]
             if not fits(raised):
                 break
             scales = raised
-        return scales
+        return Design(scales, runs)
 
     def _analysis(self, design: Design, share: float) -> Analysis:
         return Analysis(as_scale(self.sources, design.scales), design.replicates, ALPHA * share)

@@ -161,10 +161,10 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
 def _levels(experiment: Experiment, top: Ensemble, real_size: Ensemble) -> Iterator[Ensemble]:
     """Those of the convergence slope, from the smallest. Each has one scale for all species."""
     engine, work, pilot = top.engine, experiment.work, real_size.tally.least_scale
-    highest = top.scale
-    if isinstance(highest, Mapping):
-        highest = ladder.highest_scale(work, engine, pilot, real_size.tally.errors)
-    for scale in (*ladder.lower_scales(highest, pilot, real_size.tally.errors, engine), highest):
+    errors, apart = real_size.tally.errors, isinstance(top.scale, Mapping)
+    highest = ladder.highest_scale(work, engine, pilot, errors) if apart else top.tally.least_scale
+    scales = [*ladder.lower_scales(highest, pilot, errors, engine), highest]
+    for scale in (*(ladder.extra_level(scales, pilot, errors) if apart else ()), *scales):
         runs = ladder.level_replicates(experiment.scenario, work, engine, scale, highest=scale == highest)
         made = (one for one in (top, real_size) if (one.engine, one.scale) == (engine, scale))
         yield next(made, None) or experiment.ensemble("convergence", engine, scale, runs, numbers_alone=True)

@@ -13,17 +13,17 @@ from ..ecology.limits import MAX_AGENTS
 from ..ecology.scenario import Scale, Scenario, scale_of
 from ..ecology.world import Trajectory
 
-SECONDS_PER_ANIMAL_STEP = {"agents": 2e-8, "lattice": 1.2e-7, "mesa": 7e-6}
-SECONDS_PER_SLOW_DRAW = 1e-6  # from one of SciPy's distributions, whose quantiles are searched for
-SECONDS_PER_STEP = 1e-4  # for each species and state, however few its animals
+SECONDS_PER_ANIMAL_STEP = {"agents": 3.5e-8, "lattice": 1.5e-7, "mesa": 7e-6}
+SECONDS_PER_SLOW_DRAW = 4e-7  # from one of SciPy's distributions, whose quantiles are searched for
+SECONDS_PER_STEP = 1.5e-4  # for each species and state, however few its animals
 MOST_AT_ONCE = {"agents": 2_000_000, "mesa": 100_000}  # animals in a run that ipmtwin plans
 
-BUDGET_SECONDS = 40.0  # the most for one analysis at the default tolerance. Other work gets shares of it
+BUDGET_SECONDS = 50.0  # the most for one analysis at the default tolerance. Other work gets shares of it
 USUAL_YEARS = 10  # a run longer than this, and than the model's default, gets more time in proportion
 MOST_EXTENSION = 10.0  # up to this many times
 
 # Unchecked growth. A run is cut short once all three hold.
-FOUNDERS_NEEDED, RUN_SECONDS = 1000, 0.05  # a run of this many founders takes longer than this
+FOUNDERS_NEEDED, RUN_SECONDS = 1000, 0.09  # a run of this many founders takes longer than this
 FOLD_INCREASE = 100  # the population is this many times its founders
 STILL_GROWING = 2  # and it has grown by this factor in the last quarter of the time
 

@@ -136,7 +136,7 @@ class Transitions:
         for trait, (uniform, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
             rows, drawn = cells if packed.rows > 1 else np.zeros_like(cells), np.empty_like(cells)
             if self.hops_without_tables([distribution]):
-                normals = bands.Normals(*(field[sources] for field in bands.Normals.of(distribution, count)))
+                normals = bands.Normals(*(one.take(sources) for one in bands.Normals.of(distribution, count)))
                 bands.draw_cells(uniform, normals, packed, rows, self._bands[trait], drawn, kept)
             else:
                 for row in np.flatnonzero(np.bincount(rows)):

@@ -38,17 +38,21 @@ class _FromNodes(Become):
 class _NodeRates(Rates):
     """Probabilities that are not compiled need a table with a column per source; a node's animals share."""
 
-    transitions: Transitions
+    def __init__(self, scenario: Scenario, species: Species, transitions: Transitions) -> None:
+        super().__init__(scenario.ipm_model, species, work=expected_work(scenario), overwrite=True)
+        self.transitions, self._at_nodes = transitions, Rates(scenario.ipm_model, species)
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
-        evaluate = partial(super().vital, state, p=p, env=env)
-        rates = evaluate(traits)
+        rates, evaluate = (
+            super().vital(state, traits, p, env),
+            partial(self._at_nodes.vital, state, p=p, env=env),
+        )
         rates.growth = self._by_node(rates.growth, traits, lambda nodes: evaluate(nodes).growth)
         return rates
 
     def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        evaluate = partial(super().offspring, state, p=p, env=env)
-        return self._by_node(evaluate(traits), traits, evaluate)
+        evaluate = partial(self._at_nodes.offspring, state, p=p, env=env)
+        return self._by_node(super().offspring(state, traits, p, env), traits, evaluate)
 
     def _by_node(
         self, branches: list[Become], traits: np.ndarray, evaluate: Callable[[np.ndarray], list[Become]]
@@ -73,8 +77,7 @@ class LatticePopulation(ArrayPopulation):
         super().__init__(scenario, species, rng)
         self.mesh = _meshes(scenario)[species.name]
         self.transitions = Transitions(self.mesh)
-        self.rates = rates = _NodeRates(scenario.ipm_model, species, work=expected_work(scenario))
-        rates.transitions = self.transitions
+        self.rates = _NodeRates(scenario, species, self.transitions)
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
         u = [uniforms(tags, key, FIRST_TRAIT + index) for index in range(len(branch.traits))]

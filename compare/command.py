@@ -124,7 +124,9 @@ def compare(
         rehearse_if_long(resolved, workers)
         settled, lambdas = compare_growth_rates(resolved, workers, float(lambda_tolerance))
         comparison = compare_engines(settled or resolved, workers, float(tolerance), settled=bool(settled))
-    if out is not None and isinstance(workers.pool, LocalPool):
+    if workers.joins_in and workers.destination and workers.destination.announce:
+        workers.destination.jobs = workers.count  # in a command, whose processes all draw in one style
+    elif out is not None and isinstance(workers.pool, LocalPool):
         workers.pool.close(abandon=True)  # idle workers would hold their memory while the report is drawn
     compared, warnings = comparison.experiment.scenario, []
     if comparison.cut_short:

@@ -56,21 +56,21 @@ def _free_path(folder: Path, stem: str, suffix: str) -> Path:
     return folder / next(name for name in names if name.casefold() not in taken)
 
 
-def _write_files(result: "Result", folder: Path, plots: str | None) -> dict[str, Any]:
+def _write_files(result: "Result", folder: Path, plots: str | None, jobs: int) -> dict[str, Any]:
     """All but the summary, which is returned."""
     from .page import report_page
-    from .style import drawn, image_bytes
+    from .pictures import draw_all
 
     for name, content in result.model_files().items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
     for name, table in result.tables.items():
         write_csv(table, folder / f"{file_name(name)}.csv")
-    figures = {chart.name: drawn(chart.draw) for chart in result.charts()}
-    for name, text in {**result.texts(), PAGE: report_page(result, figures)}.items():
+    pictures = draw_all(result, plots, jobs)
+    for name, text in {**result.texts(), PAGE: report_page(result, pictures)}.items():
         (folder / file_name(name)).write_bytes(text.encode("utf-8", "replace"))
-    for name, figure in figures.items() if plots else ():
-        _free_path(folder, file_name(name), str(plots)).write_bytes(image_bytes(figure, str(plots), dpi=300))
+    for name, picture in pictures.items() if plots else ():
+        _free_path(folder, file_name(name), str(plots)).write_bytes(picture.as_file)
     return result.summary | {
         "columns": {name: column_kinds(table) for name, table in result.tables.items()},
         "files": {name: _digest(path) for name, path in _files(folder, folder).items()},
@@ -177,7 +177,7 @@ def save(result: "Result", out: FilePath, plots: str | None = None) -> Path:
         new = make_staging(folder) / "new"
         try:
             new.mkdir()
-            summary = _write_files(result, new, plots)
+            summary = _write_files(result, new, plots, destination.jobs)
             with taking_turns(folder):
                 _move_in(summary, new, destination)
         finally:

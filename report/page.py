@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from .csv_files import column_kinds
-from .style import image_bytes
 from .words import capitalised, number
 
 if TYPE_CHECKING:
+    from .pictures import Picture
     from .result import Result
 
 MOST_ROWS = 200
@@ -66,11 +65,10 @@ def _shared(result: "Result") -> dict[str, Any]:
     }
 
 
-def report_page(result: "Result", figures: Mapping[str, Figure]) -> str:
+def report_page(result: "Result", pictures: Mapping[str, "Picture"]) -> str:
     parameters = result.summary.get("model", {}).get("parameters", {})
     charts = [
-        (chart, base64.b64encode(image_bytes(figures[chart.name], "png", dpi=140)).decode("ascii"))
-        for chart in result.charts()
+        (chart, base64.b64encode(pictures[chart.name].for_page).decode("ascii")) for chart in result.charts()
     ]
     return (
         _templates()

@@ -27,6 +27,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.titley": 1.0,  # or each drawing measures the ticks again, to place the title
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
@@ -84,11 +85,13 @@ def drawn(draw: Callable[[], Figure]) -> Figure:
         powers: set[Text] = set()
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             for formatter, ticks in (
-                (axis.get_major_formatter(), axis.get_major_ticks()),
-                (axis.get_minor_formatter(), axis.get_minor_ticks() or axis.minorTicks),
+                (axis.get_major_formatter(), axis.get_major_ticks),
+                (axis.get_minor_formatter(), axis.get_minor_ticks),
             ):
                 if isinstance(formatter, LogFormatter):
-                    powers.update(label for tick in ticks for label in (tick.label1, tick.label2))
+                    powers.update(
+                        label for tick in ticks() or axis.minorTicks for label in (tick.label1, tick.label2)
+                    )
         for text in figure.findobj(Text):
             if text not in powers:
                 text.set_parse_math(False)

@@ -24,6 +24,7 @@ class Destination:
 
     keeps_earlier: move a different result aside. That is for default folders, which nobody chose.
     announce:      shows the result, before its report is drawn.
+    jobs:          the processes that draw the plots.
     clear_work:    set by the job that worked here, and called once its result is saved.
     earlier:       where the save moved the earlier result.
     """
@@ -32,6 +33,7 @@ class Destination:
     plots: str | None = None
     keeps_earlier: bool = False
     announce: Callable[[Any], None] | None = None
+    jobs: int = 1
     clear_work: Callable[[], None] | None = None
     earlier: Path | None = None
 

@@ -27,6 +27,8 @@ WORTH_STARTING = 5.0  # seconds of work that repay starting processes and loadin
 WORTH_SENDING = 0.05  # the same, once they are running
 BATCH_SECONDS = 0.25
 LARGEST_BATCH = 200
+_AHEAD_OF_A_BUSY_WORKER = 32  # results that may wait for an earlier one, at the least
+MOST_TO_JOIN = 4  # processes. With more, this one must keep the others supplied
 
 
 class Workers:
@@ -62,6 +64,7 @@ class Workers:
         elif self.count > 1:
             self.pool = LocalPool(self.count)
         self.may_stay_here = jobs is None and cluster is None
+        self.joins_in = False  # whether this process runs tasks while the others do
         self.seconds_here = 0.0
         self.bar = Bar(progress)
         self._maps = 0
@@ -96,13 +99,16 @@ class Workers:
         """Start this machine's processes now, for a job that is sure to need them.
 
         Errands load or compile what they will need. Nobody waits for them, or hears if they fail.
+        With few cores this process takes the place of one, which spares its start and its memory.
         """
         if not isinstance(self.pool, LocalPool):
             return
         with suppress(Exception):  # if it matters, it recurs and is explained
             modules = users_modules()
             packed = [payload([errand], modules) for errand in errands]
-            for tasks in () if LocalPool.is_warm(self.count) else packed:
+            if self.count <= MOST_TO_JOIN and not LocalPool.is_warm(self.count):
+                self.pool, self.joins_in = LocalPool(self.count - 1), True
+            for tasks in () if LocalPool.is_warm(self.pool.size) else packed:
                 self.pool.submit(payload(operator.call, ()), tasks)
             self.may_stay_here = False
 
@@ -189,14 +195,18 @@ class _Map:
             return self._run_here()
         try:
             size = pool.size
-            self._send(pool, 2 * max(size, 1))
+            left = len(self.tasks) - self.untouched + len(self.handed_back)
+            self._send(pool, size if self.workers.joins_in and left <= size else 2 * max(size, 1))
         except (OSError, RuntimeError, CancelledError) as error:
             raise Breakdown(
                 f"{self.label}: {self._name(self.wanted)} stopped: {pool.explain(error)}"
             ) from error
         self._show(self.label if size else f"{self.label} (waiting for the cluster's workers)")
+        own = self._take(1, self.wanted + 4 * LARGEST_BATCH) if self.workers.joins_in else []
+        if own:
+            self._accept(own, run_batch(self.function, [self.tasks[own[0]]]))
         # Windows cannot interrupt a wait that has no timeout.
-        for future in wait(self.running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+        for future in wait(self.running, timeout=0 if own else 0.5, return_when=FIRST_COMPLETED).done:
             positions = self.running.pop(future)
             try:
                 done = pickle.loads(future.result())
@@ -253,10 +263,9 @@ class _Map:
 
     def _send(self, pool: Pool, batches: int) -> None:
         size = min(int(BATCH_SECONDS / max(*self.timings, 1e-6)), LARGEST_BATCH) if self.timings else 1
-        size = max(1, min(size, (len(self.tasks) - self.wanted) // (2 * batches)))
-        while len(self.running) < batches and (
-            positions := self._take(size, self.wanted + 4 * batches * size)
-        ):
+        size = max(1, min(size, (len(self.tasks) - max(self.wanted, self.untouched)) // (2 * batches)))
+        ahead = max(4 * batches * size, _AHEAD_OF_A_BUSY_WORKER)
+        while len(self.running) < batches and (positions := self._take(size, self.wanted + ahead)):
             try:
                 tasks = payload([self.tasks[position] for position in positions], self._modules)
                 self.running[pool.submit(self._payload, tasks)] = positions

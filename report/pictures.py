@@ -1,0 +1,32 @@
+"""A result's plots, as the bytes of its page and of its image files."""
+
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..runs.workers import Workers
+from . import style
+
+if TYPE_CHECKING:
+    from .result import Result
+
+_PAGE_DPI, _FILE_DPI = 140, 300
+
+
+class Picture(NamedTuple):
+    for_page: bytes
+    as_file: bytes
+
+
+def draw_all(result: "Result", file_format: str | None, jobs: int) -> dict[str, Picture]:
+    names, draw = [chart.name for chart in result.charts()], partial(_picture, result, file_format)
+    if jobs == 1:
+        return {name: draw(name) for name in names}
+    with Workers(jobs) as workers:
+        workers.start([])
+        return dict(zip(names, workers.map("Drawing", draw, names, str), strict=True))
+
+
+def _picture(result: "Result", file_format: str | None, name: str) -> Picture:
+    figure = result.plot(name)
+    for_page = style.image_bytes(figure, "png", _PAGE_DPI)
+    return Picture(for_page, style.image_bytes(figure, file_format, _FILE_DPI) if file_format else b"")

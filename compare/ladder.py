@@ -18,7 +18,7 @@ from .equivalence import ALPHA, Tally
 from .workload import Workload
 
 # Budgets, as shares of the workload's, each with the fewest and the most runs.
-PILOT_SHARE, PILOT_RUNS = 1 / 50, (16, 64)
+PILOT_SHARE, PILOT_RUNS = 1 / 50, (12, 64)
 LOWER_SHARE, LOWER_RUNS = 1 / 50, (6, 48)
 HIGHEST_SHARE, HIGHEST_RUNS = 1 / 22, (10, 24)  # for a highest level that is not the top
 FEWEST_RUNS = 4  # at these levels, however few the user asks for at the top

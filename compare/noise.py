@@ -101,9 +101,9 @@ def noise_sources(experiment: Experiment, real_size: Ensemble) -> list[NoiseSour
 
 
 def _pilot_scales(work: Workload, real_size: float) -> Iterator[tuple[str, Scale]]:
-    """The large species each take as long as the costliest does at the real size, or as a run's overhead."""
+    """Each large species may take half as long as the costliest at the real size, or as a run's overhead."""
     costs = {name: work.species_seconds("agents", name) for name in work.numbers}
-    seconds = max(real_size * max(costs.values()), work.fixed_seconds / len(costs))
+    seconds = max(real_size * max(costs.values()), work.fixed_seconds) / 2
     large = {}
     for name, cost in costs.items():
         fits = MOST_AT_ONCE["agents"] / len(costs) / work.numbers[name].max()

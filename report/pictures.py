@@ -23,7 +23,10 @@ def draw_all(result: "Result", file_format: str | None, jobs: int) -> dict[str, 
         return {name: draw(name) for name in names}
     with Workers(jobs) as workers:
         workers.start([])
-        return dict(zip(names, workers.map("Drawing", draw, names, str), strict=True))
+        pictures = dict(zip(names, workers.map("Drawing", draw, names, str), strict=True))
+    if workers.pool:
+        workers.pool.close(abandon=True)  # which is quicker than waiting for them to leave
+    return pictures
 
 
 def _picture(result: "Result", file_format: str | None, name: str) -> Picture:

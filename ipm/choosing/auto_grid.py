@@ -11,7 +11,7 @@ from ...ecology.world import Trajectory
 from ...wording import percent
 from ..grid import Grid, Grids, grid_text
 from ..long_run.readings import Reading
-from ..projection import restarted
+from ..projection import Probes, restarted
 from ..survey import Survey
 from .grid_ladder import GridLadder, total_cells
 from .mesh_error import mesh_error, spread_error
@@ -37,12 +37,16 @@ class Refinement:
     runs: list[Trajectory]
 
 
-def auto_grids(scenario: Scenario, given: Grids) -> tuple[dict[str, Grid], tuple[str, ...]]:
-    """Grids for every species, keeping those given, and notes for the user."""
+def auto_grids(scenario: Scenario, given: Grids) -> tuple[dict[str, Grid], tuple[str, ...], Probes]:
+    """Grids for every species, keeping those given, notes for the user, and the thresholds found."""
     ladder, notes = ranges_for_the_run(GridLadder(scenario, {}, given, judged(scenario).steps), scenario)
     found, doubts = refine_for_the_run(ladder, scenario)
     grids = found.levels[-1 if doubts else -2]
-    return grids, (*notes, *doubts, *_what_widening_did(ladder, judged(scenario), found.runs[-1]))
+    return (
+        grids,
+        (*notes, *doubts, *_what_widening_did(ladder, judged(scenario), found.runs[-1])),
+        ladder.probes,
+    )
 
 
 def judged(scenario: Scenario) -> Scenario:

@@ -9,7 +9,7 @@ from ...ecology.scenario import Doubt, Scenario
 from ..density import Density, Vectors
 from ..grid import Grids, grid_text, read_grids
 from ..long_run.readings import Key, LongRun, Reading
-from ..projection import densities
+from ..projection import Probes, densities
 from .audit import audit_grid
 from .auto_grid import auto_grids
 from .long_run_grid import NAMES, RATES, TOLERATED, LongRunGrid, choose_for_the_long_run, limit
@@ -20,12 +20,16 @@ if TYPE_CHECKING:
 
 def settle_grid(scenario: Scenario) -> Scenario:
     """The scenario with its grid spelt out for every species. `auto` takes a few runs of the IPM."""
+    return _settled(scenario)[0]
+
+
+def _settled(scenario: Scenario) -> tuple[Scenario, Probes | None]:
     model = scenario.ipm_model
     grids = read_grids(scenario.grid, model)
     if len(grids) < len(model.species):
-        grids, notes = auto_grids(scenario, grids)
-        return scenario.replace(grid=grid_text(grids), notes=(*scenario.notes, *notes))
-    return scenario if scenario.grid == grid_text(grids) else scenario.replace(grid=grid_text(grids))
+        grids, notes, found = auto_grids(scenario, grids)
+        return scenario.replace(grid=grid_text(grids), notes=(*scenario.notes, *notes)), found
+    return scenario if scenario.grid == grid_text(grids) else scenario.replace(grid=grid_text(grids)), None
 
 
 def audited_grid(scenario: Scenario) -> Scenario:
@@ -35,8 +39,8 @@ def audited_grid(scenario: Scenario) -> Scenario:
 
 def audited_densities(scenario: Scenario) -> tuple[Scenario, list[Density]]:
     """`audited_grid`, with the cells that were made for the audit."""
-    settled = settle_grid(scenario)
-    populations = densities(settled)
+    settled, found = _settled(scenario)
+    populations = densities(settled, found=found)
     return _with_audit(settled, populations, read_grids(scenario.grid, scenario.ipm_model)), populations
 
 

@@ -49,6 +49,9 @@ class ArrayPopulation:
 
     def begin(self, p: Namespace, env: Namespace) -> None:
         self.p, self.env, self.key = p, env, random_streams.new_key(self.rng)
+        self._survivors: dict[
+            int, tuple[Block, np.ndarray]
+        ] = {}  # by the id of a block, which it keeps taken
 
     def total(self, total: Total) -> float:
         counted = self.blocks
@@ -73,6 +76,7 @@ class ArrayPopulation:
             return random_streams.happens(block.tags, self.key, purpose, probability)
 
         survives = happens("survival", random_streams.SURVIVAL)
+        self._survivors[id(block)] = block, survives
         if self.species.births == "fatal" and self.species.in_season(self.p, self.env):
             return self.species.outcomes(survives, happens("breeding", random_streams.BREEDING))[0]
         return survives
@@ -87,7 +91,11 @@ class ArrayPopulation:
             while waiting:
                 block = waiting[0]
                 rates = self.rates.vital(block.state, block.traits, self.p, self.env)
-                lives = random_streams.happens(block.tags, self.key, random_streams.SURVIVAL, rates.survival)
+                _, lives = self._survivors.pop(id(block), (block, None))  # if a total of the dead has asked
+                if lives is None:
+                    lives = random_streams.happens(
+                        block.tags, self.key, random_streams.SURVIVAL, rates.survival
+                    )
                 if rates.breeding is not None and rates.litter is not None:  # in season
                     tries = random_streams.happens(
                         block.tags, self.key, random_streams.BREEDING, rates.breeding

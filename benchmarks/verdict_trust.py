@@ -84,11 +84,11 @@ def stoat_survival(x, p, env):
 
 def fickle_stoat_survival(x, p, env):
     """Any departure from the usual share of giant voles is bad, so few voles mean few stoats."""
-    return stoat_survival(x, p, env) * np.exp(-0.03 * (env.giants / (10 * env.voles) / GIANT_SHARE - 1) ** 2)
+    return stoat_survival(x, p, env) * np.exp(-0.06 * (env.giants / (10 * env.voles) / GIANT_SHARE - 1) ** 2)
 
 
 def voles_and_stoats(stoat_survival=stoat_survival, growth=growth, **changes):
-    """2,500 voles and 25 stoats. Each one's survival depends on the other's number."""
+    """2,500 voles and 25 stoats for a year. Each one's survival depends on the other's number."""
     one = voles(growth).model
     (vole,) = one.species
     prey = replace(
@@ -100,7 +100,7 @@ def voles_and_stoats(stoat_survival=stoat_survival, growth=growth, **changes):
         Total("giants", "vole", lambda x, p, env: np.where(x.size > 2.5, 1.0, 0.0)),
         Total("stoats", "stoat"),
     ]
-    model = replace(one, name="voles-stoats", species=[prey, stoat], shared=shared)
+    model = replace(one, name="voles-stoats", species=[prey, stoat], shared=shared, years=1)
     return load_scenario(model, grid="160@-7..9:bins", set=changes)
 
 
@@ -181,11 +181,11 @@ CASES = [
     Case("Stoats' survival off, just inside", ("differ",), stoats_off, 0.99, (0.98, 1)),
     Case("Stoats' survival off, just past", ("agree",), stoats_off, 1.01, (0.98, 1)),
     Case("Stoats' survival off", MISSED, stoats_off, 2, (0.98, 1)),
-    Case("Predation off", MISSED, predation_off, 2, (8e-4, 2e-3)),
+    Case("Predation off", MISSED, predation_off, 2, (8e-4, 3e-3)),
     Case("λ of sheep evicted, just inside", ("differ",), sheep_evicted, 0.99, (3.3, 4), of_lambda=True),
     Case("λ of sheep evicted, just past", ("agree",), sheep_evicted, 1.01, (3.3, 4), of_lambda=True),
     Case("λ of primroses evicted, just inside", ("differ",), primroses_evicted, 0.99, (4, 8), of_lambda=True),
-    Case("λ of primroses evicted", MISSED, primroses_evicted, 2, (4, 8), of_lambda=True),
+    Case("λ of sheep evicted", MISSED, sheep_evicted, 2, (3.3, 4), of_lambda=True),
 ]
 
 

@@ -1,7 +1,6 @@
 """`ipmtwin.compare`: the verdict on whether a model's agents and its IPM agree."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from numbers import Real
 from typing import Any, Unpack
@@ -43,11 +42,9 @@ class CompareResult(Result):
         return tones[self.verdict]
 
     def charts(self) -> list[Chart]:
-        from . import plots
-
-        def chart(draw: Callable[..., Any], caption: str, *species: str) -> Chart:
-            name = "-".join([*species, draw.__name__.replace("_", "-")])
-            return Chart(name, caption, partial(draw, self, *species))
+        def chart(function: str, caption: str, *species: str) -> Chart:
+            name = "-".join([*species, function.replace("_", "-")])
+            return Chart(name, caption, partial(self._draw, function, *species))
 
         alike = "Both sides' traits, in the same bins."
         long_run = (
@@ -59,14 +56,19 @@ class CompareResult(Result):
             "its 95% interval. Finite size and discretisation add up to the gap of the mean."
         )
         return [
-            chart(plots.trajectories, "Agents and the IPM, from the same start and in the same weather."),
-            *(chart(plots.distributions, alike, name) for name in self.summary["model"]["species"]),
-            *([] if self.summary["convergence_slope"] is None else [chart(plots.convergence, falls)]),
-            *([chart(plots.growth_rates, long_run)] if "growth_rates" in self.tables else []),
-            chart(plots.split, parts),
-            chart(plots.largest_gaps, "Each quantity at its worst step. The 95% intervals all hold at once."),
-            chart(plots.traits, "Each trait's mean and standard deviation."),
+            chart("trajectories", "Agents and the IPM, from the same start and in the same weather."),
+            *(chart("distributions", alike, name) for name in self.summary["model"]["species"]),
+            *([] if self.summary["convergence_slope"] is None else [chart("convergence", falls)]),
+            *([chart("growth_rates", long_run)] if "growth_rates" in self.tables else []),
+            chart("split", parts),
+            chart("largest_gaps", "Each quantity at its worst step. The 95% intervals all hold at once."),
+            chart("traits", "Each trait's mean and standard deviation."),
         ]
+
+    def _draw(self, function: str, *species: str) -> Any:
+        from . import plots  # only now, so that a worker can be drawing while Matplotlib loads here
+
+        return getattr(plots, function)(self, *species)
 
     def shown_tables(self) -> dict[str, str]:
         captions = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ecology.scenario import Scenario
+from ..ecology.scenario import Scenario, simplest
 from ..runs.engines import simulate
 from ..runs.failures import naming_replicate
 from ..runs.workers import Workers
@@ -14,7 +14,7 @@ from .ensembles import Projection
 from .workload import total_numbers
 
 STEPS = 24
-ANIMAL_STEPS = 60_000
+ANIMAL_STEPS = 30_000  # for each species, so that a rare one is checked as well as a common one
 ROUNDING = 1e-6
 
 
@@ -24,8 +24,9 @@ def check_mesa(ipm: Projection, workers: Workers) -> Iterator[dict[str, Any]]:
     If it does not, it also has the first `quantity` and `step` to differ.
     """
     scenario = ipm.scenario.first_years(max(STEPS // ipm.scenario.model.steps_per_year, 1))
-    work = total_numbers(scenario, ipm.run)[: scenario.steps + 1].sum()
-    scale = float(f"{min(1.0, ANIMAL_STEPS / max(work, 1.0)):.1g}")
+    names = scenario.model.species_names
+    work = {name: max(ipm.run[name][: scenario.steps + 1].sum(), 1.0) for name in names}
+    scale = simplest({name: float(f"{min(1.0, ANIMAL_STEPS / work[name]):.1g}") for name in names})
     task = partial(_both_engines, scenario.replace(scale=scale, agent_classes=()))
     return workers.map("Mesa check", task, [0], early=True)
 
@@ -49,6 +50,6 @@ def _both_engines(scenario: Scenario, replicate: int) -> dict[str, Any]:
         "matches": not steps.size,
         "steps": length - 1,
         "scale": scenario.run_scale,
-        "animals": round(total_numbers(scenario, runs[0])[0] * scenario.run_scale),
+        "animals": round(total_numbers(scenario, runs[0], scenario.scales)[0]),
     }
     return found | ({"quantity": columns[places[0]], "step": int(steps[0])} if steps.size else {})

@@ -19,7 +19,7 @@ from .noise import CONTRAST, NoiseSource, as_scale, variances
 from .workload import Workload
 
 RUNS, MOST_RUNS = {"agents": 24, "mesa": 16}, 1000  # more than the usual make up for a scale that is too low
-NOISE_WANTED = 0.45  # of the tolerance, in one run. Intervals from 24 then reach about as far either side
+NOISE_WANTED = 0.5  # of the tolerance, in one run. Intervals from 24 then reach about as far either side
 SLACK = 1.5  # variance beyond what is wanted that is not worth more runs
 ALPHA_OF_A_CHECK = 2e-5  # roughly, after Bonferroni's bound
 LEAST_NOISE = NOISE_WANTED / 3  # a gap that needs less lies too near the tolerance
@@ -81,10 +81,10 @@ class Plan:
         design = None
         if self.bias_matters(top, found, verdict):
             design = self._against_bias(last, top)
-        if needed and not design:
-            design = self._against_noise(last, top, needed)
         if verdict == "inconclusive" and self._shares == PREVIEW_SHARES and done == 1:
             design = max(design or self._main, self._main, key=self._seconds)
+        elif needed and not design:
+            design = self._against_noise(last, top, needed)
         return design and self._analysis(design, self._shares[done])
 
     def bias(self, top: Tally) -> np.ndarray:

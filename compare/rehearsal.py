@@ -20,7 +20,7 @@ def rehearse_if_long(scenario: Scenario, workers: Job) -> None:
     a_run = scenario.steps * (SECONDS_PER_STEP + animals * SECONDS_PER_ANIMAL_STEP["agents"])
     if _ENSEMBLES * (scenario.replicates or RUNS["agents"]) * a_run > WORTH_STARTING / 2:
         small = scenario.replace(scale=_FOUNDERS / max(scenario.starting_number, 1.0), agent_classes=())
-        modules = ["..agents.mesa_model", *([".plots", "..report.pictures"] if workers.destination else [])]
+        modules = ["..agents.mesa_model", *([".command", ".plots"] if workers.destination else [])]
         loads = [partial(importlib.import_module, name, __package__) for name in modules]
         workers.start([partial(_first_year, small), *loads])
 

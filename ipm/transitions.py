@@ -125,18 +125,21 @@ class Transitions:
         return Table(sparse.vstack(blocks, format="csc"), column_of)
 
     def hop(
-        self, u: Sequence[np.ndarray], traits: Sequence[Distribution], sources: np.ndarray
+        self, u: Sequence[np.ndarray], traits: Sequence[Distribution], sources: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each animal's cell, drawn with a uniform number per trait, and the sum of its probabilities.
 
-        `sources` says which source each animal is at. The sum is 1 unless eviction is left uncorrected.
+        `sources` says which source each animal is at. Where no tables are needed, None gives each its own.
+        The sum is 1 unless eviction is left uncorrected.
         """
-        cells, kept = np.zeros(sources.size, np.int64), np.ones(sources.size)
-        count = int(sources.max(initial=0)) + 1
+        first_row, kept = np.zeros(u[0].size, np.int64), np.ones(u[0].size)
+        cells, count = first_row, u[0].size if sources is None else int(sources.max(initial=0)) + 1
         for trait, (uniform, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
-            rows, drawn = cells if packed.rows > 1 else np.zeros_like(cells), np.empty_like(cells)
-            if self.hops_without_tables([distribution]):
-                normals = bands.Normals(*(one.take(sources) for one in bands.Normals.of(distribution, count)))
+            rows, drawn = cells if packed.rows > 1 else first_row, np.empty_like(cells)
+            if sources is None or self.hops_without_tables([distribution]):
+                normals = bands.Normals.of(distribution, count)
+                if sources is not None:
+                    normals = bands.Normals(*(field.take(sources) for field in normals))
                 bands.draw_cells(uniform, normals, packed, rows, self._bands[trait], drawn, kept)
             else:
                 for row in np.flatnonzero(np.bincount(rows)):
@@ -148,7 +151,7 @@ class Transitions:
                         probabilities, column_of = self.table(distribution, count, trait, int(row))
                         drawn[here], total = _draw(probabilities, column_of[sources[here]], uniform[here])
                     kept[here] *= total
-            cells = cells * packed.cells + drawn
+            cells = cells * packed.cells + drawn if trait else drawn
         return cells, kept
 
 

@@ -4,7 +4,6 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..runs.workers import Workers
-from . import style
 
 if TYPE_CHECKING:
     from .result import Result
@@ -30,6 +29,8 @@ def draw_all(result: "Result", file_format: str | None, jobs: int) -> dict[str, 
 
 
 def _picture(result: "Result", file_format: str | None, name: str) -> Picture:
+    from . import style
+
     figure = result.plot(name)
     for_page = style.image_bytes(figure, "png", _PAGE_DPI)
     return Picture(for_page, style.image_bytes(figure, file_format, _FILE_DPI) if file_format else b"")

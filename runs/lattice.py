@@ -29,10 +29,13 @@ def _meshes(scenario: Scenario) -> dict[str, Mesh]:
 
 
 class _FromNodes(Become):
-    """A branch whose distributions are given once for each occupied node. `sources` is each animal's."""
+    """A branch whose distributions are given once for each occupied node. `sources` is each animal's.
+
+    It is None if they are given for each animal.
+    """
 
     __slots__ = ("sources",)
-    sources: np.ndarray
+    sources: np.ndarray | None
 
 
 class _NodeRates(Rates):
@@ -57,7 +60,7 @@ class _NodeRates(Rates):
     def _by_node(
         self, branches: list[Become], traits: np.ndarray, evaluate: Callable[[np.ndarray], list[Become]]
     ) -> list[Become]:
-        sources, at_nodes = np.arange(traits.shape[1]), branches
+        sources, at_nodes = None, branches
         if not all(self.transitions.hops_without_tables(branch.traits) for branch in branches):
             mesh = self.transitions.mesh
             cells = mesh.cells_at(traits)
@@ -84,7 +87,8 @@ class LatticePopulation(ArrayPopulation):
         sources = branch.sources if isinstance(branch, _FromNodes) else np.zeros(tags.size, np.int64)
         cells, kept = self.transitions.hop(u, branch.traits, sources)
         if not self.transitions.loses:
-            return Block(branch.state, self.mesh.traits.take(cells[chosen], axis=1), tags[chosen])
+            places = chosen.nonzero()[0]
+            return Block(branch.state, self.mesh.traits.take(cells.take(places), axis=1), tags.take(places))
         # Uncorrected probabilities can add up to less than 1, or on a coarse grid to more.
         copies = np.floor(kept + uniforms(tags, key, CULL)).astype(np.int64) * chosen
         extra = np.maximum(copies - 1, 0)

@@ -39,8 +39,8 @@ def wood():
 
 
 def test_the_rare_species_is_raised_until_its_noise_is_what_the_tolerance_needs(wood):
-    """A count of n with half surviving has a CV of 1/√n, and 0.45% is sought. Pilots are rough."""
-    scales, wanted = wood.summary["scales"], 1 / 0.0045**2
+    """A count of n with half surviving has a CV of 1/√n, and 0.5% is sought. Pilots are rough."""
+    scales, wanted = wood.summary["scales"], 1 / 0.005**2
     assert wood.verdict == "agree" and wood.summary["scale"] == scales["mouse"]
     assert wanted / 4 < 60 * scales["owl"] < wanted * 4 and wanted / 4 < 6000 * scales["mouse"] < wanted * 4
     assert f"{scales['mouse']:g} for mouse and {scales['owl']:g} for owl" in repr(wood)

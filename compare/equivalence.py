@@ -57,7 +57,10 @@ class Tally:
 
     @property
     def mean(self) -> np.ndarray:
-        return self.checklist.ipm + self._excess
+        mean = self.checklist.ipm + self._excess
+        return np.where(
+            np.abs(mean) < 1e-12 * np.abs(self.checklist.ipm), 0.0, mean
+        )  # what rounding left of 0
 
     @property
     def standard_error(self) -> np.ndarray:

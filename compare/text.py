@@ -105,7 +105,7 @@ def _floor(row: Mapping[str, Any]) -> str:
         return ""
     reason = {
         "stock": "its mean over the run",
-        "mean": "the trait's spread",
+        "mean": "the trait's spread or one cell of the grid, whichever is more",
         "variation": "the usual amount",
     }.get(kind, "the fewest animals that a gap is measured against")
     return f"That is a share of {number(floor)}, {reason}"

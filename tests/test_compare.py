@@ -145,8 +145,10 @@ def test_a_population_that_explodes_is_compared_for_as_long_as_it_can_be():
 
 
 @pytest.mark.slow
-def test_results_do_not_depend_on_jobs():
-    options = {"years": 1, "grid": "30", "scale": 0.5, "replicates": 4, "progress": False}
+@pytest.mark.parametrize("options", [{"years": 1, "scale": 0.5}, {"years": 4, "replicates": 20}])
+def test_results_do_not_depend_on_jobs(options):
+    """The second job has a scale for each species, and is long enough to start its workers early."""
+    options = {"grid": "30", "replicates": 4, "progress": False} | options
     one, two = (ipmtwin.compare(jobs=jobs, **options) for jobs in (1, 2))
     assert one.summary == two.summary
     for name, table in one.tables.items():
@@ -174,6 +176,7 @@ def test_the_main_job_agrees(tmp_path):
     low, high = summary["convergence_slope_interval"]
     assert process.returncode == 0 and summary["verdict"] == "agree"
     assert abs(summary["convergence_slope"] + 0.5) < 1.5 * (high - low) / 2 < 0.15
+    assert summary["scales"]["wolf"] > 10 * summary["scales"]["elk"]
 
 
 @pytest.mark.slow

@@ -31,6 +31,20 @@ def test_results_come_in_order_from_other_processes_that_are_reused():
     assert os.getpid() not in processes and len(set(processes)) <= 2 and set(threads) == {"1"}
 
 
+def test_in_a_long_job_on_few_cores_this_process_takes_the_place_of_a_worker(monkeypatch):
+    monkeypatch.setattr(jobs.LocalPool, "_executors", {})
+    with Workers(2) as workers:
+        workers.start([partial(int, "an errand may fail")])
+        early = workers.map("Early", lambda _: os.getpid(), [0], early=True)
+        found = list(workers.map("Shared", lambda task: (task, os.getpid()), range(300)))
+        (worker,) = early
+        with pytest.raises(InputError, match="replicate 1 failed"):
+            list(workers.map("Ratios", lambda task: 1 / ((task - 1) * (task - 3)), range(50)))
+        workers.pool.close(abandon=True)
+    assert [task for task, _ in found] == list(range(300))
+    assert {process for _, process in found} == {os.getpid(), worker} and worker != os.getpid()
+
+
 def test_a_tiny_job_stays_in_this_process():
     with Workers() as workers:
         assert set(workers.map("Tiny", lambda _: os.getpid(), range(2))) == {os.getpid()}

@@ -62,6 +62,7 @@ def test_only_the_verdict_and_its_pilots_have_a_scale_for_each_species(wood):
 def test_run_repeats_a_replicate_of_the_verdict_and_mesa_gives_the_same_animals(wood):
     again = ipmtwin.run(mice_and_owls(), engine="agents", scale=wood.summary["scales"], first_replicate=3)
     assert again.series["owl"].tolist() == wood.series.query("replicate == 3")["owl"].tolist()
+    assert "at scale mouse=" in repr(again)
     events = [{"action": "introduce", "species": "owl", "number": 10, "year": 0}]
     options = {"scale": "Mouse=0.05, owl=4", "events": events}
     arrays, mesa = (ipmtwin.run(mice_and_owls(), engine=one, **options).series for one in ("agents", "mesa"))
@@ -143,9 +144,9 @@ def species(name, number, survival):
     return Species(name, [Trait("size", -7, 7)], survival=survival, **alike)
 
 def survival(x, p, env):
-    return np.where(env.mice > 3350, np.nan, 0.5)  # which only a fraction of the real size reaches
+    return np.where((env.step == 0) & (abs(env.mice - 3001) > 0.5), np.nan, 0.5)  # below the real size
 
-both = [species("mouse", 3000, lambda *_: 0.5), species("owl", 30, survival)]
+both = [species("mouse", 3001, lambda *_: 0.5), species("owl", 30, survival)]
 model = Model("wood", both, shared=[Total("mice", "mouse")], years=3)
 """
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...ecology.errors import RuleError
 from ...ecology.limits import check_memory
-from ...ecology.scenario import Scenario
+from ...ecology.scenario import Scenario, scale_text
 from ...ecology.world import FLOWS, Trajectory
 from ...ipm.choosing.settle import audited_grid
 from ...readers.options import check_whole
@@ -57,7 +57,8 @@ class Run(Result):
         if engine == "ipm":
             return f"{text}, on the grid {scenario['grid']}."
         if (scale := scenario.get("scale", 1)) != 1:
-            return f"{text}, at scale {scale:g}. Numbers are divided by the scale."
+            whose = "their species'" if isinstance(scale, dict) else "the"
+            return f"{text}, at scale {scale_text(scale)}. Numbers are divided by {whose} scale."
         return f"{text}."
 
     def tone(self) -> Tone:

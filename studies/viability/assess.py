@@ -23,7 +23,6 @@ from .risk import RiskCurve, Search, Tried, exact_interval
 
 QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
 EXAMPLES = 10
-SPLIT_REPLICATES = 1_000_000_000  # each scale's replicates are numbered from a multiple of this
 
 
 def assess(scenario: Scenario, question: Question, workers: Workers) -> "Assessment":
@@ -182,10 +181,9 @@ class Assessment:
     def _split(self) -> None:
         rows, through_time, splits = [], [], {}
         for index, scale in enumerate(self.question.scales, start=1):
-            first = index * SPLIT_REPLICATES
-            replicates = range(first, first + self.question.sequences * PER_SEQUENCE)
-            scenario = self.scenario.replace(scale=scale)
-            runs = self._counts(f"Variance at scale {scale:g}", scenario, replicates, PER_SEQUENCE, first)
+            replicates = range(self.question.sequences * PER_SEQUENCE)
+            scenario = self.scenario.replace(scale=scale, replicate_set=self.scenario.replicate_set + index)
+            runs = self._counts(f"Variance at scale {scale:g}", scenario, replicates, PER_SEQUENCE)
             split = split_variance(runs, self.summary["random_weather"])
             parts = {"demographic_variance": split.demographic, "environmental_variance": split.environmental}
             steps = np.arange(len(split.mean))

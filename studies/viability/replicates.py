@@ -18,9 +18,9 @@ MOST_KEPT, MOST_VALUES_KEPT = 1000, 5_000_000
 PER_SEQUENCE = 3
 
 
-def _run(scenario: Scenario, engine: str, per_sequence: int | None, first: int, replicate: int) -> Trajectory:
+def _run(scenario: Scenario, engine: str, per_sequence: int | None, replicate: int) -> Trajectory:
     if per_sequence and scenario.model.weather and scenario.weather_table is None:
-        scenario = scenario.replace(weather_sequence=(replicate - first) // per_sequence)
+        scenario = scenario.replace(weather_sequence=replicate // per_sequence)
     run, names = simulate(scenario, engine, replicate), scenario.model.species_names
     weather = zlib.crc32(b"".join(column.tobytes() for column in scenario.weather.values()))
     numbers = np.column_stack([run[name] for name in names])
@@ -34,13 +34,12 @@ def run_replicates(
     engine: str,
     replicates: range,
     per_sequence: int | None = 1,
-    first: int = 0,
 ) -> Iterator[Trajectory]:
-    """Counts in whole animals. From replicate `first` on, each `per_sequence` share a sequence of weather.
+    """Counts in whole animals. Each `per_sequence` replicates share a sequence of weather.
 
     With None, all have the scenario's own weather.
     """
-    for run in workers.map(label, partial(_run, scenario, engine, per_sequence, first), replicates):
+    for run in workers.map(label, partial(_run, scenario, engine, per_sequence), replicates):
         yield Trajectory(run.columns, np.rint(run.values * scenario.run_scale), run.stopped, run.observed)
 
 

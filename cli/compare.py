@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..runs.own_process import use_one_thread
 from .options import CountsFile, ScenarioName, execute, shared_options
 
 PANEL = "Simulate and compare"
@@ -31,6 +32,7 @@ def command(
     The agents run at a ladder of scales, and the verdict is about its top. `--scale` and `--replicates` set
     the top; by default each species gets the scale that the tolerance calls for.
     """
+    use_one_thread()
     from ..compare.command import compare
 
     result = execute(

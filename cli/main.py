@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from .. import _MODULE_OF, __version__
 from ..ecology.errors import InputError, is_breakdown
-from ..runs.garbage import collect_garbage_seldom
+from ..runs.own_process import collect_garbage_seldom
 from .console import say, survive_any_encoding
 
 _TOOLS = ("list", "init", "app")  # commands that have no Python function

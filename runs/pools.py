@@ -11,10 +11,8 @@ from .. import __version__
 from ..ecology.errors import InputError, import_extra
 from ..ecology.limits import most_workers
 from .batches import run_payload
-from .garbage import collect_garbage_seldom
+from .own_process import ONE_THREAD, collect_garbage_seldom
 
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS} | {"VECLIB_MAXIMUM_THREADS": "1"}
 IDLE_SECONDS = 300
 CONNECT_SECONDS = 10
 
@@ -80,7 +78,7 @@ class LocalPool:
             timeout=IDLE_SECONDS,
             initializer=_start_worker,
             initargs=(os.getpid(),),
-            env=_ONE_THREAD,
+            env=ONE_THREAD,
         )
         return self._executors[self.size].submit(run_payload, __version__, function, tasks)
 

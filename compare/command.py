@@ -97,7 +97,7 @@ def compare(
     tolerance:        the largest gap that counts as agreement; 0.05 is 5%.
     lambda_tolerance: without feedback, an IPM whose λ is surely further off than this gets `differ`.
     scale:            the scale at which the verdict is made. Default: for each species, what it needs.
-    replicates:       the runs at that scale. Default: as many as the tolerance needs, and at least 24.
+    replicates:       the runs at that scale. Default: as many as the tolerance needs, most often 24.
     agent_classes:    your subclasses of Elk, Wolf or Animal. The ensembles are then Mesa's.
     counts:           a file of your own counts, to draw over the trajectories.
     Other options are those of `load_scenario`. With `out`, the result is saved there and the job can resume.

@@ -20,6 +20,7 @@ from .workload import Workload
 
 RUNS, MOST_RUNS = {"agents": 24, "mesa": 16}, 1000  # more than the usual make up for a scale that is too low
 NOISE_WANTED = 0.5  # of the tolerance, in one run. Intervals from 24 then reach about as far either side
+EASY_RUNS, EASY_SHORTFALL = 12, 0.5  # enough, if they leave no more than this share of the variance wanted
 SLACK = 1.5  # variance beyond what is wanted that is not worth more runs
 ALPHA_OF_A_CHECK = 2e-5  # roughly, after Bonferroni's bound
 LEAST_NOISE = NOISE_WANTED / 3  # a gap that needs less lies too near the tolerance
@@ -129,6 +130,8 @@ class Plan:
             design = Design([scale_of(given, one.species[0]) for one in self.sources], runs)
         else:
             design = self._scaled(runs, wanted, least)
+            if self._shortfall(fewer := design._replace(replicates=EASY_RUNS), wanted) <= EASY_SHORTFALL:
+                return fewer
             if self._seconds(design) > LONG_JOB * self.work.budget and not self.scenario.replicates:
                 halved = self._scaled(2 * runs, wanted, least)
                 enough = self._shortfall(halved, wanted) <= 1

@@ -59,18 +59,19 @@ def _free_path(folder: Path, stem: str, suffix: str) -> Path:
 def _write_files(result: "Result", folder: Path, plots: str | None, jobs: int) -> dict[str, Any]:
     """All but the summary, which is returned."""
     from .page import report_page
-    from .pictures import draw_all
+    from .pictures import drawing
 
     for name, content in result.model_files().items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
-    for name, table in result.tables.items():
-        write_csv(table, folder / f"{file_name(name)}.csv")
-    pictures = draw_all(result, plots, jobs)
+    with drawing(result, plots, jobs) as drawn:
+        for name, table in result.tables.items():
+            write_csv(table, folder / f"{file_name(name)}.csv")
+        pictures = dict(drawn)
     for name, text in {**result.texts(), PAGE: report_page(result, pictures)}.items():
         (folder / file_name(name)).write_bytes(text.encode("utf-8", "replace"))
-    for name, picture in pictures.items() if plots else ():
-        _free_path(folder, file_name(name), str(plots)).write_bytes(picture.as_file)
+    for chart in result.charts() if plots else ():
+        _free_path(folder, file_name(chart.name), str(plots)).write_bytes(pictures[chart.name].as_file)
     return result.summary | {
         "columns": {name: column_kinds(table) for name, table in result.tables.items()},
         "files": {name: _digest(path) for name, path in _files(folder, folder).items()},

@@ -1,5 +1,7 @@
 """A result's plots, as the bytes of its page and of its image files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,16 +18,19 @@ class Picture(NamedTuple):
     as_file: bytes
 
 
-def draw_all(result: "Result", file_format: str | None, jobs: int) -> dict[str, Picture]:
+@contextmanager
+def drawing(result: "Result", file_format: str | None, jobs: int) -> Iterator[Iterator[tuple[str, Picture]]]:
+    """Each chart's name and picture. With several jobs, another process begins before they are read."""
     names, draw = [chart.name for chart in result.charts()], partial(_picture, result, file_format)
     if jobs == 1:
-        return {name: draw(name) for name in names}
+        yield ((name, draw(name)) for name in names)
+        return
+    names.reverse()  # a page ends with its fullest plots, and the slowest should not be begun last
     with Workers(jobs) as workers:
         workers.start([])
-        pictures = dict(zip(names, workers.map("Drawing", draw, names, str), strict=True))
+        yield zip(names, workers.map("Drawing", draw, names, str, early=True), strict=True)
     if workers.pool:
         workers.pool.close(abandon=True)  # which is quicker than waiting for them to leave
-    return pictures
 
 
 def _picture(result: "Result", file_format: str | None, name: str) -> Picture:

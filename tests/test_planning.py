@@ -70,6 +70,14 @@ def test_run_repeats_a_replicate_of_the_verdict_and_mesa_gives_the_same_animals(
     assert arrays[["mouse", "owl"]].iloc[0].tolist() == [6000, 70]
 
 
+@pytest.mark.parametrize(("tolerance", "runs"), [(0.01, 24), (0.2, 12)])
+def test_an_easy_question_gets_fewer_runs(tolerance, runs):
+    """One species is at 16 times its pilot's scale or more, where half of 1,000 survive with a CV of 0.8%."""
+    model = Model("wood", [dwindling("mouse", 1000)], shared=[Total("mice", "mouse")], years=1)
+    result = ipmtwin.compare(model, tolerance=tolerance, **QUIET)
+    assert (result.verdict, result.summary["replicates"]) == ("agree", runs)
+
+
 def test_a_rare_species_that_is_quiet_is_not_raised_above_a_common_one_that_is_noisy():
     boom = {"breeding": None, "litter": lambda x, p, env: NegativeBinomial(1.0, 0.02)}
     model = mice_and_owls(dwindling("mouse", 1000, 0.0, **boom), dwindling("owl", 200, 1.0))

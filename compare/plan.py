@@ -167,7 +167,7 @@ class Plan:
         return Design(scales, runs)
 
     def _analysis(self, design: Design, share: float) -> Analysis:
-        return Analysis(as_scale(self.sources, design.scales), design.replicates, ALPHA * share)
+        return Analysis(as_scale(self.sources, design.scales), design.replicates, round(ALPHA * share, 9))
 
     def _fixed_analyses(self) -> list[Analysis]:
         """If the user gave the runs or the scale, or Mesa leaves no time to start again."""

@@ -2,9 +2,14 @@
 
 import os
 import signal
+import sys
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
+from queue import Empty
 from typing import Any, ClassVar, Protocol
 
 from .. import __version__
@@ -53,6 +58,20 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=leave_with_parent, args=(psutil.Process(parent),), daemon=True).start()
 
 
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Processes started meanwhile inherit that, or Ctrl-C would reach them before they can ignore it."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class LocalPool:
     """Spawned processes. They outlast a job, so that a notebook starts them once."""
 
@@ -80,13 +99,18 @@ class LocalPool:
             initargs=(os.getpid(),),
             env=ONE_THREAD,
         )
-        return self._executors[self.size].submit(run_payload, __version__, function, tasks)
+        with _ctrl_c_held():
+            return self._executors[self.size].submit(run_payload, __version__, function, tasks)
 
     def explain(self, error: BaseException) -> str:
         return "a worker process died, most often for lack of memory. Try fewer --jobs or a smaller scale."
 
     def close(self, *, abandon: bool) -> None:
         if abandon and (executor := self._executors.pop(self.size, None)):
+            # loky's shutdown forgets the batches that wait, and then looks for them.
+            with suppress(Empty, AttributeError):
+                while True:
+                    executor._work_ids.get_nowait()
             executor.shutdown(kill_workers=True)
 
 

@@ -258,6 +258,32 @@ def test_a_cluster_gives_the_same_tables_even_if_it_loses_a_worker(large, tmp_pa
         assert killed and killed[0] not in client.nthreads()
 
 
+INTERRUPTED_AT_THE_START = """
+import os, signal, time, psutil
+from ipmtwin.runs.workers import Workers
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with Workers(2) as workers:
+    workers.start([lambda: (os.mkdir("begun"), time.sleep(60))] * 20)
+    children = psutil.Process().children()
+    for _ in range(20 if os.name == "posix" else 0):  # Ctrl-C reaches the workers too, while they load
+        for child in children:
+            child.send_signal(signal.SIGINT)
+        time.sleep(0.02)
+    while not os.path.exists("begun"):
+        assert all(child.status() != psutil.STATUS_ZOMBIE for child in children)
+        time.sleep(0.02)
+    workers.pool.close(abandon=True)
+"""
+
+
+@pytest.mark.slow
+def test_workers_that_are_interrupted_as_they_start_leave_quietly(tmp_path):
+    command = [sys.executable, "-c", INTERRUPTED_AT_THE_START]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+
+
 @pytest.mark.slow
 def test_a_run_that_is_killed_or_interrupted_resumes_to_the_same_tables(large, tmp_path):
     model, expected = large

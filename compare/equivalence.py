@@ -58,9 +58,8 @@ class Tally:
     @property
     def mean(self) -> np.ndarray:
         mean = self.checklist.ipm + self._excess
-        return np.where(
-            np.abs(mean) < 1e-12 * np.abs(self.checklist.ipm), 0.0, mean
-        )  # what rounding left of 0
+        only_rounding = np.abs(mean) < 1e-12 * np.abs(self.checklist.ipm)
+        return np.where(only_rounding, 0.0, mean)
 
     @property
     def standard_error(self) -> np.ndarray:

@@ -171,7 +171,8 @@ def save(result: "Result", out: FilePath, plots: str | None = None) -> Path:
     if plots is not None and plots not in PLOT_FORMATS:
         raise unknown_name("plot format", plots, PLOT_FORMATS)
     if destination.announce:
-        destination.announce(result)
+        with suppress(OSError):  # a closed pipe, as after `| head`, must not cost the result
+            destination.announce(result)
     check_destination(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)

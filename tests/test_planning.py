@@ -198,3 +198,14 @@ def test_the_answer_is_shown_before_the_report_is_drawn(cli, monkeypatch):
     monkeypatch.setattr("ipmtwin.report.style.drawn", interrupt)
     done = cli("compare soay-sheep --years 1 --scale 1 --replicates 2 --jobs 1 --out out")
     assert done.status == 130 and done.out.startswith("Verdict") and "Saved" not in done.out
+
+
+def test_the_result_is_saved_though_nobody_reads_the_answer(cli, monkeypatch):
+    """As with `ipmtwin run | head -1`."""
+
+    def closed(*_, **__):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("ipmtwin.cli.options.say", closed)
+    cli("run soay-sheep --years 1 --out out")
+    assert ipmtwin.load("out").series["step"].tolist() == [0, 1]

@@ -29,6 +29,7 @@ class Census:
     sums: Sequence[float]
     squares: Sequence[float]
     reported: Sequence[float]
+    measured: float | None = None  # how many have traits, and so are in the sums; None for all
 
 
 class Population(Protocol):
@@ -181,7 +182,7 @@ class World:
             species, census, scale = population.species, population.census(), self.scales[name]
             number = sum(census.numbers)
             numbers[name] = number / scale
-            divisor = number or 1.0
+            divisor = (number if census.measured is None else census.measured) or 1.0
             for trait, total, squares in zip(species.trait_names, census.sums, census.squares, strict=True):
                 mean = details[f"{name}_mean_{trait}"] = total / divisor
                 details[f"{name}_sd_{trait}"] = math.sqrt(max(squares / divisor - mean * mean, 0.0))

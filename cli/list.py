@@ -35,6 +35,7 @@ def _list_presets() -> None:
 
 
 def _list_parameters(scenario: "Scenario") -> None:
+    from ..ecology.parameter_sets import some_of
     from ..report.words import counted
 
     model = scenario.model
@@ -46,6 +47,8 @@ def _list_parameters(scenario: "Scenario") -> None:
         say(f"{species.name}: {', '.join(traits)}{states}.")
     if weather := scenario.first_years(1).weather:
         say(f"A weather file has the columns step, {', '.join(weather)}.")
+    if sets := scenario.parameter_sets:
+        say(f"Parameter sets: {some_of(sets.names, 30)}. They give {some_of(sets.parameters, 30)}.")
     say()
     rows = [
         (name, f"{scenario.values[name]:.10g}", parameter.unit, scenario.origin(name), parameter.meaning)
@@ -55,7 +58,7 @@ def _list_parameters(scenario: "Scenario") -> None:
     say("\nChange one with --set NAME=VALUE, or in a scenario file from `ipmtwin init`.")
 
 
-@shared_options("set", "model")
+@shared_options("set", "parameter_set", "parameter_sets", "model")
 def command(
     scenario: Annotated[
         str | None, typer.Argument(metavar="SCENARIO", help="A preset, a .toml file or a .py model.")

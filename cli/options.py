@@ -54,6 +54,8 @@ _SCENARIO_OPTIONS = {
     "years": (int, "N", "Years to simulate."),
     "seed": (int, "N", "Seed of the weather and of every replicate."),
     "set": (list[str], "NAME=VALUE", "Change a parameter. Repeat for more."),
+    "parameter_set": (str, "NAME|random", "Use this set of parameters, or draw one each year."),
+    "parameter_sets": (Path, "FILE", "Your sets: a table with a row per year, site or treatment."),
     "weather": (Path, "FILE", "Your weather: a table with a row per step."),
     "grid": (str, "GRID", "The IPM's grid: auto (default), published, 100x80, elk=100x80."),
     "scale": (str, "X", "Simulate X times the animals on X times the land; or elk=2,wolf=400."),
@@ -66,7 +68,8 @@ _SHARED: dict[str, Any] = _WORK_OPTIONS | _SCENARIO_OPTIONS
 def _shared_option(name: str) -> inspect.Parameter:
     kind, metavar, text = _SHARED[name]
     panel = "Work and output" if name in _WORK_OPTIONS else "Scenario"
-    annotation = Annotated[kind | None, option(metavar, text, panel, f"--{name}")]  # type: ignore[valid-type]
+    flag = "--" + name.replace("_", "-")
+    annotation = Annotated[kind | None, option(metavar, text, panel, flag)]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol
 
 from .errors import InputError, unknown_name
 from .parameters import Parameter
 from .species import Rule, SharedRule, Species, check_name, check_rule
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WeatherRule = Callable[[Any, Any], Mapping[str, Any]]  # rule(rng, p): one year's values
 CLOCK = ("step", "year", "month")
@@ -61,6 +64,8 @@ class Model:
     weather:        `rule(rng, p)` gives one year's values by name: a number each, or one per step.
     weather_limits: the values that a weather file may hold, as Parameters.
     check:          `rule(p)` returns a message if the parameters cannot go together.
+    parameter_sets: values for each year, site or treatment: `{"2013": {"growth_sd": 0.3}, …}`, or a DataFrame
+                    with a row per set. The option `parameter_set` picks one, or draws one each year.
     published_grid: what `--grid published` means.
     """
 
@@ -68,6 +73,9 @@ class Model:
     species: Sequence[Species]
     _: KW_ONLY
     parameters: Mapping[str, float | Parameter] = field(default_factory=dict)
+    parameter_sets: "Mapping[Any, Mapping[str, float]] | pd.DataFrame | None" = field(
+        default=None, repr=False
+    )
     shared: Sequence[Total | Shared | Stock] = ()
     weather: WeatherRule | None = None
     weather_limits: Mapping[str, Parameter] = field(default_factory=dict)
@@ -94,6 +102,12 @@ class Model:
             )
         if self.weather is not None:
             check_rule("`weather`", self.weather, "rng", "p")
+        sets = self.parameter_sets
+        if not (sets is None or isinstance(sets, Mapping) or hasattr(sets, "columns")):
+            raise InputError(
+                f"parameter_sets must be a dict or a DataFrame, not a {type(sets).__name__}. For a file, "
+                "use pandas.read_csv, or the option --parameter-sets."
+            )
         if isinstance(self.shared, Total | Shared | Stock):
             object.__setattr__(self, "shared", (self.shared,))
         for entry in self.shared:
@@ -207,6 +221,7 @@ class AgentOnlyModel:
     # It reads like a `Model` that declares no rules.
     species: ClassVar[tuple[Species, ...]] = ()
     shared: ClassVar[tuple[Total | Shared | Stock, ...]] = ()
+    parameter_sets = None
     steps_per_year = 1
     step_names = ()
     has_feedback = True

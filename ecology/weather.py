@@ -7,6 +7,7 @@ import numpy as np
 from .errors import RuleError
 from .evaluation.explanations import explain_failure
 from .model import CLOCK, AnyModel
+from .parameter_sets import DRAWN
 from .parameters import Namespace
 
 Weather = Mapping[str, np.ndarray]
@@ -31,7 +32,7 @@ def draw_weather(
                 f"The weather rule failed: {explain_failure(error)}. It takes (rng, p) and returns a dict "
                 f"with one number, or {model.steps_per_year}, for each name."
             ) from error
-    taken = {*CLOCK, *(entry.name for entry in model.shared)}
+    taken = {*CLOCK, DRAWN, *(entry.name for entry in model.shared)}
     for name, column in table.items():
         if name in taken:
             raise RuleError(f"The weather rule returns {name!r}, a name that is already in use.")

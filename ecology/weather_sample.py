@@ -6,12 +6,13 @@ error.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .parameter_sets import DRAWN
 from .parameters import Namespace, parameter_view
 from .scenario import Scenario
 from .weather import Weather, draw_weather
@@ -108,28 +109,39 @@ class _EvenGenerator(np.random.Generator):
 @lru_cache(maxsize=4)
 def even_sample(scenario: Scenario, per_group: int) -> WeatherSample:
     """`per_group` is a power of two."""
+    sets, per_year = scenario.parameter_sets, scenario.model.steps_per_year
+    if list(scenario.weather) == [DRAWN] and len(sets) <= GROUPS * per_group:  # no need to sample
+        possible = np.flatnonzero(sets.probabilities)
+        years = by_year({DRAWN: np.repeat(possible.astype(float), per_year)}, per_year)
+        return WeatherSample(years, np.tile(sets.probabilities[possible], (GROUPS, 1)))
     from scipy.stats import qmc
 
     streams = np.random.SeedSequence(scenario.seed, spawn_key=(_SAMPLE_STREAM,)).spawn(GROUPS + 1)
     sequences = [qmc.Sobol(_EVEN_DRAWS, seed=np.random.default_rng(one)) for one in streams[1:]]
     points = np.concatenate([one.random(per_group) for one in sequences])[:, ::-1] + 2.0**-31  # never 0
-    rng, p = _EvenGenerator(np.random.PCG64(streams[0])), parameter_view(scenario.values)
+    rng, p, drawn = _EvenGenerator(np.random.PCG64(streams[0])), parameter_view(scenario.values), {}
+    if scenario.draws_sets:
+        positions, points = sets.drawn_by(points[:, -1]), points[:, :-1]
+        drawn[DRAWN] = np.repeat(positions.astype(float), per_year)
+    p_of_set = cache(lambda position: parameter_view(scenario.values_at(0, position)))
 
     def begin_year(year: int) -> Namespace:
         rng.left = points[year].tolist()
-        return p
+        return p_of_set(positions[year]) if scenario.draws_sets else p
 
-    drawn = draw_weather(scenario.model, len(points), rng, begin_year)
-    return grouped({name: drawn[name] for name in scenario.weather}, scenario.model.steps_per_year)
+    drawn |= draw_weather(scenario.model, len(points), rng, begin_year)
+    return grouped({name: drawn[name] for name in scenario.weather}, per_year)
 
 
 def _one_year(scenario: Scenario, rng: np.random.Generator) -> list[np.ndarray]:
-    return list(draw_weather(scenario.model, 1, rng, lambda _: parameter_view(scenario.values)).values())
+    position = int(scenario.parameter_sets.drawn_by(rng.random(1))[0]) if scenario.draws_sets else None
+    p = parameter_view(scenario.values_at(0, position))
+    return list(draw_weather(scenario.model, 1, rng, lambda _: p).values())
 
 
 def draws_weather(scenario: Scenario) -> bool:
-    """Whether the weather rule takes random numbers, whatever they happen to give."""
-    if scenario.weather_table is not None or scenario.model.weather is None:
+    """Whether the weather rule or the sets take random numbers, whatever they happen to give."""
+    if scenario.weather_table is not None or not scenario.years_follow_the_seed:
         return False
     rng = np.random.default_rng(0)
     _one_year(scenario, rng)

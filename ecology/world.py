@@ -98,8 +98,8 @@ class World:
         self._begin(jumped=True)
 
     def _begin(self, *, jumped: bool = False) -> None:
-        if jumped or self.step in self.scenario.parameter_changes:
-            values = self.scenario.values_at(self.step)
+        if jumped or self.scenario.takes_new_values(self.step):
+            values = self.scenario.values_in_force(self.step)
             self.p = parameter_view(values)
             self._species_p = {name: parameter_view(values, name) for name in self.populations}
         self.env = self._context()
@@ -271,4 +271,5 @@ class RecordingWorld(World):
 
     @property
     def reads_the_weather(self) -> bool:
-        return bool(self.read & set(self.scenario.weather))
+        """The year's parameter set is weather too, and rules meet it in `p`."""
+        return bool(self.scenario.drawn or self.read & set(self.scenario.weather))

@@ -1,8 +1,9 @@
 """Checks of the values that commands take as options."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
+from typing import Any
 
 from ..ecology.errors import InputError
 
@@ -32,3 +33,24 @@ def check_share(name: str, value: object, example: float) -> None:
     if not (isinstance(value, Real) and 0 < float(value) < 1):
         advice = f"such as {example:g} for {example:.0%}"
         raise InputError(f"{name} is {value!r}; it must be a share between 0 and 1, {advice}.")
+
+
+def flattened(table: Any, prefix: str = "") -> Any:
+    """TOML reads `elk.metabolic_slope = 1` as a table within a table."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: list[tuple[str, Any]] = []
+    for name, value in table.items():
+        full = f"{prefix}{name}"
+        flat += flattened(value, f"{full}.").items() if isinstance(value, Mapping) else [(full, value)]
+    return each_once(flat)
+
+
+def each_once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """Two spellings of one name must not hide one of its values."""
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise InputError(f"{name} is given twice. Keep one.")
+        found[name] = value
+    return found

@@ -1,9 +1,10 @@
 """Make a scenario from a preset's name, a TOML file, a Python file or a Model, and write one back."""
 
+import dataclasses
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypedDict, Unpack
 
@@ -13,10 +14,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from ..ecology.errors import InputError, unknown_name
 from ..ecology.events import Event, Introduce, Multiply, Remove, Set
 from ..ecology.model import AnyModel, Model
+from ..ecology.parameter_sets import DRAWN, RANDOM
 from ..ecology.scenario import FORMAT_VERSION, Scale, Scenario, scale_text, simplest
 from ..presets import PRESETS, preset
 from .model_files import run_model_file
-from .options import NESTED, check_nesting
+from .options import NESTED, check_nesting, each_once, flattened
+from .parameter_sets import as_mapping, read_parameter_sets
+from .rows import TableSource
+from .set_choices import chosen_set, with_notes_on_sets
 from .text import read_text
 from .weather import read_weather
 
@@ -31,6 +36,8 @@ class Options(TypedDict, total=False):
     years: int | None
     seed: int | None
     set: Mapping[str, float] | None
+    parameter_set: str | int | None
+    parameter_sets: "TableSource | Mapping[Any, Mapping[str, float]] | None"
     weather: FilePath | None
     grid: str | None
     scale: Scale | str | None
@@ -38,27 +45,6 @@ class Options(TypedDict, total=False):
     events: Sequence[Mapping[str, Any]] | None
     model: FilePath | Model | None
     agent_classes: Sequence[type] | None
-
-
-def _flatten(table: Any, prefix: str = "") -> Any:
-    """TOML reads `elk.metabolic_slope = 1` as a table within a table."""
-    if not isinstance(table, Mapping):
-        return table
-    flat: list[tuple[str, Any]] = []
-    for name, value in table.items():
-        full = f"{prefix}{name}"
-        flat += _flatten(value, f"{full}.").items() if isinstance(value, Mapping) else [(full, value)]
-    return _each_once(flat)
-
-
-def _each_once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """Two spellings of one name must not hide one of its values."""
-    found: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in found:
-            raise InputError(f"{name} is given twice. Keep one.")
-        found[name] = value
-    return found
 
 
 def _not_logical(value: Any) -> Any:
@@ -76,7 +62,7 @@ def _by_species(scale: Any) -> Any:
     """A number is for all species. `elk=2,wolf=400` is how the command line writes a table."""
     if isinstance(scale, str) and "=" in scale:
         parts = (part.partition("=") for part in scale.split(",") if part.strip())
-        return _each_once((name.strip(), value.strip()) for name, _, value in parts)
+        return each_once((name.strip(), value.strip()) for name, _, value in parts)
     return scale if isinstance(scale, Mapping) else {_ALL_SPECIES: scale}
 
 
@@ -96,9 +82,11 @@ class _Settings(BaseModel):
     replicate_set: _Whole | None = Field(default=None, ge=0)
     grid: Annotated[str, BeforeValidator(str)] | None = None
     weather: Path | None = None
+    parameter_set: Annotated[str, BeforeValidator(str)] | None = None
+    parameter_sets: Any = None
     fitted: tuple[str, ...] = ()
     # Pydantic before 2.8 would pass its own argument as the prefix.
-    set: Annotated[dict[str, _Number], BeforeValidator(lambda table: _flatten(table))] = {}
+    set: Annotated[dict[str, _Number], BeforeValidator(lambda table: flattened(table))] = {}
     events: tuple[Event, ...] | None = None
 
     @field_validator("format_version")
@@ -142,6 +130,7 @@ def load_scenario(scenario: Source = "elk-wolf", **options: Unpack[Options]) -> 
 
     years, seed, grid, scale, replicates: as the command-line options.
     set: parameter values by name.  weather: a table with a row per step.  events: a list of dicts.
+    parameter_sets: a table with a row per set, or a dict.  parameter_set: one's name, or "random".
     model: the Python model that a TOML file names.  agent_classes: subclasses for the Mesa engine.
     """
     for name in options:
@@ -159,14 +148,19 @@ def load_scenario(scenario: Source = "elk-wolf", **options: Unpack[Options]) -> 
 
 def _bare(source: FilePath | AnyModel) -> Scenario:
     if isinstance(source, AnyModel):
-        return Scenario(source, source.years)
+        own, notes = read_parameter_sets(
+            {} if source.parameter_sets is None else source.parameter_sets, source
+        )
+        unused = tuple(note for note in notes if not note.startswith("Took"))
+        sets = dataclasses.replace(own, of_model=True)
+        return Scenario(source, source.years, parameter_sets=sets, notes=unused)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a preset's name, a file or a Model, not a {type(source).__name__}.")
     name = os.fspath(source)
     if name.lower().endswith(".py"):
         return _from_python(Path(name))
     if (folded := name.strip().lower()) in PRESETS:
-        return Scenario(preset(folded), preset(folded).years, source=folded)
+        return _bare(preset(folded)).replace(source=folded)
     if (saved := Path(name, "scenario.toml")).is_file():
         raise InputError(f"{name} is a folder. To use its scenario, give {saved}.")
     raise InputError(f"{unknown_name('model', name, PRESETS)} A file's name must end in .toml or .py.")
@@ -176,13 +170,14 @@ def _spelled(values: Mapping[str, float], base: Scenario) -> dict[str, float]:
     """The values, under the model's own spelling of each name."""
     known = base.model.all_parameters
     spelling = {name.casefold(): name for name in known} | {name: name for name in known}
-    spelled = _each_once(
+    spelled = each_once(
         (spelling.get(name) or spelling.get(name.strip().casefold(), name), value)
         for name, value in values.items()
     )
     for name in spelled:
         if name not in known and name.lower() in _Settings.model_fields:
-            raise InputError(f"{name} is a setting, not a parameter. Write it above [set], or as --{name}.")
+            flag = name.replace("_", "-")
+            raise InputError(f"{name} is a setting, not a parameter. Write it above [set], or as --{flag}.")
     return spelled
 
 
@@ -191,7 +186,7 @@ def _scale(given: Mapping[str, float], model: AnyModel) -> Scale:
         return given[_ALL_SPECIES]
     known = model.species_names
     spelling = {name.casefold(): name for name in known} | {name: name for name in known}
-    scales = _each_once(
+    scales = each_once(
         (spelling.get(name) or spelling.get(name.casefold(), name), value) for name, value in given.items()
     )
     for name in scales:
@@ -208,13 +203,31 @@ def _apply(base: Scenario, settings: _Settings, classes: Sequence[type] | None) 
     values = _spelled(settings.set, base)
     changes["set"] = {**base.set, **values}
     changes["fitted"] = (*(name for name in base.fitted if name not in values), *settings.fitted)
+    sets, notes = base.parameter_sets, base.notes
+    if settings.weather is not None and base.weather_table is not None:
+        notes = ()
+    if settings.parameter_sets is not None:
+        sets, read = read_parameter_sets(settings.parameter_sets, base.model)
+        notes += read
+    choice = chosen_set(
+        base.parameter_set if settings.parameter_set is None else settings.parameter_set, sets
+    )
+    if (
+        settings.weather is None
+        and DRAWN in (base.weather_table or {})
+        and sets.names != base.parameter_sets.names
+    ):
+        raise InputError(f"{base.weather_source} names each year's set, so give it again with the new sets.")
     if settings.weather is not None:
-        changes["weather_table"], notes = read_weather(settings.weather, base.model)
-        changes["notes"] = (*(base.notes if base.weather_table is None else ()), *notes)
+        drawn = sets if choice == RANDOM else None
+        changes["weather_table"], read = read_weather(settings.weather, base.model, drawn)
+        notes += read
         changes["weather_source"] = str(settings.weather)
     if classes is not None:
         changes["agent_classes"] = tuple(classes)
-    scenario = base.replace(**changes)
+    scenario = with_notes_on_sets(
+        base.replace(**changes, parameter_sets=sets, parameter_set=choice, notes=notes)
+    )
     if scenario.starting_agents < 0.5 <= scenario.starting_number:
         raise InputError(
             f"At scale {scale_text(scenario.scale or 1.0)} no animal would start. Use a scale of at least "
@@ -227,7 +240,7 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
     # Text pasted from a web page or a word processor brings no-break spaces.
     text = _NO_BREAK_SPACE.sub(lambda found: found[1] or " ", read_text(path))
     try:
-        written = _settings(_each_once((name.lower(), value) for name, value in tomllib.loads(text).items()))
+        written = _settings(each_once((name.lower(), value) for name, value in tomllib.loads(text).items()))
         if written.model is None and model is None:
             raise InputError('it names no model. Add a line such as: model = "elk-wolf"')
         if model is None and (name := str(written.model)).lower().endswith(".py"):
@@ -235,6 +248,8 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
         base = _bare(str(written.model) if model is None else model)
         if written.weather is not None:
             written.weather = path.parent / written.weather
+        if isinstance(written.parameter_sets, str):
+            written.parameter_sets = path.parent / written.parameter_sets
         for name in given.model_fields_set - {"set"}:  # what an option replaces need not be valid
             setattr(written, name, getattr(given, name))
         changed = _spelled(given.set, base)
@@ -249,7 +264,7 @@ def _from_toml(path: Path, model: Any, given: _Settings, classes: Sequence[type]
     except RecursionError:
         raise InputError(f"{path}: {NESTED}") from None
     except InputError as error:
-        options = ", with the options given" if given.model_dump(exclude_defaults=True) else ""
+        options = ", with the options given" if given.set or given.model_fields_set - {"set"} else ""
         raise type(error)(f"{path}{options}: {error}") from None
 
 
@@ -262,11 +277,17 @@ def _from_python(path: Path) -> Scenario:
             f"{path} must define `model = ipmtwin.Model(…)`. `ipmtwin init model.py` writes an example."
         )
     classes = tuple(names.get("agent_classes", ()))
-    return _bare(found).replace(source=str(path), code=code, files=files, notes=notes, agent_classes=classes)
+    try:
+        bare = _bare(found)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    notes = (*notes, *bare.notes)
+    return bare.replace(source=str(path), code=code, files=files, notes=notes, agent_classes=classes)
 
 
 def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, Any]:
     """The settings of a scenario file that repeats this scenario."""
+    sets = scenario.parameter_sets
     settings = {
         "format_version": FORMAT_VERSION,
         "model": scenario.source or f"{scenario.model.name}.py",
@@ -277,8 +298,10 @@ def describe(scenario: Scenario, weather_file: str | None = None) -> dict[str, A
         "replicate_set": scenario.replicate_set or None,
         "grid": scenario.grid,
         "weather": weather_file,
+        "parameter_set": scenario.parameter_set,
         "fitted": list(scenario.fitted) or None,
         "set": dict(scenario.set),
+        "parameter_sets": None if sets.of_model else as_mapping(sets) or None,
         "events": [event.model_dump(exclude_none=True) for event in scenario.events] or None,
     }
     return {name: value for name, value in settings.items() if value is not None}

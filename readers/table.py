@@ -24,14 +24,21 @@ _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, 
 class Table:
     """The data rows of a file. A column is known by its position."""
 
-    def __init__(self, path: TableSource, expected: Iterable[str | None], reading: Reading) -> None:
+    def __init__(
+        self,
+        path: TableSource,
+        expected: Iterable[str | None],
+        reading: Reading,
+        skips_summaries: bool = True,
+    ) -> None:
         decimal, self._advice = reading.decimal, reading.advice
         if decimal is not None and decimal.casefold() not in _DECIMAL_MARKS:
             raise InputError(f"--decimal is 'point' or 'comma', not {decimal!r}.")
         self._decimal = _DECIMAL_MARKS[decimal.casefold()] if decimal else None
         self._sheet = read_sheet(path, reading)
         self.source, self.notes, self.where = self._sheet.source, self._sheet.notes, self._sheet.where
-        self.header, self._rows = split_table(self._sheet, {key(name) for name in expected if name})
+        keys = {key(name) for name in expected if name}
+        self.header, self._rows = split_table(self._sheet, keys, skips_summaries)
         self.lines = [row.line for row in self._rows]
         self.names = [show(cell) or f"column {at + 1}" for at, cell in enumerate(self.header.cells)]
         self.columns = [
@@ -109,14 +116,14 @@ class Table:
             require_known_letters(text, self.where(line), "Pick one with --encoding, or save it as UTF-8.")
         return text
 
-    def labels(self, column: int) -> list[str]:
+    def labels(self, column: int, of: str = "population") -> list[str]:
         """A column of population names; spellings that differ in letter case alone become the first."""
         first: dict[str, str] = {}
         merged, names = set(), []
         for line, cell in zip(self.lines, self.cells(column), strict=True):
             text = self.label(show(cell), line)
             if not text:
-                raise InputError(f"{self.where(line)}: {self.names[column]!r} is empty. Name the population.")
+                raise InputError(f"{self.where(line)}: {self.names[column]!r} is empty. Name the {of}.")
             names.append(first.setdefault(text.casefold(), text))
             if names[-1] != text and text not in merged:
                 merged.add(text)

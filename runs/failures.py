@@ -71,10 +71,12 @@ def _write_scenario(replicate: Replicate, folder: Path) -> bool:
     import pandas as pd
 
     scenario = replicate.scenario.replace(replicates=None)
-    own_weather = scenario.weather_table is not None or (scenario.weather_sequence and scenario.model.weather)
+    own_weather = scenario.weather_table is not None or (
+        scenario.weather_sequence and scenario.years_follow_the_seed
+    )
     try:
         if own_weather:
-            table = pd.DataFrame(dict(scenario.weather)).rename_axis("step")
+            table = pd.DataFrame(scenario.weather_as_written()).rename_axis("step")
             table.to_csv(folder / WEATHER, encoding="utf-8")
         text = as_toml(describe(scenario, WEATHER if own_weather else None))
         (folder / SCENARIO).write_text(text, encoding="utf-8")

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..ecology.model import AnyModel
+from ..ecology.parameter_sets import ParameterSets
 from ..ecology.scenario import Scenario
 from ..readers.import_statements import MODULES
 from ..readers.module_copies import OwnModule
@@ -57,7 +58,9 @@ class Fingerprints:
     def _parts(self, value: Any) -> list[bytes]:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return [self((value.dtype.str, value.shape)), value.tobytes()]
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and not isinstance(
+            value, ParameterSets
+        ):  # their order decides the draws
             return sorted(self(name) + self(item) for name, item in value.items())
         if isinstance(value, set | frozenset):
             return sorted(map(self, value))

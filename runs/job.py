@@ -128,6 +128,7 @@ def _record(
         parts |= {
             "the model": (scenario.model, scenario.agent_classes),
             "the weather": scenario.weather_table,
+            "the parameter sets": (scenario.parameter_sets, scenario.parameter_set),
         }
         streams = ("seed", "weather_sequence", "replicate_set")
         for name in ("years", *streams, "scale", "replicates", "grid", "events"):

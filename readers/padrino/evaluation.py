@@ -63,11 +63,14 @@ _SUMMARIES: dict[str, Callable[..., Any]] = {"sum": np.sum, "prod": np.prod, "ma
 
 
 class Evaluator:
-    """Evaluates formulas on a mesh of `cells` × `cells` points. Subclasses say what a density means."""
+    """Evaluates formulas on a kernel's mesh. Subclasses say what a density means.
 
-    def __init__(self, names: Names, cells: int = 1) -> None:
+    The mesh has `cells` × `cells` points, but only one row or column where the `family` has a discrete state.
+    """
+
+    def __init__(self, names: Names, cells: int = 1, family: str = "CC") -> None:
         self.look_up = names if callable(names) else names.__getitem__
-        self.cells = cells
+        self.shape = (cells if family[1] == "C" else 1, cells if family[0] == "C" else 1)
         self.shortened = False  # whether an `ifelse` with one test kept only the first of many values
 
     def __call__(self, node: Node) -> Value:
@@ -97,9 +100,9 @@ class Evaluator:
         if function != "c" and not all(value.size for value in values):
             raise InputError(f"{function!r} is given a vector with no values.")
         if function in _ELEMENTWISE:
-            return _ELEMENTWISE[function](*self.recycled(*values))  # type: ignore[no-any-return]
+            return _ELEMENTWISE[function](*self.recycled(*values))
         if function in _WITH_OPTIONS:
-            return _WITH_OPTIONS[function](**dict(zip(given, self.recycled(*values), strict=True)))  # type: ignore[no-any-return]
+            return _WITH_OPTIONS[function](**dict(zip(given, self.recycled(*values), strict=True)))
         if function in _SUMMARIES:
             summary = _SUMMARIES[function]
             return float(summary([summary(self.spread(value)) for value in values]))
@@ -171,14 +174,14 @@ class Evaluator:
         """The value as a 2-D array that broadcasts to `[size next, size now]`."""
         if value.ndim != 1:
             return np.atleast_2d(value)
-        if not value.size or self.cells**2 % value.size:
+        if not value.size or math.prod(self.shape) % value.size:
             raise InputError(
-                f"a vector of {value.size:,} values does not fit the {self.cells} × {self.cells} mesh."
+                f"a vector of {value.size:,} values does not fit a mesh of {math.prod(self.shape):,}."
             )
-        return np.resize(value, (self.cells, self.cells))
+        return np.resize(value, self.shape)
 
     def spread(self, value: Value) -> Value:
-        return np.broadcast_to(value, (self.cells, self.cells)) if value.ndim == 2 else value
+        return np.broadcast_to(value, self.shape) if value.ndim == 2 else value
 
     def flat(self, value: Value) -> Value:
         """The vector that R holds."""
@@ -188,7 +191,7 @@ class Evaluator:
         return self.spread(value).size
 
     def check_length(self, length: float, maker: str) -> None:
-        limit = max(MAX_LENGTH, self.cells**2)
+        limit = max(MAX_LENGTH, math.prod(self.shape))
         if not length <= limit:
             raise InputError(f"{maker} would make {length:.3g} values; the limit is {limit:,}.")
 
@@ -204,6 +207,6 @@ def _single(value: Value, what: str) -> float:
     return float(value)
 
 
-def evaluate(node: Node, names: Names, cells: int = 1) -> Value:
+def evaluate(node: Node, names: Names, cells: int = 1, family: str = "CC") -> Value:
     """The value of a formula that has no density."""
-    return Evaluator(names, cells)(node)
+    return Evaluator(names, cells, family)(node)

@@ -1,0 +1,1 @@
+"""`padrino`: an audit of the published IPMs in the PADRINO database."""

@@ -17,6 +17,7 @@ from .agents.elk_and_wolves import Elk as Elk
 from .agents.elk_and_wolves import Wolf as Wolf
 from .agents.mesa_model import MesaModel as MesaModel
 from .presets.konik.horses import Horse as Horse
+from .ecology.correlation import Correlated as Correlated
 from .ecology.distributions import Fixed as Fixed
 from .ecology.distributions import Gamma as Gamma
 from .ecology.distributions import LogNormal as LogNormal
@@ -28,11 +29,14 @@ from .ecology.litters import Bernoulli as Bernoulli
 from .ecology.litters import NegativeBinomial as NegativeBinomial
 from .ecology.litters import Poisson as Poisson
 from .ecology.distributions import logistic as logistic
+from .ecology.mixtures import Histogram as Histogram
+from .ecology.mixtures import Mixture as Mixture
 from .ecology.model import Model as Model
 from .ecology.model import Shared as Shared
 from .ecology.model import Stock as Stock
 from .ecology.model import Total as Total
 from .ecology.parameters import Parameter as Parameter
+from .ecology.reproduction import Reproduction as Reproduction
 from .ecology.species import Become as Become
 from .ecology.species import Species as Species
 from .ecology.species import Trait as Trait

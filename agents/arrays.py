@@ -3,15 +3,17 @@
 import weakref
 from collections import deque
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from ..ecology.distributions import Normal
-from ..ecology.evaluation.rates import Rates
+from ..ecology.evaluation.rates import Rates, VitalRates
 from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, Outgrown, machine_memory
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
+from ..ecology.reproduction import Way
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census, World
@@ -77,8 +79,8 @@ class ArrayPopulation:
 
         survives = happens("survival", random_streams.SURVIVAL)
         self._survivors[id(block)] = block, survives
-        if self.species.births == "fatal" and self.species.in_season(self.p, self.env):
-            return self.species.outcomes(survives, happens("breeding", random_streams.BREEDING))[0]
+        if self.species.breeding_kills and self.species.in_season(self.p, self.env):
+            return survives & ~happens("breeding", random_streams.BREEDING)
         return survives
 
     def advance(self) -> tuple[float, float, float]:
@@ -96,17 +98,13 @@ class ArrayPopulation:
                     lives = random_streams.happens(
                         block.tags, self.key, random_streams.SURVIVAL, rates.survival
                     )
-                if rates.breeding is not None and rates.litter is not None:  # in season
-                    tries = random_streams.happens(
-                        block.tags, self.key, random_streams.BREEDING, rates.breeding
-                    )
-                    lives, breeds = self.species.outcomes(lives, tries)
-                    u = random_streams.uniforms(block.tags, self.key, random_streams.LITTER)
-                    litters = rates.litter.draw(u, breeds)
+                if rates.breeding is not None:  # in season
+                    lives, breeds, litters = self._breeding(block, rates, lives)
                     breeders += int(np.count_nonzero(breeds))
-                    births += int(litters.sum())
-                    check_room(everyone + births - deaths)
-                    young += self.give_birth(block, litters)
+                    for way, counts in zip(self.species.ways, litters, strict=True):
+                        births += int(counts.sum())
+                        check_room(everyone + births - deaths)
+                        young += self.give_birth(way, block, counts)
                 deaths += lives.size - int(np.count_nonzero(lives))
                 grown += self._place(rates.growth, block.tags, self.key, lives)
                 waiting.popleft()  # so that its memory, still in the cache, serves the next block
@@ -114,12 +112,33 @@ class ArrayPopulation:
             self.blocks = blocks.tidy([*grown, *young, *waiting], self.species)
         return births, deaths, breeders
 
-    def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
-        tags, mothers = random_streams.families(parents.tags, self.key, litters)
+    def _breeding(
+        self, block: Block, rates: VitalRates, survives: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """Who is alive afterwards, who breeds, and each one's number of young in each way."""
+        assert rates.breeding is not None
+        tries = random_streams.happens(block.tags, self.key, random_streams.BREEDING, rates.breeding)
+        breeders, litters = [], []
+        for way, breeding, litter in rates.ways:
+            key = random_streams.key_of(way.stream, self.key)
+            own = (
+                tries
+                if way.shared
+                else random_streams.happens(block.tags, key, random_streams.BREEDING, breeding)
+            )
+            breeders.append(way.breeds(survives, own))
+            u = random_streams.uniforms(block.tags, key, random_streams.LITTER)
+            litters.append(litter.draw(u, breeders[-1]))
+        lives = survives & ~tries if self.species.breeding_kills else survives
+        return lives, reduce(np.logical_or, breeders), litters
+
+    def give_birth(self, way: Way, parents: Block, litters: np.ndarray) -> list[Block]:
+        key = random_streams.key_of(way.stream, self.key)
+        tags, mothers = random_streams.families(parents.tags, key, litters)
         young = []
         for part in blocks.slices(tags.size):
             traits = parents.traits.take(mothers[part], axis=1)
-            branches = self.rates.offspring(parents.state, traits, self.p, self.env)
+            branches = self.rates.offspring(way, parents.state, traits, self.p, self.env)
             young += self._place(branches, tags[part], self.key)
         return young
 
@@ -135,7 +154,7 @@ class ArrayPopulation:
         ]
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
-        if type(branch.traits[0]) is Normal is type(branch.traits[-1]):
+        if branch.traits and type(branch.traits[0]) is Normal is type(branch.traits[-1]):
             return Block(branch.state, *draw_normal_traits(branch.traits, self._bounds, tags, key, chosen))
         return Block(branch.state, *blocks.draw_in_stages(branch.traits, self._bounds, tags, key, chosen))
 
@@ -164,13 +183,16 @@ class ArrayPopulation:
         reported = [0.0] * len(species.reported)
         for state, traits, tags in self.blocks:
             numbers[state] += tags.size
+            if state not in species.measured_states:
+                continue
             for index in range(len(sums)):
                 plain, squared = blocks.sums(traits[index])
                 sums[index] += plain
                 squares[index] += squared
             for index, name in enumerate(species.reported):
                 reported[index] += blocks.sums(self.rates.quantity(name, state, traits, self.p, self.env))[0]
-        return Census(list(numbers.values()), sums, squares, reported)
+        measured = sum(numbers[state] for state in species.measured_states)
+        return Census(list(numbers.values()), sums, squares, reported, measured)
 
     def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
         return blocks.histogram(self.blocks, self.species, bin_edges)

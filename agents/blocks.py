@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ecology import draws
+from ..ecology.correlation import GivenFirst, once_drawn
 from ..ecology.distributions import Distribution
 from ..ecology.evaluation.cache import cached_njit
 from ..ecology.evaluation.compiler import MOST_AT_ONCE
@@ -18,7 +19,7 @@ BLOCK_SIZE = MOST_AT_ONCE
 
 
 class Block(NamedTuple):
-    """Animals in one state. `traits` has a row per trait."""
+    """Animals in one state. `traits` has a row per trait, and is NaN in a state that has none."""
 
     state: State
     traits: np.ndarray
@@ -41,7 +42,7 @@ def sums(values: np.ndarray) -> tuple[float, float]:
 
 def moments(traits: np.ndarray) -> np.ndarray:
     """A row of each trait's sum, and a row of the sums of their squares."""
-    return np.array([sums(values) for values in traits]).T
+    return np.array([sums(values) for values in traits]).reshape(-1, 2).T
 
 
 def tidy(blocks: Sequence[Block], species: Species) -> list[Block]:
@@ -89,12 +90,14 @@ def draw_in_stages(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The new traits of the chosen, and their tags. `bounds` has a row per trait."""
     places = chosen.nonzero()[0]
-    traits, kept = np.empty((len(distributions), places.size)), tags.take(places)
+    traits, kept = np.full((len(bounds), places.size), np.nan), tags.take(places)
     for index, distribution in enumerate(distributions if places.size else ()):
         purpose, (low, high) = random_streams.FIRST_TRAIT + index, bounds[index].tolist()
-        if type(distribution) in draws.NAMED:
+        if type(distribution) in draws.NAMED or type(distribution) is GivenFirst:
             u = random_streams.uniforms(kept, key, purpose)
-            traits[index] = draws.draw(draws.of_some(distribution, places), u, low, high)
+            traits[index] = draws.draw(
+                once_drawn(draws.of_some(distribution, places), traits[0]), u, low, high
+            )
         else:  # its fields cannot be picked from
             u = random_streams.uniforms(tags, key, purpose)
             traits[index] = draws.draw(distribution, u, low, high)[places]
@@ -121,7 +124,10 @@ def culled_tags(
 def histogram(blocks: Sequence[Block], species: Species, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
     counts = np.zeros((len(species.state_list), *(len(edges) + 1 for edges in bin_edges)))
     for state, traits, tags in blocks:
-        table, bins = counts[species.state_list.index(state)].ravel(), np.zeros(tags.size, np.int64)
+        table, bins = (
+            counts.reshape(len(counts), -1)[species.state_list.index(state)],
+            np.zeros(tags.size, np.int64),
+        )
         for values, edges in zip(traits, bin_edges, strict=True):
             bins *= len(edges) + 1
             _count_edges_below(values, edges, bins)

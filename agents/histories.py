@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..ecology.limits import Outgrown
+from ..ecology.reproduction import Way
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import World
@@ -30,10 +31,10 @@ class RecordedPopulation(ArrayPopulation):
     def founders(self, number: float, start: Sequence[Become]) -> list[Block]:
         return self._note_arrivals(super().founders(number, start), self.env.step)  # type: ignore[attr-defined]
 
-    def give_birth(self, parents: Block, litters: np.ndarray) -> list[Block]:
-        young = random_streams.young_tags(parents.tags, self.key, litters)
+    def give_birth(self, way: Way, parents: Block, litters: np.ndarray) -> list[Block]:
+        young = random_streams.young_tags(parents.tags, random_streams.key_of(way.stream, self.key), litters)
         self.families.append((young, np.repeat(parents.tags, litters)))
-        return self._note_arrivals(super().give_birth(parents, litters), self.env.step + 1)  # type: ignore[attr-defined]
+        return self._note_arrivals(super().give_birth(way, parents, litters), self.env.step + 1)  # type: ignore[attr-defined]
 
     def _note_arrivals(self, blocks: list[Block], step: int) -> list[Block]:
         self._lives_begun += sum(block.tags.size for block in blocks)

@@ -15,6 +15,7 @@ from ..ecology.events import Remove
 from ..ecology.limits import MAX_AGENTS, machine_memory
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
+from ..ecology.reproduction import NEED_SURVIVAL
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species
 from ..ecology.world import Census
@@ -82,8 +83,10 @@ class MesaPopulation:
         self.species = self.rulebook.species
         self.bounds = [trait.bounds for trait in self.species.traits]
         self.trait_names = self.species.trait_names
-        self.only_survivors_breed = self.species.births == "survivors"
-        self.breeding_kills = self.species.births == "fatal"
+        self.only_survivors_breed = self.species.births in NEED_SURVIVAL
+        self.breeding_kills = self.species.breeding_kills
+        self.breeds_once = all(way.shared for way in self.species.ways)
+        self.has_plain_traits = not (self.species.traitless or any(one.whole for one in self.species.traits))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"agent_class": portable(self.agent_class), "species": None}
@@ -161,7 +164,6 @@ class MesaPopulation:
     def record_litter(self, count: int) -> None:
         check_room(len(self.model.agents) + count, _MOST_AGENTS)
         self.births += count
-        self.breeders += 1
 
     def introduce(self, number: float, start: Sequence[Become]) -> None:
         check_room(len(self.model.agents) + number, _MOST_AGENTS)
@@ -180,7 +182,8 @@ class MesaPopulation:
 
     def _traits(self, animals: list[Animal]) -> np.ndarray:
         names = self.species.trait_names
-        return np.array([np.fromiter(map(attrgetter(name), animals), float, len(animals)) for name in names])
+        rows = [np.fromiter(map(attrgetter(name), animals), float, len(animals)) for name in names]
+        return np.array(rows).reshape(len(names), len(animals))
 
     def _by_state(self) -> dict[Any, list[Animal]]:
         if not self.species.states:
@@ -197,11 +200,15 @@ class MesaPopulation:
 
     def census(self) -> Census:
         animals = self._prepare()
+        if self.species.traitless:
+            animals = [one for one in animals if one.state in self.species.measured_states]
         sums, squares = blocks.moments(self._traits(animals)).tolist()
         reported = [
             self._sum(name, animals, [*map(methodcaller(name), animals)]) for name in self.species.reported
         ]
-        return Census([len(group) for group in self._by_state().values()], sums, squares, reported)
+        return Census(
+            [len(group) for group in self._by_state().values()], sums, squares, reported, len(animals)
+        )
 
     def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
         return blocks.histogram(self.blocks, self.species, bin_edges)

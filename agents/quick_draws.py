@@ -4,15 +4,25 @@ Each gives None for a result that is impossible or unusual. The caller then chec
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..ecology.distributions import Fixed, Gamma, LogNormal, Normal, Parametric, TruncatedNormal, Uniform
+from ..ecology.distributions import (
+    Fixed,
+    Gamma,
+    LogNormal,
+    Normal,
+    Parametric,
+    Shifted,
+    TruncatedNormal,
+    Uniform,
+)
 from ..ecology.litters import Bernoulli, NegativeBinomial, Poisson
+from ..ecology.mixtures import Mixture
 from ..ecology.quantiles import draw_count
-from ..ecology.species import Become, State
+from ..ecology.species import Become, Species, State
 from .random_streams import BRANCH, FIRST_TRAIT, SECOND_TRAIT, young_tags
 
 Bounds = Sequence[tuple[float, float]]
@@ -50,18 +60,23 @@ def next_traits(result: Any, uniforms: list[float], bounds: Bounds) -> tuple[flo
 
 
 def next_state_and_traits(
-    result: Any, uniforms: list[float], bounds: Bounds, states: Sequence[State]
+    result: Any, uniforms: list[float], bounds: Bounds, species: Species, state: State
 ) -> tuple[State, tuple[float, ...]] | None:
-    """From a `Become`, or a list of them."""
+    """From any usual result of `growth` or `offspring`, for an individual or parent in this `state`."""
+    if any(trait.whole for trait in species.traits):
+        return None
+    if species.has_traits(state) and (traits := next_traits(result, uniforms, bounds)):
+        return state, traits
+    if type(result) is Mixture and species.has_traits(state):
+        result = Become(state, result)
     u, total, chosen = uniforms[BRANCH], 0.0, None
-    for branch in result if type(result) is list or type(result) is tuple else (result,):
+    for branch in _unmixed(result if type(result) is list or type(result) is tuple else (result,)):
         if not (
             type(branch) is Become
-            and isinstance(branch.probability, (float, int))
-            and 0.0 <= branch.probability <= 1.0
-            and isinstance(branch.state, (str, int, float))
-            and branch.state in states
-            and len(branch.traits) == len(bounds)
+            and _is_probability(branch.probability)
+            and isinstance(branch.state, (str, int, float, type(None)))
+            and branch.state in species.state_list
+            and len(branch.traits) == len(bounds) * species.has_traits(branch.state)
             and all(map(_is_plain_distribution, branch.traits))
         ):
             return None
@@ -71,11 +86,36 @@ def next_state_and_traits(
         total += branch.probability
     if chosen is None or abs(total - 1.0) > 1e-12:
         return None
+    state = species.state_list[species.state_list.index(chosen.state)]
+    if not chosen.traits:
+        return state, (math.nan,) * len(bounds)
     traits = next_traits(chosen.traits if len(bounds) > 1 else chosen.traits[0], uniforms, bounds)
-    return None if traits is None else (states[states.index(chosen.state)], traits)
+    return None if traits is None else (state, traits)
+
+
+def _unmixed(branches: Sequence[Any]) -> Iterator[Any]:
+    """One trait's mixture as branches, in the order that the full check gives them."""
+    for branch in branches:
+        mixture = branch.traits[0] if type(branch) is Become and len(branch.traits) == 1 else None
+        if type(mixture) is Mixture and _is_probability(branch.probability) and _has_sound_weights(mixture):
+            for weight, part in mixture.parts:
+                yield Become(branch.state, part, probability=branch.probability * weight)
+        else:
+            yield branch
+
+
+def _has_sound_weights(mixture: Mixture) -> bool:
+    weights = [weight for weight, _ in mixture.parts]
+    return all(map(_is_probability, weights)) and abs(sum(weights) - 1.0) < 1e-12
+
+
+def _is_probability(value: Any) -> bool:
+    return isinstance(value, (float, int)) and 0.0 <= value <= 1.0
 
 
 def _is_plain_distribution(value: Any) -> bool:
+    if type(value) is Shifted:
+        return isinstance(value.shift, (float, int)) and _is_plain_distribution(value.inner)
     return type(value) in _NAMED and _is_sound(value)
 
 

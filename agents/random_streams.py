@@ -107,6 +107,11 @@ def young_tags(parents: np.ndarray, key: int, counts: np.ndarray) -> np.ndarray:
     return families(parents, key, counts)[0]
 
 
+def key_of(stream: int, key: int) -> int:
+    """A key for one more way to reproduce, whose numbers are independent of the step's others."""
+    return (key + stream * 0x2545F4914F6CDD1D) % 2**63
+
+
 def new_key(rng: np.random.Generator) -> int:
     return int(rng.bit_generator.random_raw()) >> 1
 

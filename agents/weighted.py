@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..ecology import draws
+from ..ecology.correlation import once_drawn
 from ..ecology.evaluation.rates import Rates
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
@@ -66,11 +67,14 @@ class WeightedPopulation:
             traits, weights = self.traits.take(places, axis=1), self.weights[places]
             rates = self.rates.vital(state, traits, self.p, self.env)
             alive = rates.survival
-            if rates.litter is not None:
-                alive, breeding = self.species.fates(alive, rates.breeding)
-                young = weights * breeding * rates.litter.mean
+            if rates.breeding is not None:  # in season
+                alive = self.species.stays(alive, rates.breeding)
+            for way, breeding, litter in rates.ways:
+                young = weights * way.breeds(rates.survival, breeding) * litter.mean
                 if (parents := np.flatnonzero(young)).size:
-                    branches = self.rates.offspring(state, traits.take(parents, axis=1), self.p, self.env)
+                    branches = self.rates.offspring(
+                        way, state, traits.take(parents, axis=1), self.p, self.env
+                    )
                     parts += self._branches(places[parents], young[parents], branches)
             parts += self._branches(places, weights * alive, rates.growth)
         self.logs.append(self._draw_from(parts, (len(self.logs) + 1) % self.steps_per_year))
@@ -81,11 +85,13 @@ class WeightedPopulation:
     ) -> Iterator[Part]:
         """Neighbours get draws that are far apart, which cancels most of the noise. Each is still uniform."""
         for branch in branches:
-            traits = np.empty((len(branch.traits), places.size))
+            traits = np.full((len(self.species.traits), places.size), np.nan)
             for index, distribution in enumerate(branch.traits):
                 u = places * _STRIDES[index] + self.rng.random(self.runs)[self._run_of[places]]
                 u = np.clip(1 - np.abs(2 * (u - np.floor(u)) - 1), 1e-15, 1 - 1e-15)
-                traits[index] = draws.draw(distribution, u, *self.species.traits[index].bounds)
+                traits[index] = draws.draw(
+                    once_drawn(distribution, traits[0]), u, *self.species.traits[index].bounds
+                )
             states = np.full(places.size, self._number_of[branch.state])
             yield places, states, traits, weights * branch.probability
 
@@ -98,7 +104,8 @@ class WeightedPopulation:
         shares = np.where(totals[runs] > 0, weights * value, 1.0)
         shares /= np.bincount(runs, shares)[runs]
         # In order of state and size, evenly spaced picks keep the distribution's shape.
-        size = traits[0] - traits[0].min()
+        size = np.nan_to_num(traits[0]) if len(traits) else np.zeros(states.size)
+        size -= size.min()
         size /= 1.001 * size.max() or 1.0
         order = np.argsort(runs * len(self._number_of) + states + size, kind="stable")
         picks = np.tile(np.arange(self.agents), self.runs) + self.rng.random(self.runs)[self._run_of]

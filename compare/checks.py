@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ FEW_ANIMALS = 20.0  # at scale 1: at the default tolerance, a gap of under one a
 Kind = Literal["number", "state", "stock", "variation", "mean", "spread", "distribution"]
 Reading = tuple[np.ndarray, np.ndarray]  # values (steps, checks), and each step's weight
 Reader = Callable[[Trajectory, float, np.ndarray], Reading]  # (run, the species' scale, steps)
+Number = Callable[[Trajectory], np.ndarray]  # by step, of the individuals that a quantity is about
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def list_quantities(
         ]
     for species in scenario.ipm_model.species:
         steps = yearly_steps(scenario)
-        steps = steps[ipm[species.name][steps] >= few_animals(ipm, species.name)]
+        steps = steps[species.number_measured(ipm)[steps] >= few_animals(ipm, species.name)]
         for quantity in _traits(species, ipm, steps, cells[species.name]) if steps.size else ():
             found.append(quantity if settled is None else _pooled(quantity))
     return found
@@ -99,27 +101,30 @@ def _amounts(scenario: Scenario, ipm: Trajectory) -> Iterator[Quantity]:
 
 
 def _traits(species: Species, ipm: Trajectory, steps: np.ndarray, cells: Sequence[int]) -> Iterator[Quantity]:
-    name, ones = species.name, np.ones(steps.size)
+    name, ones, number = species.name, np.ones(steps.size), species.number_measured
     for trait, count in zip(species.traits, cells, strict=True):
         mean, sd = f"{name}_mean_{trait.name}", f"{name}_sd_{trait.name}"
         words, cell = f"{name} {trait.words}", (trait.high - trait.low) / count
         # A mean near zero (a log size) is judged against the spread; a grid cannot show less than a cell.
         spread = np.maximum(ipm[sd][steps], cell)
-        yield Quantity(mean, f"mean {words}", "mean", steps, partial(_mean, name, mean), spread, name)
+        yield Quantity(mean, f"mean {words}", "mean", steps, partial(_mean, number, mean), spread, name)
         yield Quantity(
-            sd, f"spread of {words}", "spread", steps, partial(_variance, name, sd), cell * ones, name, cell
+            sd, f"spread of {words}", "spread", steps, partial(_variance, number, sd), cell * ones, name, cell
         )
         yield Quantity(
             f"{name}_distribution_{trait.name}",
             f"distribution of {words}",
             "distribution",
             steps,
-            partial(_shares, name, trait.name),
+            partial(_shares, name, number, trait.name),
             ones,
             name,
         )
     if (name, JOINT, steps[0]) in ipm.observed:
-        words, reader = f"joint distribution of {name} traits", partial(_shares, name, JOINT)
+        words, reader = (
+            f"joint distribution of {name} traits",
+            partial(_shares, name, itemgetter(name), JOINT),
+        )
         yield Quantity(f"{name}_joint_distribution", words, "distribution", steps, reader, ones, name)
 
 
@@ -127,21 +132,23 @@ def _column(column: str, run: Trajectory, scale: float, steps: np.ndarray) -> Re
     return run[column][steps, None], np.ones(steps.size)
 
 
-def _mean(species: str, column: str, run: Trajectory, scale: float, steps: np.ndarray) -> Reading:
+def _mean(number: Number, column: str, run: Trajectory, scale: float, steps: np.ndarray) -> Reading:
     """Runs count by their animals, as the IPM's mean does; an extinct run has no traits to add."""
-    return run[column][steps, None], run[species][steps]
+    return run[column][steps, None], number(run)[steps]
 
 
-def _variance(species: str, column: str, run: Trajectory, scale: float, steps: np.ndarray) -> Reading:
-    number = run[species][steps]
+def _variance(counted: Number, column: str, run: Trajectory, scale: float, steps: np.ndarray) -> Reading:
+    number = counted(run)[steps]
     several = number > 1.5 / scale
     unbiased = number / np.where(several, number - 1 / scale, 1.0)
     return (run[column][steps] ** 2 * unbiased)[:, None], number * several
 
 
-def _shares(species: str, part: str, run: Trajectory, scale: float, steps: np.ndarray) -> Reading:
+def _shares(
+    species: str, number: Number, part: str, run: Trajectory, scale: float, steps: np.ndarray
+) -> Reading:
     numbers = np.array([run.observed[species, part, step] for step in steps.tolist()])
-    return cumulative_shares(numbers, part == JOINT), run[species][steps]
+    return cumulative_shares(numbers, part == JOINT), number(run)[steps]
 
 
 def _over_years(quantity: Quantity, ipm: Trajectory, per_year: int, settled: int) -> Iterator[Quantity]:

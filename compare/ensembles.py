@@ -56,7 +56,7 @@ def _snapshots(scenario: Scenario, bin_edges: BinEdges, pictured: bool) -> Snaps
 def _has_slow_draws(scenario: Scenario, populations: list[Density]) -> bool:
     restarted(scenario, populations).share()
     return any(
-        isinstance(distribution, Foreign)
+        type(distribution) is Foreign
         for density in populations
         for group in density.occupied()
         for flow in density.step_from(*group).flows
@@ -72,9 +72,9 @@ def _occupied_ranges(scenario: Scenario, populations: list[Density]) -> dict[str
         return ranges
     run = restarted(scenario, populations).run()
     for density in populations:
-        name = density.species.name
-        for index, trait in enumerate(density.species.trait_names if run[name].any() else ()):
-            mean, sd = (run[f"{name}_{moment}_{trait}"][run[name] > 0] for moment in ("mean", "sd"))
+        name, number = density.species.name, density.species.number_measured(run)
+        for index, trait in enumerate(density.species.trait_names if number.any() else ()):
+            mean, sd = (run[f"{name}_{moment}_{trait}"][number > 0] for moment in ("mean", "sd"))
             reach = _SDS_BINNED * sd
             ranges[name][index] = density.mesh.span(index, (mean - reach).min(), (mean + reach).max())
     return ranges

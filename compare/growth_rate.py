@@ -72,6 +72,9 @@ class _ReproductiveValues:
     def __call__(self, month: int, states: np.ndarray, traits: np.ndarray) -> np.ndarray:
         corners: list[tuple[np.ndarray, np.ndarray | float]] = [(states, 1.0)]
         for nodes, values in zip(self.nodes, traits, strict=True):
+            values = np.where(
+                np.isnan(values), nodes[0], values
+            )  # a state with no traits is in its first cell
             below = (np.searchsorted(nodes, values) - 1).clip(0, nodes.size - 2)
             above = ((values - nodes[below]) / (nodes[below + 1] - nodes[below])).clip(0.0, 1.0)
             sides = ((below, 1 - above), (below + 1, above))
@@ -239,7 +242,7 @@ def _reproductive_values(choice: LongRunGrid, density: Density) -> _Reproductive
 
 def _on_one_axis(mesh: Mesh, logs: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """Rows that follow a slanting threshold each have their own nodes, so move them to the first row's."""
-    nodes = [axis.nodes for axis in (mesh.first, *mesh.second[:1])]
+    nodes = [axis.nodes for axis in (mesh.first, *mesh.second[:1])][: len(mesh.shape)]
     if len(mesh.second) > 1:
         for table in logs.reshape(-1, *mesh.shape):
             table[:] = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..ecology.world import World
 
-BINS = {1: 64, 2: 40}  # for each trait, by the number of traits
+BINS = {0: 0, 1: 64, 2: 40}  # for each trait, by the number of traits
 JOINT_BINS = 10
 JOINT = "joint"
 
@@ -27,10 +27,11 @@ class Snapshots:
             return
         for name, population in world.populations.items():
             numbers = population.histogram(self.bin_edges[name])
+            sized = [*map(population.species.has_traits, population.species.state_list)]
             for axis, trait in enumerate(population.species.trait_names, start=1):
                 others = tuple(other for other in range(numbers.ndim) if other != axis)
-                observed[name, trait, world.step] = numbers.sum(axis=others)
-            if numbers.ndim > 2 or len(numbers) > 1:
+                observed[name, trait, world.step] = numbers[sized].sum(axis=others)
+            if numbers.ndim > 2 or (numbers.ndim == 2 and len(numbers) > 1):
                 observed[name, JOINT, world.step] = _coarser(numbers)
 
 

@@ -194,4 +194,5 @@ def _distributions(comparison: Comparison) -> pd.DataFrame:
                     numbers = np.sum([run.observed[species.name, trait.name, step] for run in runs], axis=0)
                     columns[side] = numbers / (numbers.sum() or 1.0)
                 tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    none = pd.DataFrame(columns=["species", "trait", "step", "low", "high", *sides])
+    return pd.concat(tables, ignore_index=True) if tables else none

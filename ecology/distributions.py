@@ -71,6 +71,19 @@ class Distribution(Parametric):
     """A continuous distribution. `x` and `u` broadcast against its fields."""
 
     __slots__ = ()
+    __array_ufunc__ = None  # so that NumPy leaves `x.size + Normal(…)` to us
+
+    def __add__(self, start: Number) -> "Distribution":
+        """An increment: `x.size + Gamma(shape, scale)`."""
+        if isinstance(start, Parametric):
+            raise TypeError("two distributions cannot be added; for a mixture of them, use Mixture")
+        if moved := _LOCATIONS.get(type(self)):
+            return self.with_fields(
+                [getattr(self, k) + start if k in moved else getattr(self, k) for k in self.limits]
+            )
+        return Shifted(self, start)
+
+    __radd__ = __add__
 
     def __init_subclass__(cls) -> None:
         """A subclass that draws in its own way must not inherit its parent's short cut."""
@@ -325,3 +338,62 @@ class Foreign(Distribution):
 
     def quantile(self, u: Number) -> Number:
         return self.inner.ppf(u) if hasattr(self.inner, "ppf") else self.inner.icdf(u)
+
+
+class Wrapped(Foreign):
+    """One of our distributions, changed in some way. Like SciPy's, its fields cannot be picked from."""
+
+    __slots__ = ()
+
+    def fields(self) -> Iterator[tuple[str, Number, Limits]]:
+        return self.inner.fields()
+
+    def own_values(self) -> tuple[Number, ...]:
+        """What tells it from another with the same `inner`."""
+        return ()
+
+    def quantile(self, u: Number) -> Number:
+        return self.inner.quantile(u)
+
+    def draw(self, u: Number, low: float, high: float) -> Number:
+        return self.inner.draw(u, low, high)
+
+
+class Shifted(Wrapped):
+    """`shift` plus an increment."""
+
+    __slots__ = ("shift",)
+
+    def __init__(self, inner: Distribution, shift: Number) -> None:
+        self.inner, self.shift = inner, shift
+
+    def fields(self) -> Iterator[tuple[str, Number, Limits]]:
+        yield from self.inner.fields()
+        yield "starting value", self.shift, FINITE
+
+    def own_values(self) -> tuple[Number, ...]:
+        return (self.shift,)
+
+    def cdf(self, x: Number) -> Number:
+        return self.inner.cdf(x - self.shift)
+
+    def pdf(self, x: Number) -> Number:
+        return self.inner.pdf(x - self.shift)
+
+    def quantile(self, u: Number) -> Number:
+        return self.shift + self.inner.quantile(u)
+
+    def draw(self, u: Number, low: float, high: float) -> Number:
+        return Distribution.draw(self, u, low, high)
+
+    def draw_one(self, u: float, bounds: tuple[float, float]) -> float:
+        return float(self.shift + self.inner.draw_one(u, (bounds[0] - self.shift, bounds[1] - self.shift)))
+
+
+# The fields that an increment moves, where that leaves the same kind of distribution.
+_LOCATIONS: dict[type, tuple[str, ...]] = {
+    Normal: ("mean",),
+    Fixed: ("value",),
+    TruncatedNormal: ("mean", "low", "high"),
+    Uniform: ("low", "high"),
+}

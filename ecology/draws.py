@@ -14,6 +14,7 @@ from .distributions import (
     LogNormal,
     Normal,
     Number,
+    Shifted,
     TruncatedNormal,
     Uniform,
     per_animal,
@@ -29,6 +30,8 @@ def draw(distribution: Distribution, u: np.ndarray, low: Number, high: Number) -
     if type(distribution) is Foreign and (parts := distribution.as_gamma()):
         gamma, shift = parts
         return np.clip(shift + draw(gamma, u, low - shift, high - shift), low, high)
+    if type(distribution) is Shifted and low == -math.inf and high == math.inf:
+        return distribution.shift + draw(distribution.inner, u, low, high)
     quick, fewest = _QUICK.get(type(distribution), (None, 0))
     if quick is None or u.size < fewest:
         return distribution.draw(u, low, high)

@@ -1,16 +1,29 @@
 """How many young one breeder has."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
 
-from .distributions import NOT_NEGATIVE, POSITIVE, PROBABILITY, Number, Parametric, per_animal
+from .distributions import NOT_NEGATIVE, POSITIVE, PROBABILITY, Distribution, Number, Parametric, per_animal
 from .quantiles import draw_counts, draw_poissons
+from .whole_numbers import Count, Events, ZeroOrOne
 
 
 class Litter(Parametric):
     __slots__ = ()
+    __array_ufunc__ = None
     mean: Number
+
+    def __add__(self, start: Number) -> Distribution:
+        """For a trait that is a count: `1 + Poisson(mean)`."""
+        return self.as_count() + start
+
+    __radd__ = __add__
+
+    def as_count(self) -> Count:
+        """The same numbers, as the distribution of a trait that is rounded."""
+        raise NotImplementedError
 
     def variance(self) -> Number:
         raise NotImplementedError
@@ -37,6 +50,9 @@ class Bernoulli(Litter):
     def mean(self) -> Number:
         return self.probability
 
+    def as_count(self) -> Count:
+        return ZeroOrOne(self.probability)
+
     def variance(self) -> Number:
         return self.probability * (1 - self.probability)
 
@@ -56,6 +72,9 @@ class Poisson(Litter):
     def __init__(self, mean: Number) -> None:
         self.mean = mean
 
+    def as_count(self) -> Count:
+        return Events(self.mean, math.inf)
+
     def variance(self) -> Number:
         return self.mean
 
@@ -74,6 +93,9 @@ class NegativeBinomial(Litter):
 
     def __init__(self, mean: Number, size: Number) -> None:
         self.mean, self.size = mean, size
+
+    def as_count(self) -> Count:
+        return Events(self.mean, self.size)
 
     def variance(self) -> Number:
         return self.mean + self.mean**2 / self.size

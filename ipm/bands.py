@@ -97,7 +97,7 @@ def pack(axes: Sequence[Axis], grid: Grid, reach: float) -> PackedAxes:
         widest_cell=float(weights.max()),
         reach=reach,
         integrate=grid.quadrature == "bins",
-        eviction=EVICTIONS.index(grid.eviction),
+        eviction=EVICTIONS.index(grid.eviction) if grid.eviction in EVICTIONS else _NONE,
     )
 
 

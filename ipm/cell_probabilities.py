@@ -1,18 +1,21 @@
 """The probability of each cell along one trait, for any distribution and quadrature, as a sparse table."""
 
+import zlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..ecology.distributions import Distribution, Fixed, Foreign, Normal, Uniform
+from ..ecology.distributions import Distribution, Fixed, Foreign, Normal, Uniform, Wrapped, per_animal
 from ..ecology.limits import check_memory
 from .bands import UNDERFLOW, Normals, pack, tabulate
-from .grid import Grid
+from .grid import IPMR_EVICTIONS, Grid
 from .moments import SMOOTH_ENOUGH, beyond, matched_bands
 from .quadrature import Axis
 
 FULL_REACH = 8.0  # standard deviations; the density there is 1e-14 of its peak
+_ROUNDING = 1e-12  # in a column's sum
 
 
 class Table(NamedTuple):
@@ -22,8 +25,24 @@ class Table(NamedTuple):
     column_of: np.ndarray
 
 
+class FromHalf(Wrapped):
+    """For "discrete_extrema": a distribution, and whether each of its sources is in the mesh's upper half."""
+
+    __slots__ = ("upper",)
+
+    def __init__(self, inner: Distribution, upper: np.ndarray) -> None:
+        self.inner, self.upper = inner, upper
+
+    def own_values(self) -> tuple[np.ndarray]:
+        return (self.upper,)
+
+
 def defining_values(distribution: Distribution) -> list[np.ndarray]:
     """Arrays that tell one distribution from another of its kind. SciPy's are known by their quantiles."""
+    if isinstance(distribution, Wrapped):
+        kind = zlib.crc32(type(distribution.inner).__name__.encode())
+        own = (np.asarray(value, float) for value in (kind, *distribution.own_values()))
+        return [*own, *defining_values(distribution.inner)]
     if isinstance(distribution, Foreign):
         with np.errstate(all="ignore"):
             return [np.asarray(distribution.quantile(u), float) for u in (1e-4, 0.2, 0.5, 0.9, 1 - 1e-4)]
@@ -48,13 +67,18 @@ def distinct_rows(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, np
 
 
 def probability_table(distribution: Distribution, sources: int, axis: Axis, grid: Grid) -> Table:
+    upper = np.zeros(sources, bool)
+    if type(distribution) is FromHalf:
+        distribution, upper = distribution.inner, distribution.upper
+    if grid.eviction in IPMR_EVICTIONS:
+        return _corrected_as_in_ipmr(distribution, upper, axis, grid)
     if isinstance(distribution, Foreign):
         shared = np.size(distribution.quantile(0.5)) == 1
         count, column_of = (1, np.zeros(sources, np.int64)) if shared else (sources, np.arange(sources))
     else:
         first, column_of = distinct_rows(defining_values(distribution), sources)
         count, distribution = first.size, of_sources(distribution, first)
-    if grid.quadrature == "adaptive":
+    if grid.quadrature == "adaptive" and not axis.whole:
         return Table(_matched_probabilities(distribution, count, axis, grid.eviction), column_of)
     if isinstance(distribution, Normal):
         return Table(_normal_probabilities(distribution, count, axis, grid), column_of)
@@ -63,9 +87,25 @@ def probability_table(distribution: Distribution, sources: int, axis: Axis, grid
 
 def probability_column(distribution: Distribution, axis: Axis, grid: Grid) -> np.ndarray:
     """For one source. A sparse table would take longer to make than the probabilities do."""
-    if grid.quadrature == "adaptive" or isinstance(distribution, Normal):
+    if grid.quadrature == "adaptive" or isinstance(distribution, Normal) or grid.eviction in IPMR_EVICTIONS:
         return probability_table(distribution, 1, axis, grid).probabilities.toarray().ravel()
     return _any_probabilities(distribution, 1, axis, grid).ravel()
+
+
+def _corrected_as_in_ipmr(distribution: Distribution, upper: np.ndarray, axis: Axis, grid: Grid) -> Table:
+    sampled, column_of = probability_table(distribution, upper.size, axis, replace(grid, eviction="none"))
+    first, column_of_kind = distinct_rows([column_of, upper], upper.size)
+    sampled, columns = sampled[:, column_of[first]], np.arange(first.size)
+    if grid.eviction == "truncated_distributions":
+        inside = per_animal(distribution.cdf(axis.edges[-1]) - distribution.cdf(axis.edges[0]), upper.size)[
+            first
+        ]
+        factors = np.divide(1.0, inside, out=np.zeros(first.size), where=inside > UNDERFLOW)
+        return Table(sparse.csc_array(sampled @ sparse.diags_array(factors)), column_of_kind)
+    missing = 1 - sampled.sum(axis=0)
+    missing[np.abs(missing) < _ROUNDING] = 0.0
+    outer = sparse.csc_array((missing, (upper[first] * (len(axis.nodes) - 1), columns)), shape=sampled.shape)
+    return Table(sparse.csc_array(sampled + outer), column_of_kind)
 
 
 def _from_bands(first: np.ndarray, rows: np.ndarray, cells: int) -> sparse.csc_array:
@@ -125,7 +165,7 @@ def _uncorrected(distribution: Distribution, inside: np.ndarray, axis: Axis, qua
         cells = np.arange(len(axis.nodes))
         place = np.interp(distribution.value, axis.nodes, cells)
         return np.maximum(1 - np.abs(cells[:, None] - place), 0.0) * inside
-    if quadrature == "bins" or (isinstance(distribution, Uniform) and quadrature != "nodes"):
+    if quadrature == "bins" or axis.whole or (isinstance(distribution, Uniform) and quadrature != "nodes"):
         return _integrated(distribution, axis)
     sampled = distribution.pdf(axis.nodes[:, None]) * axis.weights[:, None]
     error = np.abs(sampled.sum(axis=0) - inside)

@@ -21,12 +21,16 @@ Vectors = Mapping[str, np.ndarray]  # by species, flat over states and cells
 
 
 class Density:
-    """`numbers` has a row for each state and a column for each cell. It implements `Population`."""
+    """`numbers` has a row for each state and a column for each cell. It implements `Population`.
+
+    A state that has no traits is all in its first cell.
+    """
 
     def __init__(self, rates: Rates, mesh: Mesh) -> None:
         self.species, self.rates, self.mesh = rates.species, rates, mesh
         self.transitions = Transitions(mesh, states=len(self.species.state_list))
         self.numbers = np.zeros((len(self.species.state_list), mesh.widths.size))
+        self.traitless = np.array([state in self.species.traitless for state in self.species.state_list])
         self._powers = np.concatenate([mesh.traits, mesh.traits**2])
 
     def begin(self, p: Namespace, env: Namespace) -> None:
@@ -48,7 +52,10 @@ class Density:
 
     def step_from(self, state: State, numbers: np.ndarray, at: np.ndarray | None = None) -> Step:
         """`at` gives the cells other trait values than their nodes'."""
-        return Step(self.rates, state, self.mesh.traits if at is None else at, self.p, self.env, numbers)
+        traits = self.mesh.traits if at is None else at
+        if not self.species.has_traits(state):
+            traits, numbers = traits[:, :1], numbers.sum(keepdims=True)
+        return Step(self.rates, state, traits, self.p, self.env, numbers, self.transitions.with_sources)
 
     def advance(self) -> tuple[float, float, float]:
         births = deaths = breeders = 0.0
@@ -77,6 +84,7 @@ class Density:
     def remove(self, event: Remove, scale: float) -> None:
         eligible = self.numbers * [[event.state in (None, state)] for state in self.species.state_list]
         for name, (low, high) in event.traits.items():
+            eligible[self.traitless] = 0.0
             eligible *= self.mesh.share_within(self.species.trait_names.index(name), low, high)
         if (present := eligible.sum()) > 0:
             share = event.share if event.number is None else min(event.number * scale / present, 1.0)
@@ -86,13 +94,19 @@ class Density:
         reported = [0.0] * len(self.species.reported)
         for index, name in enumerate(self.species.reported):
             for state, numbers in self.occupied():
-                values = self.rates.quantity(name, state, self.mesh.traits, self.p, self.env)
-                reported[index] += numbers @ values
-        sums, squares = (self._powers @ self.numbers.sum(axis=0)).reshape(2, -1).tolist()
-        return Census(self.numbers.sum(axis=1).tolist(), sums, squares, reported)
+                if state in self.species.measured_states:
+                    reported[index] += numbers @ self.rates.quantity(
+                        name, state, self.mesh.traits, self.p, self.env
+                    )
+        by_state = self.numbers.sum(axis=1)
+        measured = ~self.traitless if self.traitless.any() and self.species.traits else slice(None)
+        sums, squares = (
+            (self._powers @ self.numbers[measured].sum(axis=0)).reshape(2, len(self.mesh.shape)).tolist()
+        )
+        return Census(by_state.tolist(), sums, squares, reported, sum(by_state[measured].tolist()))
 
     def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
-        return self.mesh.histogram(self.numbers, bin_edges)
+        return self.mesh.histogram(self.numbers, bin_edges, self.traitless)
 
 
 def density_of(world: World, name: str) -> Density:

@@ -12,9 +12,12 @@ from ..ecology.species import Species
 
 QUADRATURES = ("nodes", "midpoint", "bins", "gauss", "panels", "adaptive")
 EVICTIONS = ("none", "renormalise", "pile")
+# ipmr's two, which leave in the error of sampling a density, or put it in an outer cell.
+IPMR_EVICTIONS = ("truncated_distributions", "discrete_extrema")
+NO_GRID = "none"  # for a species with no traits
 _FORMS = "auto, published, 100x80, elk=100x80 or 100@-3..6:midpoint:pile"
 _ENTRY = re.compile(
-    r"(?:(?P<species>\w+)=)?(?P<cells>\d+(?:x\d+)*)(?:@(?P<ranges>[^:]+))?(?P<words>(?::\w+)*)", re.I
+    r"(?:(?P<species>\w+)=)?(?P<cells>none|\d+(?:x\d+)*)(?:@(?P<ranges>[^:]+))?(?P<words>(?::\w+)*)", re.I
 )
 
 Ranges = tuple[tuple[float, float], ...]
@@ -30,6 +33,8 @@ class Grid:
     ranges: Ranges | None = None
 
     def __str__(self) -> str:
+        if not self.cells:
+            return NO_GRID
         text = "x".join(map(str, self.cells))
         if self.ranges:
             text += "@" + "x".join(f"{low:.12g}..{high:.12g}" for low, high in self.ranges)
@@ -40,8 +45,24 @@ class Grid:
 
     def inner_ranges(self, species: Species) -> Ranges:
         """From the middle of the first of equal cells to that of the last."""
-        pairs = zip(self.ranges_for(species), self.cells, strict=True)
-        return tuple((low + (half := (high - low) / cells / 2), high - half) for (low, high), cells in pairs)
+        ranges = []
+        for trait, (low, high), cells in zip(
+            species.traits, self.ranges_for(species), self.cells, strict=True
+        ):
+            half = 0.0 if trait.whole else (high - low) / cells / 2
+            ranges.append((low + half, high - half))
+        return tuple(ranges)
+
+    def fitted_to(self, species: Species) -> "Grid":
+        """A count has one cell for each whole number in its range, however many were asked for."""
+        if not any(trait.whole for trait in species.traits):
+            return self
+        cells, ranges = list(self.cells), list(self.ranges_for(species))
+        for index, (low, high) in enumerate(ranges):
+            if species.traits[index].whole:
+                ranges[index] = float(math.ceil(low)), float(math.floor(high))
+                cells[index] = math.floor(high) - math.ceil(low) + 1
+        return replace(self, cells=tuple(cells), ranges=self.ranges and tuple(ranges))
 
     @property
     def follows_thresholds(self) -> bool:
@@ -91,19 +112,29 @@ def read_grids(text: str, model: Model) -> dict[str, Grid]:
 
 def _grid(entry: re.Match[str], species: Species) -> Grid:
     subject, traits = f"The grid {entry[0]!r}", len(species.traits)
+    if not traits and (entry["species"] is None or entry["cells"].lower() == NO_GRID):
+        return Grid(())
+    if entry["cells"].lower() == NO_GRID:
+        raise InputError(
+            f"{subject} is for a species with no traits; {species.name} needs a number of cells."
+        )
     cells = tuple(int(count) for count in entry["cells"].lower().split("x"))
     if len(cells) > traits:
         raise InputError(f"{subject} has {len(cells)} dimensions, but {species.name} has {traits} trait(s).")
     grid = Grid(cells * (traits // len(cells)))
     if min(cells) < 2:
         raise InputError(f"{subject} needs at least 2 cells for each trait.")
+    if entry["ranges"]:
+        grid = replace(grid, ranges=_ranges(entry["ranges"], species, subject))
+    if min((grid := grid.fitted_to(species)).cells) < 2:
+        raise InputError(f"{subject} needs a range that holds at least 2 whole numbers.")
     if (count := cell_count(species, grid)) > MAX_CELLS:
         raise InputError(f"{subject} gives {species.name} {count:,} cells; the limit is {MAX_CELLS:,}.")
     for word in entry["words"].lower().replace("renormalize", "renormalise").split(":")[1:]:
-        if word not in QUADRATURES + EVICTIONS:
-            raise unknown_name("quadrature rule or eviction choice", word, QUADRATURES + EVICTIONS)
+        if word not in (known := QUADRATURES + EVICTIONS + IPMR_EVICTIONS):
+            raise unknown_name("quadrature rule or eviction choice", word, known)
         grid = replace(grid, quadrature=word) if word in QUADRATURES else replace(grid, eviction=word)
-    return replace(grid, ranges=_ranges(entry["ranges"], species, subject)) if entry["ranges"] else grid
+    return grid
 
 
 def _ranges(text: str, species: Species, subject: str) -> Ranges:

@@ -2,60 +2,101 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property, reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..ecology.correlation import is_correlated
 from ..ecology.distributions import Number, per_animal
 from ..ecology.limits import check_memory
-from ..ecology.litters import Bernoulli
+from ..ecology.litters import Bernoulli, Litter
+from ..ecology.reproduction import Way
 from ..ecology.species import Become
 from ..ecology.world import World
 from .cell_probabilities import distinct_rows
 from .density import Density, density_of
-from .operators import ByTrait, Factors, Kernel, Move, YearKernel, with_columns_scaled
-from .step import Step
+from .operators import ByTrait, Factors, Kernel, Move, YearKernel, summed, with_columns_scaled
+from .step import Flow, Step
 
 MOST_ENTRIES = 2e7  # of a two-trait kernel as a matrix
 _BYTES_PER_ENTRY = 60  # while it is built and factorised
 
 
+class WayParts(NamedTuple):
+    """One way to reproduce, by state × cells + cell. Out of season, all is zero.
+
+    breeding, breeds: the rule's own probability, and that of its happening, which may need survival.
+    litters:          one for each state.
+    offspring:        where a young goes. A column is zero where nobody is born.
+    fertility:        its part of F.
+    """
+
+    way: Way
+    breeding: np.ndarray
+    breeds: np.ndarray
+    litters: list[Litter]
+    litter_mean: np.ndarray
+    litter_variance: np.ndarray
+    offspring: Kernel
+    fertility: Kernel
+
+
 class KernelParts:
     """One step of an individual in each cell: vectors, and [to, from] kernels, by state × cells + cell.
 
-    survival, breeding:              the rules' own probabilities.
-    stays, breeds, stays_and_breeds: as in `Step`, which joins those two.
-    growth, offspring:               where a survivor and a young go. A column of `offspring` is zero where
-                                     nobody is born.
+    survival, breeding: the species' own rules' probabilities.
+    stays:              as in `Step`, which joins those two.
+    growth:             where a survivor goes.
+    In a state with no traits, all is zero beyond the first cell.
     """
 
-    def __init__(self, steps: Sequence[Step], growth: Kernel, offspring: Kernel) -> None:
-        self.steps, self.growth, self.offspring = steps, growth, offspring
-        self.litters = [step.vital.litter or Bernoulli(0.0) for step in steps]  # one for each state
+    def __init__(self, steps: Sequence[Step], growth: Kernel, offspring: Sequence[Kernel]) -> None:
+        self.steps, self.growth, self.species = steps, growth, steps[0].species
         self.survival = self._by_cell(step.vital.survival for step in steps)
         self.breeding = self._by_cell(
             0.0 if step.vital.breeding is None else step.vital.breeding for step in steps
         )
         self.stays = self._by_cell(step.stays for step in steps)
-        self.breeds = self._by_cell(step.breeds for step in steps)
-        self.stays_and_breeds = self._by_cell(step.stays_and_breeds for step in steps)
-        self.litter_mean = self._by_cell(litter.mean for litter in self.litters)
+        self.ways = [self._way(index, kernel) for index, kernel in enumerate(offspring)]
 
     def _by_cell(self, per_state: Iterable[Number]) -> np.ndarray:
-        return np.concatenate([per_animal(values, self.steps[0].numbers.size) for values in per_state])
+        table = np.zeros((len(self.steps), self.growth.shape[0] // len(self.steps)))
+        for row, step, values in zip(table, self.steps, per_state, strict=True):
+            row[: step.numbers.size] = values
+        return table.ravel()
 
-    @cached_property
-    def litter_variance(self) -> np.ndarray:
-        return self._by_cell(litter.variance() for litter in self.litters)
+    def _way(self, index: int, offspring: Kernel) -> WayParts:
+        way, nothing = self.species.ways[index], np.zeros(self.survival.size)
+        if not self.steps[0].ways:
+            return WayParts(
+                way,
+                nothing,
+                nothing,
+                [Bernoulli(0.0)] * len(self.steps),
+                nothing,
+                nothing,
+                offspring,
+                offspring,
+            )
+        rates, births = zip(*((step.vital.ways[index], step.ways[index]) for step in self.steps), strict=True)
+        return WayParts(
+            way,
+            self._by_cell(one.breeding for one in rates),
+            self._by_cell(one.breeds for one in births),
+            [one.litter for one in rates],
+            self._by_cell(one.litter.mean for one in rates),
+            self._by_cell(one.litter.variance() for one in rates),
+            offspring,
+            with_columns_scaled(offspring, self._by_cell(one.born for one in births)),
+        )
 
     @cached_property
     def kernel(self) -> YearKernel:
         """P and F."""
-        born = self._by_cell(step.born for step in self.steps)
-        return YearKernel(
-            with_columns_scaled(self.growth, self.stays), with_columns_scaled(self.offspring, born)
-        )
+        fertility = summed([way.fertility for way in self.ways], self.survival.size)
+        return YearKernel(with_columns_scaled(self.growth, self.stays), fertility)
 
     @cached_property
     def P(self) -> np.ndarray:
@@ -82,26 +123,39 @@ class _Route(NamedTuple):
 
 def kernel_parts(density: Density) -> KernelParts:
     """The kernel for the next step. Call `world.share()` first."""
-    states, one_each = density.species.state_list, np.ones(density.numbers.shape[1])
-    steps = [density.step_from(state, one_each) for state in states]
-    number_of = {state: index for index, state in enumerate(states)}
-    grown: list[_Route] = []
-    born: list[_Route] = []
-    for origin, step in enumerate(steps):
-        for flow in step.flows:
-            routes = grown if flow is step.survivors else born
-            routes += [_Route(origin, flow.sources, number_of[one.state], one) for one in flow.branches]
-    return KernelParts(steps, *_assembled(density, grown, born))
+    species, one_each = density.species, np.ones(density.numbers.shape[1])
+    steps = [
+        density.step_from(one, one_each if species.has_traits(one) else one_each[:1])
+        for one in species.state_list
+    ]
+    number_of = {state: index for index, state in enumerate(species.state_list)}
+
+    def routes(flows: Iterable[Flow | None]) -> list[_Route]:
+        present = ((origin, flow) for origin, flow in enumerate(flows) if flow)
+        return [
+            _Route(at, flow.sources, number_of[one.state], one)
+            for at, flow in present
+            for one in flow.branches
+        ]
+
+    born = [routes(step.ways[way].flow for step in steps if step.ways) for way in range(len(species.ways))]
+    return KernelParts(steps, *_assembled(density, routes(step.survivors for step in steps), born))
 
 
-def _assembled(density: Density, grown: list[_Route], born: list[_Route]) -> tuple[Kernel, Kernel]:
-    if len(density.mesh.second) == 1:
-        growth, offspring = (_moves(density, routes) for routes in (grown, born))
+def _assembled(
+    density: Density, grown: list[_Route], born: list[list[_Route]]
+) -> tuple[Kernel, list[Kernel]]:
+    """Growth, and the offspring of each way to reproduce."""
+    independent = not any(is_correlated(route.branch.traits) for route in chain(grown, *born))
+    if len(density.mesh.second) == 1 and independent:
+        growth, *offspring = (_moves(density, routes) for routes in (grown, *born))
         entries = sum(_entries(move, shared=False) for move in growth)
-        entries += sum(_entries(move, shared=True) for move in offspring)
+        entries += sum(_entries(move, shared=True) for move in chain(*offspring))
         if entries > MOST_ENTRIES:
-            return ByTrait(growth, *density.numbers.shape), ByTrait(offspring, *density.numbers.shape)
-    return _growth_matrix(density, grown), _offspring_factors(density, born)
+            return ByTrait(growth, *density.numbers.shape), [
+                ByTrait(one, *density.numbers.shape) for one in offspring
+            ]
+    return _growth_matrix(density, grown), [_offspring_factors(density, routes) for routes in born]
 
 
 def _moves(density: Density, routes: list[_Route]) -> list[Move]:
@@ -137,6 +191,8 @@ def _growth_matrix(density: Density, routes: list[_Route]) -> sparse.csc_array:
         block.data *= np.repeat(route.share, np.diff(block.indptr))
         block = _into_state(block, route.target, density.numbers.size)
         columns[route.origin] = columns[route.origin] + block if route.origin in columns else block
+    for block in columns.values():  # a state with no traits has only its first cell
+        block.resize(density.numbers.size, density.numbers.shape[1])
     matrix = sparse.hstack(list(columns.values()), format="csc")
     matrix.eliminate_zeros()
     return matrix

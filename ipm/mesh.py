@@ -13,13 +13,14 @@ class Mesh:
     """Cells in rows, a row for each node of the first trait.
 
     `second` is empty for one trait. It has one axis if all rows are alike, and otherwise one for each row,
-    so that cell edges can follow a slanting threshold.
+    so that cell edges can follow a slanting threshold. A species with no traits has one cell, and no shape.
     """
 
     def __init__(self, grid: Grid, first: Axis, second: Sequence[Axis] = ()) -> None:
         self.grid, self.first, self.second = grid, first, tuple(second)
-        self.shape = grid.cells
-        self.ranges = [(float(axis.edges[0]), float(axis.edges[-1])) for axis in (first, *second[:1])]
+        self.axes = (first, *second[:1])[: len(grid.cells)]
+        self.shape = tuple(len(axis.nodes) for axis in self.axes)
+        self.ranges = [(float(axis.edges[0]), float(axis.edges[-1])) for axis in self.axes]
         self.traits = self._per_cell("nodes")
         self.widths = self._per_cell("weights").prod(axis=0)
 
@@ -27,7 +28,7 @@ class Mesh:
         """A field of the axes, with a row per trait and a column per cell."""
         first = getattr(self.first, field)[part]
         if not self.second:
-            return first[None].copy()
+            return first[None][: len(self.axes)].copy()
         second = np.array([getattr(axis, field)[part] for axis in self.second])
         return np.array([np.repeat(first, self.shape[1]), np.broadcast_to(second, self.shape).ravel()])
 
@@ -43,18 +44,24 @@ class Mesh:
     def traits_at_the_edges(self) -> np.ndarray:
         """`traits`, but with the outermost nodes moved out to the ends of their ranges."""
         traits = self.traits.copy()
-        for row, (low, high) in zip(traits, self.ranges, strict=True):
+        for row, (low, high), axis in zip(traits, self.ranges, self.axes, strict=True):
+            if axis.whole:
+                continue
             first, last, inset = row == row.min(), row == row.max(), INSET * (high - low)
             row[first], row[last] = np.minimum(row[first], low + inset), np.maximum(row[last], high - inset)
         return traits
 
     def share_within(self, trait: int, low: float, high: float) -> np.ndarray:
         """The share of each cell that lies in a range of one trait."""
+        if self.axes[trait].whole:
+            low, high = np.ceil(low) - 0.5, np.floor(high) + 0.5
         lower, upper = self.lower[trait], self.upper[trait]
         return (np.clip(high, lower, upper) - np.clip(low, lower, upper)) / (upper - lower)
 
     def cells_at(self, traits: np.ndarray) -> np.ndarray:
-        """The cell that holds each column of trait values."""
+        """The cell that holds each column of trait values. Those with none are in the first."""
+        if not self.axes or np.isnan(traits[0, :1]).any():
+            return np.zeros(traits.shape[1], np.int64)
         rows = np.searchsorted(self.first.edges[1:-1], traits[0])
         if not self.second:
             return rows
@@ -66,7 +73,7 @@ class Mesh:
     def bin_edges(self, bins: int, spans: Sequence[tuple[float, float]]) -> list[np.ndarray]:
         """By trait, the inner edges of about `bins` even bins: on cell edges, if rows share them."""
         bin_edges = [np.linspace(low, high, bins + 1)[1:-1] for low, high in spans]
-        for index, axis in enumerate((self.first, *self.second) if len(self.second) == 1 else (self.first,)):
+        for index, axis in enumerate(self.axes if len(self.second) == 1 else self.axes[:1]):
             inner = axis.edges[(spans[index][0] < axis.edges) & (axis.edges < spans[index][1])]
             nearest = np.searchsorted((inner[1:] + inner[:-1]) / 2, bin_edges[index])
             bin_edges[index] = np.unique(inner[nearest])
@@ -79,13 +86,23 @@ class Mesh:
         narrow = edges[last] - edges[first] < (edges[-1] - edges[0]) / 2 and last - first > 1
         return (float(edges[first]), float(edges[last])) if narrow else self.ranges[trait]
 
-    def histogram(self, numbers: np.ndarray, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
-        """Numbers by state and cell, gathered into the bins of each trait."""
+    def histogram(
+        self,
+        numbers: np.ndarray,
+        bin_edges: Sequence[np.ndarray],
+        traitless: Sequence[bool] | np.ndarray = (),
+    ) -> np.ndarray:
+        """Numbers by state and cell, gathered into the bins of each trait. The `traitless` take the first."""
         table = numbers.reshape(len(numbers), *self.shape)
-        if not self.second:
-            return _rebin(table, self.first.edges, bin_edges[0])
-        table = _rebin(table, np.array([axis.edges for axis in self.second]), bin_edges[1])
-        return _rebin(table.swapaxes(1, 2), self.first.edges, bin_edges[0]).swapaxes(1, 2)
+        if not self.axes:
+            return table.copy()
+        if self.second:
+            table = _rebin(table, np.array([axis.edges for axis in self.second]), bin_edges[1])
+        table = _rebin(table.swapaxes(1, -1), self.first.edges, bin_edges[0]).swapaxes(1, -1)
+        for state in np.flatnonzero(traitless):
+            table[state] = 0.0
+            table[state].flat[0] = numbers[state].sum()
+        return table
 
 
 def _rebin(numbers: np.ndarray, edges: np.ndarray, bin_edges: np.ndarray) -> np.ndarray:

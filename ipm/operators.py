@@ -5,6 +5,8 @@ would make those too large, each is an operator that works from the traits' own 
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,6 +161,16 @@ def with_columns_scaled(kernel: Kernel, factors: np.ndarray) -> Kernel:
     if isinstance(kernel, Factors):
         return Factors(kernel.into, kernel.out_of @ scaling)
     return kernel @ (scaling if sparse.issparse(kernel) else aslinearoperator(scaling))
+
+
+def summed(kernels: Sequence[Kernel], size: int) -> Kernel:
+    """Of several ways to reproduce."""
+    if len(kernels) == 1:
+        return kernels[0]
+    if all(isinstance(kernel, Factors) for kernel in kernels):
+        nothing = sparse.csc_array((size, 0)), sparse.csr_array((0, size))
+        return _side_by_side([nothing, *((kernel.into, kernel.out_of) for kernel in kernels)])
+    return reduce(add, kernels)
 
 
 def _product(left: Any, right: Any) -> sparse.csc_array:

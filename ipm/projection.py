@@ -15,12 +15,13 @@ from ..ecology.world import RecordingWorld, World
 from .density import Density
 from .grid import Grid, Grids, cell_count, read_grids
 from .mesh import Mesh
-from .quadrature import Axis, adaptive_axis, make_axis, with_nodes_at
+from .quadrature import Axis, Threshold, adaptive_axis, make_axis, whole_axis, with_nodes_at
 from .spacing import spacing_along
 from .thresholds import Context, Probe
 
 BYTES_PER_CELL = 250  # numbers, nodes and one step's rates
 _PILOT_YEARS = 3
+_ROUGH_CELLS = ((), (60,), (24, 16))  # by the number of traits
 _STEPS_SEARCHED, _UNUSUAL_STEPS = 400, 2
 
 Probes = dict[str, Probe]
@@ -55,19 +56,30 @@ def densities(scenario: Scenario, grids: Grids | None = None, found: Probes | No
 
 def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
     """With "panels" or "adaptive" quadrature, cell edges lie on the thresholds that the probe finds."""
+    grid = grid.fitted_to(species)
     ranges, probe = grid.ranges_for(species), probe if grid.follows_thresholds else None
-    if probe and grid.quadrature == "adaptive":
-        first, *second = (_adaptive(probe, trait, cells) for trait, cells in enumerate(grid.cells))
-        return Mesh(grid, first, second)
-    first = make_axis(grid.quadrature, grid.cells[0], *ranges[0], probe.upright(0) if probe else [])
+    if not ranges:
+        return Mesh(grid, whole_axis(0, 0))
+
+    def axis(trait: int, thresholds: list[Threshold] | None = None) -> Axis:
+        if species.traits[trait].whole:
+            return whole_axis(*ranges[trait])
+        if probe and grid.quadrature == "adaptive":
+            return _adaptive(probe, trait, grid.cells[trait])
+        if thresholds is None:
+            thresholds = probe.upright(trait) if probe else []
+        return make_axis(grid.quadrature, grid.cells[trait], *ranges[trait], thresholds)
+
+    first = axis(0)
     if len(ranges) == 1:
         return Mesh(grid, first)
-    rows = [probe.upright(1) if probe else []]
-    if probe and probe.all_normal:  # only the compiled scatter is quick on rows that differ
-        own = probe.across(first.nodes)
-        if any(len(row) > len(rows[0]) for row in own):
-            rows = own
-    return Mesh(grid, first, [make_axis(grid.quadrature, grid.cells[1], *ranges[1], row) for row in rows])
+    if probe and grid.quadrature != "adaptive":
+        upright = probe.upright(1)
+        if probe.all_normal:  # only the compiled scatter is quick on rows that differ
+            own = probe.across(first.nodes)
+            if any(len(row) > len(upright) for row in own):
+                return Mesh(grid, first, [axis(1, row) for row in own])
+    return Mesh(grid, first, [axis(1)])
 
 
 def _adaptive(probe: Probe, trait: int, cells: int) -> Axis:
@@ -80,7 +92,7 @@ def rough_densities(scenario: Scenario, grids: Grids | None = None) -> list[Dens
     """A few midpoints, on the ranges of `grids` or else on the traits' own."""
     model, rough = scenario.ipm_model, []
     for species in model.species:
-        grid = Grid((60,) if len(species.traits) == 1 else (24, 16), "midpoint")
+        grid = Grid(_ROUGH_CELLS[len(species.traits)], "midpoint")
         grid = replace(grid, ranges=grids[species.name].ranges) if grids else grid
         rough.append(Density(Rates(model, species), make_mesh(species, grid)))
     return rough
@@ -134,7 +146,7 @@ def _unusual_steps(world: World, rough: list[Density]) -> dict[str, list[Context
             states, traits, parts = one.species.state_list, one.mesh.traits, []
             for state in states[:: -(-len(states) // 4)]:
                 rates = one.rates.vital(state, traits, one.p, one.env)
-                young = 0.0 if rates.litter is None else rates.breeding * rates.litter.mean
+                young = sum(way.breeding * way.litter.mean for way in rates.ways)
                 parts += [rates.survival, per_animal(young / (1 + young), traits.shape[1])]
             seen[one.species.name].append(((one.p, one.env), np.concatenate(parts)))
     found: dict[str, list[Context]] = {name: [] for name in seen}

@@ -29,11 +29,20 @@ class Threshold(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Each node stands for the cell between two edges. `weights` are the quadrature's."""
+    """Each node stands for the cell between two edges. `weights` are the quadrature's.
+
+    A `whole` axis has a node on each whole number.
+    """
 
     nodes: np.ndarray
     weights: np.ndarray
     edges: np.ndarray
+    whole: bool = False
+
+
+def whole_axis(low: float, high: float) -> Axis:
+    nodes = np.arange(low, high + 1)
+    return Axis(nodes, np.ones(nodes.size), np.append(nodes, high + 1) - 0.5, whole=True)
 
 
 def make_axis(
@@ -75,7 +84,7 @@ def adaptive_axis(cells: int, points: np.ndarray, needed: np.ndarray, jumps: Seq
         nodes.append(halves[1::2])
         weights.append(widths)
         edges.append(halves[2::2])
-    return Axis(*map(np.concatenate, (nodes, weights, edges)))
+    return Axis(np.concatenate(nodes), np.concatenate(weights), np.concatenate(edges))
 
 
 def with_nodes_at(axis: Axis, values: np.ndarray) -> Axis:

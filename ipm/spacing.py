@@ -74,6 +74,8 @@ def spacing_along(probe: Probe, trait: int) -> Spacing:
 def _measured(probe: Probe, trait: int) -> Spacing:
     """A first pass finds where the cells go, and a second puts its points closest there."""
     (low, high), declared = probe.ranges[trait], probe.rates.species.traits[trait]
+    if declared.whole:  # its cells are given
+        return Spacing(np.array([low, high]), np.array([0.0, high - low]), 0.0, 1.0, np.zeros(0))
     steps = (high - low) * np.geomspace(1e-9, 1, _POINTS // 4)
     even = np.linspace(low, high, _POINTS // 2)
     points = np.unique(np.concatenate([even, declared.low - steps, declared.low + steps]).clip(low, high))
@@ -136,7 +138,12 @@ def _cells_needed(
     density = np.maximum(density, _FEWEST_CELLS / width)
     outside = np.abs(points - points.clip(declared.low, declared.high))
     density /= np.hypot(1, outside / (_THINNING * width))
-    starts = [centre_and_spread(one.traits[trait]) for one in start_branches(probe.rates.species)]
+    starts = [
+        centre_and_spread(one.traits[trait]) for one in start_branches(probe.rates.species) if one.traits
+    ]
+    starts = (
+        starts if len(starts) <= _MOST_FEATURES else []
+    )  # they are a histogram's bins, and no narrow peaks
     founders = [(float(np.ravel(at)[0]), float(np.ravel(sd)[0])) for at, sd in starts]
     steep = [(one.at, one.width / 4) for one in probe.upright(trait) if one.width]
     features = {*births, *steep, *((at, sd) for at, sd in founders if sd)}
@@ -155,7 +162,7 @@ def point_masses(probe: Probe, trait: int) -> PointMasses:
     each gets a node of its own.
     """
     (low, high), species = probe.ranges[trait], probe.rates.species
-    starts = [branch.traits[trait] for branch in start_branches(species)]
+    starts = [branch.traits[trait] for branch in start_branches(species) if branch.traits]
     found = [float(np.ravel(one.value)[0]) for one in starts if isinstance(one, Fixed)]
     everyone = len(found) == len(starts)
     anywhere = np.linspace(low, high, 2 * _PARENTS_TRIED + 1)[1::2]

@@ -4,14 +4,18 @@ This is the one place where the IPM joins survival and births. The projection ap
 numbers, and the kernel to one individual in each cell.
 """
 
+from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ..ecology.distributions import Number
 from ..ecology.evaluation.rates import Rates
 from ..ecology.parameters import Namespace
+from ..ecology.reproduction import either
 from ..ecology.species import Become, State
+
+OnGrid = Callable[[list[Become], np.ndarray], list[Become]]  # adds what a grid must know of their sources
 
 
 class Flow(NamedTuple):
@@ -23,14 +27,21 @@ class Flow(NamedTuple):
     sources: np.ndarray
 
 
+class Births(NamedTuple):
+    """One way to reproduce, by the parents' cell: the probability that it happens, and the number born."""
+
+    breeds: np.ndarray
+    born: np.ndarray
+    flow: Flow | None
+
+
 class Step:
     """What `numbers` of individuals in one state do, where `traits` has a column for each of their cells.
 
-    vital:         the rules' own rates.
-    stays, breeds: by cell, the probabilities of being alive after the step, and of being a breeder in it.
-    survivors:     P, which is survival × growth.
-    young:         F, which is breeding × litter × offspring, as a flow for each way in which young are born.
-    born:          by the parents' cell, the number of those young.
+    vital:     the rules' own rates.
+    stays:     by cell, the probability of being alive after the step.
+    survivors: P, which is survival × growth.
+    ways:      F, which is breeding × litter × offspring, for each way to reproduce. Empty out of season.
     `births`, `breeders` and `deaths` are sums over the cells.
     """
 
@@ -42,39 +53,53 @@ class Step:
         p: Namespace,
         env: Namespace,
         numbers: np.ndarray,
+        on_grid: OnGrid = lambda branches, traits: branches,
     ) -> None:
         self.species, self.numbers = rates.species, numbers
         self.vital = vital = rates.vital(state, traits, p, env)
         self.stays = vital.survival
-        self.breeds: Number = 0.0
-        self.born: Number = 0.0
-        self.births = self.breeders = 0.0
-        self.young: list[Flow] = []
-        if vital.litter is not None:  # in season
-            self.stays, self.breeds = self.species.fates(vital.survival, vital.breeding)
-            self.born = numbers * self.breeds * vital.litter.mean
-            self.births, self.breeders = self.born.sum(), numbers @ self.breeds
-            if (parents := np.flatnonzero(self.born)).size:  # `offspring` need not hold for the others
-                branches = rates.offspring(state, traits.take(parents, axis=1), p, env)
-                self.young.append(Flow("offspring", self.born[parents], branches, parents))
+        self.ways: list[Births] = []
+        if vital.breeding is not None:  # in season
+            self.stays = self.species.stays(vital.survival, vital.breeding)
+        for way, breeding, litter in vital.ways:
+            breeds, flow = way.breeds(vital.survival, breeding), None
+            born = numbers * breeds * litter.mean
+            if (parents := np.flatnonzero(born)).size:  # `offspring` need not hold for the others
+                own = traits.take(parents, axis=1)
+                flow = Flow(
+                    "offspring",
+                    born[parents],
+                    on_grid(rates.offspring(way, state, own, p, env), own),
+                    parents,
+                )
+            self.ways.append(Births(breeds, born, flow))
+        self.births = sum((one.born.sum() for one in self.ways), 0.0)
+        self.breeders = numbers @ self._breeds_at_all() if self.ways else 0.0
         self.deaths = numbers @ (1 - self.stays)
-        self.survivors = Flow("growth", numbers * self.stays, vital.growth, np.arange(numbers.size))
+        self.survivors = Flow(
+            "growth", numbers * self.stays, on_grid(vital.growth, traits), np.arange(numbers.size)
+        )
+
+    @property
+    def young(self) -> list[Flow]:
+        return [one.flow for one in self.ways if one.flow]
 
     @property
     def flows(self) -> list[Flow]:
         return [*self.young, self.survivors]
 
-    @property
-    def stays_and_breeds(self) -> Number:
-        """The probability of both. They are not independent if only survivors breed, or breeding kills."""
-        if self.vital.breeding is None or self.species.births == "fatal":
-            return 0.0
-        return self.vital.survival * self.vital.breeding
+    def _breeds_at_all(self) -> np.ndarray:
+        events = {one.way.breeding: one for one in self.vital.ways}.values()
+        if len(events) == 1:
+            return self.ways[0].breeds
+        alive = reduce(either, (one.breeding for one in events))
+        dying = reduce(either, (one.breeding for one in events if not one.way.needs_survival), 0.0)
+        return self.vital.survival * alive + (1 - self.vital.survival) * dying
 
 
 def staying_alive(rates: Rates, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> np.ndarray:
     """`Step.stays` alone, for a total of the dead. The other rules may read that total, so they must wait."""
     survival = rates.probability("survival", state, traits, p, env)
-    if rates.species.births == "fatal" and rates.species.in_season(p, env):
-        return rates.species.fates(survival, rates.probability("breeding", state, traits, p, env))[0]
+    if rates.species.breeding_kills and rates.species.in_season(p, env):
+        return rates.species.stays(survival, rates.probability("breeding", state, traits, p, env))
     return survival

@@ -82,8 +82,9 @@ class Survey:
             starts = [released_as(species, event) for event in releases if event.species == name]
             for start in (start_branches(species), *starts):
                 for index, survey in enumerate(self.traits[name]):
+                    sized = (one for one in start if one.traits)
                     lost = [
-                        survey.outside(per_animal(one.probability, 1), one.traits[index]) for one in start
+                        survey.outside(per_animal(one.probability, 1), one.traits[index]) for one in sized
                     ]
                     survey.founders = np.maximum(survey.founders, np.sum(lost, axis=0))
 
@@ -94,10 +95,11 @@ class Survey:
     def leaks(self, name: str) -> Iterator[Leak]:
         """For each edge. To be truncated at a trait's own bound is what the model says, and no leak."""
         density = self.densities[name]
-        truncates = density.mesh.grid.eviction == "renormalise"
+        truncates = density.mesh.grid.eviction in ("renormalise", "truncated_distributions")
         for trait, found in zip(density.species.traits, self.traits[name], strict=True):
             edges = zip(SIDES, (found.low, found.high), found.founders, found.evicted, strict=True)
             for side, at, founders, evicted in edges:
+                at += trait.whole * (0.5 if side == "lower" else -0.5)
                 bound = at in trait.bounds
                 leaking = 0.0 if bound and truncates else evicted
                 yield Leak(trait, side, at, 0.0 if bound else founders, leaking)
@@ -115,14 +117,15 @@ class Survey:
             flows = [flow for group in density.occupied() for flow in density.step_from(*group, at).flows]
             if not (total := sum(flow.numbers.sum() for flow in flows)):
                 continue
-            self._shares[name] += density.numbers.sum(axis=0) / density.numbers.sum()
+            sized = density.numbers[~density.traitless]
+            self._shares[name] += sized.sum(axis=0) / (sized.sum() or 1.0)
             for index, survey in enumerate(self.traits[name]):
                 lost = np.zeros(2)
                 for rule, numbers, branches, _ in flows:
-                    for branch in branches:
+                    for branch in (one for one in branches if one.traits):
                         shares = numbers * branch.probability / total
                         lost += survey.outside(shares, branch.traits[index])
-                        if self._notes_noise:
+                        if self._notes_noise and not density.mesh.axes[index].whole:
                             survey.note_noise(rule, shares, branch.traits[index])
                 survey.leaving += lost * total
                 survey.evicted = np.maximum(survey.evicted, lost)

@@ -27,12 +27,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ecology.distributions import Distribution, Fixed, Normal, per_animal
+from ..ecology.correlation import GivenFirst
+from ..ecology.distributions import Distribution, Fixed, Normal, Wrapped, per_animal
 from ..ecology.errors import RuleError
 from ..ecology.evaluation.rates import Rates
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
-from ..ecology.species import State
+from ..ecology.species import MOST_COUNTS, State
+from ..ecology.whole_numbers import Count
 from .grid import Ranges
 from .quadrature import INSET, Threshold
 
@@ -87,6 +89,8 @@ class Probe:
 
     def upright(self, trait: int) -> list[Threshold]:
         """The thresholds that lie at one value of this trait, whatever the other. Largest first."""
+        if self._is_whole(trait):  # every value has its own cell
+            return []
         if trait not in self._upright:
             lines = self.cross_lines(trait)
             # Slanting thresholds often cross two lines at nearly one value; an upright one does so exactly.
@@ -99,10 +103,13 @@ class Probe:
     def across(self, rows: np.ndarray) -> list[list[Threshold]]:
         """The thresholds in the second trait, at each of these values of the first."""
         by_row: list[list[_Detection]] = [[] for _ in rows]
-        for detection in self._coarse_scan(1, rows):
+        for detection in () if self._is_whole(1) else self._coarse_scan(1, rows):
             by_row[detection.line].append(detection)
         jumps = [one for one in self.upright(1) if not one.width]
         return [self._joined(self._confirmed(found, 1, _NEARLY), jumps, 1) for found in by_row]
+
+    def _is_whole(self, trait: int) -> bool:
+        return self.rates.species.traits[trait].whole
 
     # Scanning and zooming. Arrays of outputs are indexed by output, line and point.
 
@@ -226,27 +233,35 @@ class Probe:
         traits = np.empty((len(self.ranges), lines.size, points.shape[-1]))
         traits[:] = lines[:, None]
         traits[trait] = points
+        for index in filter(self._is_whole, range(len(traits))):
+            traits[index] = traits[index].round() + 0.0
         return traits.reshape(len(traits), -1)
 
     def branches(self, traits: np.ndarray, context: Context) -> Iterator[Branch]:
-        """Each branch that some of these individuals can take, in any state."""
+        """Each branch that some of these individuals can take, from any state to one with traits."""
         for state in self.rates.species.state_list:
             yield from self._branches_from(state, traits, context)
 
     def _branches_from(self, state: State, traits: np.ndarray, context: Context) -> Iterator[Branch]:
         vital = self.rates.vital(state, traits, *context)
         flows = [("growth", np.arange(traits.shape[1]), vital.survival > 0, vital.growth)]
-        young = 0.0 if vital.litter is None else vital.breeding * vital.litter.mean
-        if (parents := np.flatnonzero(young)).size:
-            born = self.rates.offspring(state, traits[:, parents], *context)
-            flows.append(("offspring", parents, np.ones(parents.size, bool), born))
+        for way, breeding, litter in vital.ways:
+            if (parents := np.flatnonzero(breeding * litter.mean)).size:
+                born = self.rates.offspring(way, state, traits[:, parents], *context)
+                flows.append(("offspring", parents, np.ones(parents.size, bool), born))
         for rule, sources, moving, branches in flows:
+            rule = (
+                rule if self.rates.species.has_traits(state) else "offspring"
+            )  # seedlings start as young do
             for branch in branches:
-                if (possible := moving & (per_animal(branch.probability, sources.size) > 0)).any():
+                possible = moving & (per_animal(branch.probability, sources.size) > 0)
+                if branch.traits and possible.any():
                     yield Branch(rule, branch.traits, sources, possible)
 
     def failure(self, trait: int, start: float, end: float) -> str:
         """Why the rules cannot be used between these values of a trait, if they cannot."""
+        if self._is_whole(trait) and np.ptp([*self.ranges[trait], end]) >= MOST_COUNTS:
+            return f"A count can have at most {MOST_COUNTS:,} values."
         traits = self.traits_along(trait, _between(start, end, _POINTS_TRIED), self.cross_lines(trait))
         try:
             for context, state in product(self.contexts, self.rates.species.state_list):
@@ -270,12 +285,15 @@ class Probe:
         for state in self.rates.species.state_list:
             rates = self.rates.vital(state, traits, *context)
             yield "survival", rates.survival
-            if rates.breeding is not None and rates.litter is not None:
+            if rates.breeding is not None:
                 yield "breeding", rates.breeding
-                yield "litter", rates.litter.mean
+            for way, breeding, litter in rates.ways:
+                if not way.shared:
+                    yield way.breeding, breeding
+                yield way.litter, litter.mean
             for branch in rates.growth:
                 yield "growth", branch.probability
-                for distribution, (low, high) in zip(branch.traits, self.ranges, strict=True):
+                for distribution, (low, high) in zip(branch.traits, self.ranges, strict=False):
                     self.all_normal &= isinstance(distribution, Normal)
                     centre, spread = centre_and_spread(distribution)
                     yield "growth", (centre - low) / (high - low)
@@ -318,4 +336,11 @@ def centre_and_spread(distribution: Distribution) -> tuple[np.ndarray, np.ndarra
         return distribution.mean, distribution.sd
     if isinstance(distribution, Fixed):
         return distribution.value, np.zeros(())
+    if isinstance(distribution, GivenFirst):  # cells must resolve what the first trait leaves open
+        return distribution.mean, distribution.given(0.0).sd
+    if isinstance(distribution, Count):  # its median moves in steps, though its probabilities do not
+        return distribution.mean, np.sqrt(distribution.variance())
+    if isinstance(distribution, Wrapped):
+        centre, spread = centre_and_spread(distribution.inner)
+        return centre + getattr(distribution, "shift", 0.0), spread
     return distribution.quantile(0.5), (distribution.quantile(0.8413) - distribution.quantile(0.1587)) / 2

@@ -1,15 +1,19 @@
 """Move numbers, or single animals, from their traits to a mesh's cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..ecology.correlation import is_correlated, once_drawn
 from ..ecology.distributions import Distribution, Foreign, Normal
+from ..ecology.errors import InputError
+from ..ecology.species import Become
 from . import bands
 from .cell_probabilities import (
     FULL_REACH,
+    FromHalf,
     Table,
     defining_values,
     distinct_rows,
@@ -17,18 +21,22 @@ from .cell_probabilities import (
     probability_column,
     probability_table,
 )
-from .grid import Grid
+from .grid import EVICTIONS, Grid
 from .mesh import Mesh
 
 # Two-trait panels drop tails beyond 5 sd, and cells with a negligible share. The other quadratures are the
 # textbook's, to rounding error.
 _PANEL_REACH, _PANEL_NEGLIGIBLE, _NEGLIGIBLE = 5.0, 1e-11, 1e-20
 _TABLES_KEPT = 6  # for each state
+_MOST_SMALL_TABLES = 500
 _DENSE_FROM = 0.15  # the share of a table that is not zero
 
 
 class Transitions:
-    """Every method takes a distribution for each trait, whose fields have a value for each source."""
+    """Every method takes a distribution for each trait, whose fields have a value for each source.
+
+    With no distribution, everyone goes to the first cell, which holds a state that has no traits.
+    """
 
     def __init__(self, mesh: Mesh, grid: Grid | None = None, states: int = 1) -> None:
         self.mesh, self.grid = mesh, grid or mesh.grid
@@ -38,20 +46,36 @@ class Transitions:
         self._negligible = _PANEL_NEGLIGIBLE if quick else _NEGLIGIBLE
         reach = _PANEL_REACH if quick else FULL_REACH
         self._axes = [axes for axes in ((mesh.first,), mesh.second) if axes]
+        self._small_tables: dict[tuple[Any, ...], Table] = {}
         self._packed = [bands.pack(axes, self.grid, reach) for axes in self._axes]
         self._bands = [packed.empty_band() for packed in self._packed]
 
     def without_loss(self) -> "Transitions":
         """For founders, whose number is given whatever the grid does about eviction."""
-        return Transitions(self.mesh, self.grid.renormalised()) if self.loses else self
+        exact = self.grid.eviction in ("renormalise", "pile")
+        return self if exact else Transitions(self.mesh, self.grid.renormalised())
 
     @property
     def loses(self) -> bool:
-        return self.grid.eviction == "none"
+        """Whether probabilities may not sum to 1."""
+        return self.grid.eviction in ("none", "truncated_distributions")
+
+    def with_sources(self, branches: list[Become], traits: np.ndarray) -> list[Become]:
+        """Under "discrete_extrema", where the evicted go depends on the `traits` that they came from."""
+        if self.grid.eviction != "discrete_extrema":
+            return branches
+        if any(is_correlated(branch.traits) for branch in branches):
+            raise InputError("discrete_extrema cannot take correlated traits. Use the eviction choice pile.")
+        upper = [row >= (low + high) / 2 for row, (low, high) in zip(traits, self.mesh.ranges, strict=True)]
+        return [
+            Become(one.state, *map(FromHalf, one.traits, upper), probability=one.probability)
+            for one in branches
+        ]
 
     def is_compiled(self, traits: Sequence[Distribution]) -> bool:
         """Whether these probabilities are worked out as they are needed, and not read from tables."""
-        return self.grid.quadrature != "adaptive" and all(isinstance(trait, Normal) for trait in traits)
+        plain = self.grid.quadrature != "adaptive" and self.grid.eviction in EVICTIONS
+        return plain and all(isinstance(trait, Normal) for trait in traits)
 
     def hops_without_tables(self, traits: Sequence[Distribution]) -> bool:
         """Integrating over the many cells of one trait is too slow to repeat for each animal."""
@@ -59,26 +83,38 @@ class Transitions:
 
     def table(self, distribution: Distribution, sources: int, trait: int = 0, row: int = 0) -> Table:
         """Along one trait. Most rules give the same distribution at every step, so the table is kept."""
-        kind = type(distribution), *(values.tobytes() for values in defining_values(distribution))
-        key = (trait, row, sources, *kind)
-        table = self._tables.pop(key, None)
-        self._tables[key] = table or probability_table(
-            distribution, sources, self._axes[trait][row], self.grid
+        key = (trait, row, sources, *_identity(distribution))
+        return self._kept(
+            key, lambda: probability_table(distribution, sources, self._axes[trait][row], self.grid)
         )
+
+    def _kept(self, key: tuple[Any, ...], make: Callable[[], Table]) -> Table:
+        """The least recently used is dropped first. Those of one column, as for a histogram, are cheap."""
+        table = self._tables.pop(key, None) or self._small_tables.get(key) or make()
+        if table.probabilities.shape[1] == 1:
+            if len(self._small_tables) > _MOST_SMALL_TABLES:
+                self._small_tables.clear()
+            self._small_tables[key] = table
+            return table
+        self._tables[key] = table
         if len(self._tables) > self._most_tables:
             del self._tables[next(iter(self._tables))]
-        return self._tables[key]
+        return table
 
     def tables(self, sources: int, traits: Sequence[Distribution]) -> list[Table]:
-        """For a mesh whose rows are all alike."""
+        """For a mesh whose rows are all alike, and traits that are not correlated."""
+        if not traits:
+            return [_to_first_cell(sources, cells) for cells in self.mesh.shape]
         return [self.table(distribution, sources, trait) for trait, distribution in enumerate(traits)]
 
     def scatter(self, numbers: np.ndarray, traits: Sequence[Distribution]) -> np.ndarray:
         """The numbers that arrive in each cell."""
+        if not traits:
+            return np.bincount([0], [numbers.sum()], self.mesh.widths.size)
         if not self.is_compiled(traits):
-            if len(self.mesh.second) <= 1:
+            if len(self.mesh.second) <= 1 and not is_correlated(traits):
                 return spread(numbers, self.tables(numbers.size, traits))
-            if numbers.size == 1:  # as founders are
+            if numbers.size == 1 and not is_correlated(traits):  # as founders are
                 down = numbers * probability_column(traits[0], self.mesh.first, self.grid)
                 across = [probability_column(traits[1], axis, self.grid) for axis in self.mesh.second]
                 return (down[:, None] * across).ravel()
@@ -96,9 +132,14 @@ class Transitions:
 
     def joint_table(self, sources: int, traits: Sequence[Distribution]) -> Table:
         """The probability of each of the mesh's cells."""
+        if not traits:
+            return _to_first_cell(sources, self.mesh.widths.size)
         rows = self.table(traits[0], sources)
         if not self.mesh.second:
             return rows
+        if is_correlated(traits):
+            key = (sources, *_identity(traits[0]), *_identity(traits[1]))
+            return self._kept(key, lambda: self._row_by_row(rows, sources, traits[1]))
         if len(self.mesh.second) > 1:
             return self._row_by_row(rows, sources, traits[1])
         columns = self.table(traits[1], sources, 1)
@@ -109,7 +150,8 @@ class Transitions:
     def _row_by_row(self, rows: Table, sources: int, second: Distribution) -> Table:
         first, column_of = distinct_rows([rows.column_of, *defining_values(second)], sources)
         down, blocks = rows.probabilities[:, rows.column_of[first]].tocsr(), []
-        for row, axis in enumerate(self.mesh.second):
+        for row, node in enumerate(self.mesh.first.nodes):
+            axis = self.mesh.second[row % len(self.mesh.second)]
             span = slice(down.indptr[row], down.indptr[row + 1])
             columns, block = down.indices[span], sparse.csc_array((len(axis.nodes), first.size))
             if columns.size:
@@ -117,7 +159,7 @@ class Transitions:
                     probabilities, picked = probability_table(second, sources, axis, self.grid)
                     picked = picked[first[columns]]
                 else:
-                    own = of_sources(second, first[columns])
+                    own = once_drawn(of_sources(second, first[columns]), node)
                     probabilities, picked = probability_table(own, columns.size, axis, self.grid)
                 shape = (probabilities.shape[1], first.size)
                 block = probabilities @ sparse.csc_array((down.data[span], (picked, columns)), shape=shape)
@@ -132,6 +174,10 @@ class Transitions:
         `sources` says which source each animal is at. Where no tables are needed, None gives each its own.
         The sum is 1 unless eviction is left uncorrected.
         """
+        if is_correlated(traits):
+            assert sources is not None
+            probabilities, column_of = self.joint_table(int(sources.max(initial=0)) + 1, traits)
+            return _draw(probabilities, column_of[sources], u[0])
         first_row, kept = np.zeros(u[0].size, np.int64), np.ones(u[0].size)
         cells, count = first_row, u[0].size if sources is None else int(sources.max(initial=0)) + 1
         for trait, (uniform, distribution, packed) in enumerate(zip(u, traits, self._packed, strict=True)):
@@ -144,7 +190,7 @@ class Transitions:
             else:
                 for row in np.flatnonzero(np.bincount(rows)):
                     here = rows == row
-                    if count == 1:  # as founders are
+                    if count == 1 and type(distribution) is not FromHalf:  # as founders are
                         column = probability_column(distribution, self._axes[trait][row], self.grid)
                         drawn[here], total = _draw_from_one(column, uniform[here])
                     else:
@@ -153,6 +199,14 @@ class Transitions:
                     kept[here] *= total
             cells = cells * packed.cells + drawn if trait else drawn
         return cells, kept
+
+
+def _identity(distribution: Distribution) -> tuple[Any, ...]:
+    return type(distribution), *(values.tobytes() for values in defining_values(distribution))
+
+
+def _to_first_cell(sources: int, cells: int) -> Table:
+    return Table(sparse.csc_array(([1.0], ([0], [0])), shape=(cells, 1)), np.zeros(sources, np.int64))
 
 
 def quickest_form(probabilities: sparse.csc_array) -> Any:

@@ -15,6 +15,7 @@ from ..agents.random_streams import CULL, FIRST_TRAIT, TAG, uniforms, young_tags
 from ..ecology.evaluation.rates import Rates, VitalRates
 from ..ecology.events import Remove
 from ..ecology.parameters import Namespace
+from ..ecology.reproduction import Way
 from ..ecology.scenario import Scenario
 from ..ecology.species import Become, Species, State
 from ..ecology.world import World
@@ -53,20 +54,23 @@ class _NodeRates(Rates):
         rates.growth = self._by_node(rates.growth, traits, lambda nodes: evaluate(nodes).growth)
         return rates
 
-    def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        evaluate = partial(self._at_nodes.offspring, state, p=p, env=env)
-        return self._by_node(super().offspring(state, traits, p, env), traits, evaluate)
+    def offspring(
+        self, way: Way, state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> list[Become]:
+        evaluate = partial(self._at_nodes.offspring, way, state, p=p, env=env)
+        return self._by_node(super().offspring(way, state, traits, p, env), traits, evaluate)
 
     def _by_node(
         self, branches: list[Become], traits: np.ndarray, evaluate: Callable[[np.ndarray], list[Become]]
     ) -> list[Become]:
         sources, at_nodes = None, branches
-        if not all(self.transitions.hops_without_tables(branch.traits) for branch in branches):
+        if not all(self.transitions.hops_without_tables(one.traits) for one in branches if one.traits):
             mesh = self.transitions.mesh
             cells = mesh.cells_at(traits)
             occupied = np.bincount(cells) > 0
             sources = (occupied.cumsum() - 1)[cells]
-            at_nodes = evaluate(mesh.traits.take(np.flatnonzero(occupied), axis=1))
+            nodes = mesh.traits.take(np.flatnonzero(occupied), axis=1)
+            at_nodes = self.transitions.with_sources(evaluate(nodes), nodes)
         by_node: list[Become] = []
         for branch, at_node in zip(branches, at_nodes, strict=True):
             one = _FromNodes(branch.state, *at_node.traits, probability=branch.probability)
@@ -83,6 +87,8 @@ class LatticePopulation(ArrayPopulation):
         self.rates = _NodeRates(scenario, species, self.transitions)
 
     def draw_block(self, branch: Become, tags: np.ndarray, key: int, chosen: np.ndarray) -> Block:
+        if not branch.traits:
+            return super().draw_block(branch, tags, key, chosen)
         u = [uniforms(tags, key, FIRST_TRAIT + index) for index in range(len(branch.traits))]
         sources = branch.sources if isinstance(branch, _FromNodes) else np.zeros(tags.size, np.int64)
         cells, kept = self.transitions.hop(u, branch.traits, sources)
@@ -108,10 +114,12 @@ class LatticePopulation(ArrayPopulation):
         """As in the IPM, a range of a trait takes its share of each cell that it cuts."""
         spread = []
         for state, traits, tags in self.blocks:
-            cells = self.mesh.cells_at(traits)
-            u = np.array([uniforms(tags, self.key, TAG + 1 + k) for k in range(len(traits))])
-            lower, upper = self.mesh.lower[:, cells], self.mesh.upper[:, cells]
-            spread.append(Block(state, lower + u * (upper - lower), tags))
+            cells, traits = self.mesh.cells_at(traits), traits.copy()
+            for index, axis in enumerate(self.mesh.axes if self.species.has_traits(state) else ()):
+                if not axis.whole:
+                    lower, upper = self.mesh.lower[index, cells], self.mesh.upper[index, cells]
+                    traits[index] = lower + uniforms(tags, self.key, TAG + 1 + index) * (upper - lower)
+            spread.append(Block(state, traits, tags))
         return blocks.culled_tags(spread, self.species, event, scale, self.rng)
 
     def histogram(self, bin_edges: Sequence[np.ndarray]) -> np.ndarray:
@@ -119,7 +127,9 @@ class LatticePopulation(ArrayPopulation):
         for state, traits, _ in self.blocks:
             counts = np.bincount(self.mesh.cells_at(traits), minlength=numbers.shape[1])
             numbers[self.species.state_list.index(state)] += counts
-        return self.mesh.histogram(numbers, bin_edges)
+        return self.mesh.histogram(
+            numbers, bin_edges, [one in self.species.traitless for one in self.species.state_list]
+        )
 
 
 def lattice_world(scenario: Scenario, replicate: int = 0) -> World:

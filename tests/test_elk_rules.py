@@ -58,10 +58,12 @@ def ask_array(rule, name, traits, p, env, work):
         (None, np.repeat(np.array(traits, float)[:, None], 19, 1), p, env),
     )
     if rule == "offspring":
-        answer = rates.offspring(*arguments)[0].traits
+        answer = rates.offspring(rates.species.ways[0], *arguments)[0].traits
     elif rule == "growth":
         answer = rates.vital(*arguments).growth[0].traits
-    elif rule in ("survival", "breeding", "litter"):
+    elif rule == "litter":
+        answer = rates.vital(*arguments).ways[0].litter
+    elif rule in ("survival", "breeding"):
         answer = getattr(rates.vital(*arguments), rule)
     else:
         answer = rates.quantity(rule, *arguments)

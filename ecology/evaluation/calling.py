@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..distributions import Foreign, Parametric
+from ..mixtures import Mixture
 from ..model import Model, Total
 from ..parameters import Namespace
 from ..species import Become, Rule, Species, State
@@ -30,7 +31,8 @@ def individuals(
     species: Species, state: State, traits: Sequence[Any] | np.ndarray, p: Namespace, env: Namespace
 ) -> Namespace:
     """A rule's `x`. Each quantity is worked out once."""
-    x = Namespace("trait", dict(zip(species.trait_names, traits, strict=False), state=state))
+    names = species.trait_names if species.has_traits(state) else ()
+    x = Namespace("trait", dict(zip(names, traits, strict=False), state=state))
     known: dict[str, Any] = {}
 
     def quantity(name: str) -> Any:
@@ -79,7 +81,7 @@ def _first_failing(attempt: Callable[[np.ndarray], Any], traits: np.ndarray) -> 
 
 def check_individual(rule: Rule, call: Call, p: Namespace, env: Namespace) -> None:
     """Refuse a rule that looks across the array or draws random numbers: each engine would differ."""
-    first = call.traits[0]
+    first = call.traits[0] if call.species.has_traits(call.state) else np.arange(2)
     pair = call.traits[:, [first.argmin(), first.argmax()]]
     calls = [Call(call.species, call.rule, call.state, traits) for traits in (pair, pair[:, 1:])]
     results = [evaluate({call.rule: rule}, [one], p, env)[0] for one in calls]
@@ -102,6 +104,8 @@ def _numbers(result: Any) -> Iterator[Any]:
     """Every number in a result, each for all individuals or with a value for each."""
     if isinstance(result, Become):
         result = (result.probability, *result.traits)
+    elif isinstance(result, Mixture):
+        result = result.parts
     elif isinstance(result, Parametric):
         result = [field for _, field, _ in result.fields()]
     elif hasattr(result, "pdf") and not isinstance(result, type):

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ..distributions import Fixed, Limits, Normal, Parametric
+from ..distributions import Fixed, Limits, Normal, Parametric, Shifted
 from ..draws import NAMED
 from ..litters import Litter
 from ..parameters import Namespace
@@ -145,7 +145,9 @@ class Program:
 
 def _taken_apart(value: Any, form: list[Any], numbers: list[Any]) -> tuple[list[Any], list[Any]]:
     """Add a result's states and kinds of distribution to one list, and its numbers to the other."""
-    if isinstance(value, Parametric):
+    if type(value) is Shifted:
+        _taken_apart((value.inner, value.shift), form, numbers)
+    elif isinstance(value, Parametric):
         form.append(type(value))
         numbers += [getattr(value, name) for name in value.limits]
     elif isinstance(value, list | tuple):
@@ -194,6 +196,9 @@ class _Loop:
                 return lambda rows: Become(state, *traits(rows), probability=probability)
             row = self.row(probability)
             return lambda rows: Become(state, *traits(rows), probability=rows[row])
+        if type(value) is Shifted:
+            inner, shift = self.builder(value.inner), self.row(value.shift)
+            return lambda rows: Shifted(inner(rows), rows[shift])
         if isinstance(value, Normal | Fixed | Litter) or type(value) in NAMED:
             # What all animals share stays one number, where that spares a costly function of it for each.
             cheap = isinstance(value, Normal | Fixed | Litter)

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions import Normal, Parametric
+from ..distributions import Normal, Parametric, Shifted
 from ..errors import RuleError
+from ..mixtures import Mixture
 from ..model import Model
 from ..parameters import Namespace
 from ..species import Become, Rule, Species, State
@@ -77,7 +78,7 @@ class _RuleForOne:
         return plain if type(plain) in (bool, int) else number  # another rule may take `~` of it
 
     def _described(self, animal: Any) -> Call:
-        traits = np.array([[getattr(animal, trait)] for trait in self.species.trait_names])
+        traits = np.array([[getattr(animal, trait)] for trait in self.species.trait_names]).reshape(-1, 1)
         return Call(self.species, self.name, animal.state, traits)
 
     def _translate(self, animal: Any, p: Namespace, env: Namespace) -> Any:
@@ -147,14 +148,16 @@ class _One(Namespace):
                 raise value
             return np.array([value]) if arrays and isinstance(value, float | int) else value
 
-        values: dict[str, Any] = {name: getattr(animal, name) for name in species.trait_names}
+        names = species.trait_names if species.has_traits(animal.state) else ()
+        values: dict[str, Any] = {name: getattr(animal, name) for name in names}
         if arrays:
             values = {name: np.array([value]) for name, value in values.items()}
         values |= {name: partial(ask, name) for name in species.quantities}
-        super().__init__("trait", values | {"state": animal.state, "_animal": animal})
+        super().__init__("trait", values | {"state": animal.state, "_animal": animal, "_species": species})
 
     def __getattr__(self, name: str) -> Any:
-        if name not in vars(self._animal):  # what a subclass keeps on the agent can be read too
+        # What a subclass keeps on the agent can be read too.
+        if name not in vars(self._animal) or name in self._species.trait_names:
             raise AttributeError(name=name, obj=self)
         return getattr(self._animal, name)
 
@@ -179,6 +182,10 @@ def _plain(result: Any, call: Call) -> Any:
         return Become(
             result.state, *_plain(result.traits, call), probability=_plain(result.probability, call)
         )
+    if kind is Shifted:
+        return Shifted(_plain(result.inner, call), _plain(result.shift, call))
+    if isinstance(result, Mixture):
+        return Mixture(*_plain(result.parts, call))
     if isinstance(result, Parametric) and is_built_in(kind) and result.limits:
         fields = [_plain(getattr(result, name), call) for name in result.limits]
         if kind is Normal and not all(isinstance(field, float | int) for field in fields):
@@ -194,6 +201,10 @@ def _same(found: Any, expected: Any) -> bool:
         return close or (math.isnan(found) and math.isnan(expected))
     if isinstance(expected, list | tuple):
         return all(map(_same, found, expected))
+    if type(expected) is Shifted:
+        return _same((found.inner, found.shift), (expected.inner, expected.shift))
+    if type(expected) is Mixture:
+        return _same(found.parts, expected.parts)
     if isinstance(expected, Become | Parametric):
         return all(_same(getattr(found, name), getattr(expected, name)) for name in expected.__slots__)
     return bool(found == expected)

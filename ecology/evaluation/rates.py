@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..litters import Litter
 from ..model import Model, Total
 from ..parameters import Namespace
+from ..reproduction import Way
 from ..species import Become, Rule, Species, State
 from .calling import all_rules, check_individual, evaluate, individuals, is_built_in
 from .compiler import Program, Require, Results, Workspace
@@ -34,14 +35,22 @@ _FOR_VITAL, _FOR_OTHERS = Workspace(), Workspace()
 _TRACED: WeakKeyDictionary[Species, dict[Any, Program]] = WeakKeyDictionary()
 
 
+class WayRates(NamedTuple):
+    """Of one way to reproduce."""
+
+    way: Way
+    breeding: np.ndarray
+    litter: Litter
+
+
 @dataclass(slots=True)
 class VitalRates:
-    """One step's rates for animals in one state. Out of season, `breeding` and `litter` are None."""
+    """One step's rates for animals in one state. Out of season, `breeding` is None and `ways` is empty."""
 
     survival: np.ndarray
     growth: list[Become]
     breeding: np.ndarray | None = None
-    litter: Litter | None = None
+    ways: Sequence[WayRates] = ()
 
 
 class Rates:
@@ -57,8 +66,14 @@ class Rates:
         self._rules = all_rules(model, species)
         self._has_own_rules = not all(map(is_built_in, self._rules.values()))
         self._compiled = work >= WORTH_COMPILING and len(species.states) <= MOST_COMPILED_STATES
+        self._compiled &= not any(trait.whole for trait in species.traits)
         # Built-in rules can be asked about breeding out of season, which spares compiling a second loop.
-        self._one_loop = self._compiled and not self._has_own_rules and species.offspring is not None
+        self._one_loop = self._compiled and not self._has_own_rules and bool(species.ways)
+        of_ways = (rule for way in species.ways for rule in (way.breeding, way.litter))
+        self._vital = tuple(dict.fromkeys(("survival", "growth", "breeding", *of_ways)))
+        self._ways = [
+            (way, self._vital.index(way.breeding), self._vital.index(way.litter)) for way in species.ways
+        ]
         self._programs: dict[_Key, Program | Retraced | None] = {}
         self._checked_in: dict[_Key, Namespace] = {}  # the step's env
         self._screened: set[_Group] = set()
@@ -67,17 +82,22 @@ class Rates:
 
     def vital(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> VitalRates:
         in_season = self.species.in_season(p, env)
-        names = ("survival", "growth", "breeding", "litter")
-        results = self._results((state, names if in_season or self._one_loop else names[:2]), traits, p, env)
-        return VitalRates(*results) if in_season else VitalRates(*results[:2])
+        names = self._vital if in_season or self._one_loop else self._vital[:2]
+        results = self._results((state, names), traits, p, env)
+        if not in_season:
+            return VitalRates(*results[:2])
+        ways = [WayRates(way, results[breeding], results[litter]) for way, breeding, litter in self._ways]
+        return VitalRates(results[0], results[1], results[2], ways)
 
     def probability(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
     ) -> np.ndarray:
         return self._results((state, (rule,)), traits, p, env)[0]
 
-    def offspring(self, state: State, traits: np.ndarray, p: Namespace, env: Namespace) -> list[Become]:
-        return self._results((state, ("offspring",)), traits, p, env)[0]
+    def offspring(
+        self, way: Way, state: State, traits: np.ndarray, p: Namespace, env: Namespace
+    ) -> list[Become]:
+        return self._results((state, (way.offspring,)), traits, p, env)[0]
 
     def quantity(
         self, rule: str, state: State, traits: np.ndarray, p: Namespace, env: Namespace
@@ -100,7 +120,8 @@ class Rates:
         if self._has_own_rules and group not in self._screened and traits.shape[1] > 1:
             self._screen(self._calls(group, traits), p, env)
             self._screened.add(group)
-        if self._compiled and self._repays_its_check(group, traits.shape[1], p, env):
+        compiled = self._compiled and self.species.has_traits(group[0])
+        if compiled and self._repays_its_check(group, traits.shape[1], p, env):
             is_vital = len(group[1]) > 1
             known = self._known.take(traits, env) if is_vital else {}
             if (key := (group, tuple(known))) not in self._programs:

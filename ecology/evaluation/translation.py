@@ -13,8 +13,9 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from ..distributions import Parametric
+from ..distributions import Parametric, Shifted
 from ..errors import RuleError
+from ..mixtures import Mixture
 from ..parameters import Namespace
 from ..species import Become, Rule, Species
 from .calling import is_built_in
@@ -206,6 +207,13 @@ class Translation(Trace):
             traits = [self._expression(*pair) for pair in zip(result.traits, expected.traits, strict=True)]
             probability = self._expression(result.probability, expected.probability)
             arguments = [self.constant(result.state), *traits, f"probability={probability}"]
+        elif type(result) is Shifted:
+            arguments = [
+                self._expression(result.inner, expected.inner),
+                self._expression(result.shift, expected.shift),
+            ]
+        elif type(result) is Mixture:
+            arguments = [self._expression(*pair) for pair in zip(result.parts, expected.parts, strict=True)]
         elif isinstance(result, Parametric) and is_built_in(type(result)) and result.limits:
             arguments = [
                 self._expression(getattr(result, one), getattr(expected, one)) for one in result.limits

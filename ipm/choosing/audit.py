@@ -1,6 +1,7 @@
 """Tell the user when a grid does not keep what the rules say: at its edges, or within its cells."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from ...ecology.distributions import Distribution, Foreign
 from ...ecology.scenario import Doubt, Scenario
 from ...ecology.world import World
 from ...wording import percent
-from ..cell_probabilities import of_sources, probability_table
+from ..cell_probabilities import FromHalf, of_sources, probability_table
 from ..density import Density, Vectors, a_year_on, density_of
+from ..grid import IPMR_EVICTIONS
 from ..moments import beyond, moments_within
 from ..projection import restarted
 from ..quadrature import Axis
@@ -25,7 +27,13 @@ _SOURCES_CHECKED = 400
 # Even fine cells err a little in a transition that an edge cuts, and the edge is then to blame.
 _CUT_BY_AN_EDGE, _COUNTED_AT_AN_EDGE = 0.05, 0.1
 _LEAK_WORTH_TELLING = 1e-4
-EVICTED = {"none": "are lost", "renormalise": "are put back inside", "pile": "are piled on the edge"}
+EVICTED = {
+    "none": "are lost",
+    "renormalise": "are put back inside",
+    "pile": "are piled on the edge",
+    "truncated_distributions": "are put back inside",
+    "discrete_extrema": "are put in the outer cell of the half that they came from",
+}
 
 
 def audit_grid(
@@ -41,7 +49,7 @@ def audit_grid(
     world = restarted(scenario, populations)
     survey, audit = Survey(world, noise=False), _MomentAudit()
     audited = set(np.linspace(0, scenario.steps - 1, _STEPS_AUDITED).round())
-    unseen = {name: one for name, one in survey.densities.items() if one.species.offspring}
+    unseen = {name: one for name, one in survey.densities.items() if one.species.ways}
 
     def observe(world: World, _: dict[Any, Any]) -> None:
         if world.step == scenario.steps:
@@ -144,15 +152,19 @@ class _MomentAudit:
 
 def _by_transition(density: Density) -> dict[tuple[Density, int, str], list[np.ndarray]]:
     found: dict[tuple[Density, int, str], list[np.ndarray]] = {}
-    mesh, by_row = density.mesh, density.numbers.sum(axis=0).reshape(density.mesh.shape[0], -1).sum(axis=1)
+    mesh = density.mesh
+    by_row = density.numbers[~density.traitless].sum(axis=0).reshape(len(mesh.first.nodes), -1).sum(axis=1)
     axes = [mesh.first, *([mesh.second[by_row.argmax() % len(mesh.second)]] if mesh.second else [])]
     for state, numbers in density.occupied():
         for rule, moving, branches, _ in density.step_from(state, numbers).flows:
             for branch in branches:
                 if not (weights := moving * branch.probability).any():
                     continue
-                for index, (axis, distribution) in enumerate(zip(axes, branch.traits, strict=True)):
-                    origin = mesh.traits[index] if rule == "growth" else np.zeros(weights.size)
+                for index, (axis, distribution) in enumerate(zip(axes, branch.traits, strict=False)):
+                    if axis.whole:  # its cells are exact
+                        continue
+                    grows = rule == "growth" and density.species.has_traits(state)
+                    origin = mesh.traits[index] if grows else np.zeros(weights.size)
                     rows = _measured(density, distribution, axis, weights, origin)
                     found.setdefault((density, index, rule), []).append(rows)
     return found
@@ -167,6 +179,7 @@ def _measured(
     marked = np.searchsorted(weights.cumsum(), marks).clip(0, weights.size - 1)
     chosen, counts = np.unique(marked, return_counts=True)
     sources, picked = weights.size, chosen
+    distribution = distribution.inner if type(distribution) is FromHalf else distribution
     if not isinstance(distribution, Foreign):
         distribution, sources, picked = of_sources(distribution, chosen), chosen.size, np.arange(chosen.size)
     own = moments_within(distribution, sources, low, high)
@@ -176,8 +189,10 @@ def _measured(
     columns, nodes = probabilities[:, column_of[picked]].T, axis.nodes - low
     mean = columns @ nodes
     total = inside
-    if grid.eviction == "none":
-        probabilities, column_of = probability_table(distribution, sources, axis, grid)
+    if grid.eviction in ("none", *IPMR_EVICTIONS):  # these do not correct the sampled density's sum
+        probabilities, column_of = probability_table(
+            distribution, sources, axis, replace(grid, eviction="none")
+        )
         total = probabilities.sum(axis=0)[column_of[picked]]
     steps = own.mean[picked] - origin[chosen], mean + low - origin[chosen]
     variances = own.variance[picked], np.maximum(columns @ nodes**2 - mean**2, 0.0)

@@ -34,9 +34,12 @@ class GridLadder:
         self, scenario: Scenario, ranges: Mapping[str, Ranges | None], given: Grids, steps: int
     ) -> None:
         self.scenario, self.ranges, self.given, self.steps = scenario, dict(ranges), given, steps
-        self.free = [species for species in scenario.ipm_model.species if species.name not in given]
+        self.free = [
+            species for species in scenario.ipm_model.species if species.traits and species.name not in given
+        ]
         self._blank = {
-            one.name: given.get(one.name) or Grid((2,) * len(one.traits), ranges=ranges.get(one.name))
+            one.name: given.get(one.name)
+            or Grid((2,) * len(one.traits), ranges=ranges.get(one.name)).fitted_to(one)
             for one in scenario.ipm_model.species
         }
         self.probes = probes(scenario, self._blank)
@@ -70,14 +73,14 @@ class GridLadder:
             cells = (
                 max(2, round(own * ratio**number)) for own, ratio in zip(start.cells, ratios, strict=True)
             )
-            grids[species.name] = replace(start, cells=tuple(cells))
+            grids[species.name] = replace(start, cells=tuple(cells)).fitted_to(species)
         return grids
 
     def levels(self, first: int = -1) -> Iterator[dict[str, Grid]]:
         """At least up to level 1, and then for as long as they are affordable."""
         for number in count(first):
             grids = self.level(number)
-            if number > 1 and not (self.free and self.affords(grids)):
+            if number > 1 and not (grids != self.level(number - 1) and self.affords(grids)):
                 return
             yield grids
 
@@ -111,10 +114,13 @@ class GridLadder:
     def _within(self, species: Species, grid: Grid, budget: float, finer: float = 1.0) -> Grid:
         """Take cells from the trait that has most, until a grid `finer` times as fine is affordable."""
         while grid.quadrature == "adaptive" and self.entries(species, grid.refined(finer)) > budget:
-            if (most := max(grid.cells)) <= _FEWEST[len(grid.cells)]:
+            most = max(
+                cells for cells, trait in zip(grid.cells, species.traits, strict=True) if not trait.whole
+            )
+            if most <= _FEWEST[len(grid.cells)]:
                 break
             fewer = tuple(int(0.95 * cells) if cells == most else cells for cells in grid.cells)
-            grid = replace(grid, cells=fewer)
+            grid = replace(grid, cells=fewer).fitted_to(species)
         return grid
 
     def _for_the_noise(self, species: Species) -> Grid:
@@ -135,7 +141,9 @@ class GridLadder:
             round(max(number + _CELLS_PER_THRESHOLD * extra, fewest))
             for number, extra in zip(for_noise, thresholds, strict=True)
         )
-        return replace(blank, cells=tuple(cells), quadrature="panels" if panels else "adaptive")
+        return replace(blank, cells=tuple(cells), quadrature="panels" if panels else "adaptive").fitted_to(
+            species
+        )
 
     def _by_common_noise(self, species: Species) -> list[float]:
         if self._noise is None:

@@ -36,7 +36,11 @@ def relative_errors(scenario: Scenario, run: Trajectory, reference: Trajectory) 
         for trait in species.trait_names:
             size = np.maximum(np.abs(reference[f"{name}_mean_{trait}"]), reference[f"{name}_sd_{trait}"])
             size = np.maximum(size, _LEAST_SPREAD * size.max())  # founders may all start at 0
-            scales[f"{name}_mean_{trait}"] = size * (reference[name] >= scales[name])
+            scales[f"{name}_mean_{trait}"] = (
+                size
+                * (reference[name] >= scales[name])
+                * (species.number_measured(reference) > _LEAST_SHARE_OF_PEAK * reference[name])
+            )
     return {
         column: (run[column][:steps] - reference[column][:steps]) / np.where(scale > 0, scale, np.inf)[:steps]
         for column, scale in scales.items()

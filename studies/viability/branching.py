@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...ecology.events import Introduce, Multiply, Remove
-from ...ipm.kernel import KernelParts
+from ...ecology.reproduction import either
+from ...ipm.kernel import KernelParts, WayParts
 from ...ipm.long_run.growth import growth
 from ...ipm.long_run.resolvent import NotApplicable
 from ...ipm.operators import YearKernel
@@ -25,9 +26,26 @@ MOST_ITERATIONS, MOST_WORK = 50_000, 6e9  # the second in multiplications
 _NEAR_ENOUGH = 1e-4  # of the probability that a lineage survives
 
 
-def _fates(parts: KernelParts) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As columns."""
-    return parts.stays[:, None], parts.breeds[:, None], parts.stays_and_breeds[:, None]
+def _events(parts: KernelParts) -> list[list[WayParts]]:
+    """Ways to reproduce that happen together. Given survival, these groups are independent."""
+    events: dict[str, list[WayParts]] = {}
+    for one in parts.ways:
+        events.setdefault(one.way.breeding, []).append(one)
+    return list(events.values())
+
+
+def _litters_value(event: list[WayParts], value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the summed value of the young, if the event happens."""
+    mean = variance = np.zeros(value.shape)
+    for way in event:
+        young, number = way.offspring.T @ value, way.litter_mean[:, None]
+        mean = mean + number * young
+        variance = (
+            variance
+            + number * (way.offspring.T @ value**2 - young**2)
+            + way.litter_variance[:, None] * young**2
+        )
+    return mean, variance
 
 
 def contribution(
@@ -37,31 +55,49 @@ def contribution(
 
     `value_of_death` is for models in which the dead feed something else.
     """
-    stays, breeds, both = _fates(parts)
-    grown, young = parts.growth.T @ value, parts.offspring.T @ value
-    grown_variance = parts.growth.T @ value**2 - grown**2
-    young_variance = parts.offspring.T @ value**2 - young**2
-    litter = parts.litter_mean[:, None] * young
-    litter_variance = parts.litter_mean[:, None] * young_variance + parts.litter_variance[:, None] * young**2
+    survival, stays, grown = parts.survival[:, None], parts.stays[:, None], parts.growth.T @ value
     gain = grown - value_of_death
-    variance = (
-        stays * (grown_variance + (1 - stays) * gain**2)
-        + breeds * (litter_variance + (1 - breeds) * litter**2)
-        + 2 * (both - stays * breeds) * gain * litter
-    )
-    return value_of_death + stays * gain + breeds * litter, np.maximum(variance, 0.0)
+    mean = value_of_death + stays * gain
+    variance = stays * (parts.growth.T @ value**2 - grown**2 + (1 - stays) * gain**2)
+    for_survivors = np.zeros(value.shape)  # the mean of the earlier events that need survival, to a survivor
+    for event in _events(parts):
+        way, breeding, breeds = event[0].way, event[0].breeding[:, None], event[0].breeds[:, None]
+        litter, litter_variance = _litters_value(event, value)
+        both = 0.0 if way.shared and parts.species.breeding_kills else stays * breeding
+        mean = mean + breeds * litter
+        variance += (
+            breeds * (litter_variance + (1 - breeds) * litter**2)
+            + 2 * (both - stays * breeds) * gain * litter
+        )
+        if way.needs_survival:
+            variance += 2 * survival * (1 - survival) * for_survivors * breeding * litter
+            for_survivors += breeding * litter
+    return mean, np.maximum(variance, 0.0)
 
 
 def lineage_survival(parts: KernelParts, survives_next: np.ndarray) -> np.ndarray:
     """The probability that an individual's lineage survives, from the same probability one step later."""
-    stays, breeds, both = _fates(parts)
-    through_itself = np.clip(parts.growth.T @ survives_next, 0, 1)
-    one_young_fails = 1 - np.clip(parts.offspring.T @ survives_next, 0, 1)
-    by_state = zip(parts.litters, np.split(one_young_fails, len(parts.litters)), strict=True)
-    through_young = 1 - np.concatenate(
-        [np.transpose(litter.generating(fails.T)) for litter, fails in by_state]
-    )
-    return stays * through_itself + breeds * through_young - both * through_itself * through_young
+    survival, itself = parts.survival[:, None], np.clip(parts.growth.T @ survives_next, 0, 1)
+    if kills := parts.species.breeding_kills:
+        itself *= 1 - parts.breeding[:, None]
+    by_a_survivor = by_the_dying = np.zeros(itself.shape)
+    for event in _events(parts):
+        young = event[0].breeding[:, None] * reduce(
+            either, (_through_young(way, survives_next) for way in event)
+        )
+        if kills and event[0].way.shared:  # it either breeds or lives on
+            itself = itself + young
+        else:
+            by_a_survivor = either(by_a_survivor, young)
+        if not event[0].way.needs_survival:
+            by_the_dying = either(by_the_dying, young)
+    return survival * either(itself, by_a_survivor) + (1 - survival) * by_the_dying
+
+
+def _through_young(way: WayParts, survives_next: np.ndarray) -> np.ndarray:
+    one_young_fails = 1 - np.clip(way.offspring.T @ survives_next, 0, 1)
+    by_state = zip(way.litters, np.split(one_young_fails, len(way.litters)), strict=True)
+    return 1 - np.concatenate([np.transpose(litter.generating(fails.T)) for litter, fails in by_state])
 
 
 class Asymptotics(NamedTuple):
@@ -115,7 +151,7 @@ def asymptotics(path: Path, species: str) -> Asymptotics | str:
     )
     try:
         whole = reduce(YearKernel.then, [parts.kernel for parts in year])
-        found = growth(*whole, np.asarray(founders), states=len(year[0].litters))
+        found = growth(*whole, np.asarray(founders), states=len(year[0].steps))
     except NotApplicable as reason:
         return str(reason)
     numbers = [found.stable]

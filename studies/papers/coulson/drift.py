@@ -83,8 +83,9 @@ def hill_theory(scenario: Scenario) -> Theory:
     lifetime, cohort = over_life(parts.P), born / born.sum()
     assert lifetime is not None
     # A year's young are a wolf's own litter, and a Poisson number with the same mean as others' mate.
-    own = parts.breeding * parts.litter_mean
-    yearly_variance = parts.breeding * (parts.litter_variance + parts.litter_mean**2) - own**2 + own
+    (pups,) = parts.ways
+    own = pups.breeding * pups.litter_mean
+    yearly_variance = pups.breeding * (pups.litter_variance + pups.litter_mean**2) - own**2 + own
     yearly = PARENTS * own
     to_come = lifetime.T @ yearly
     squares = lifetime.T @ (yearly_variance + yearly**2 + 2 * yearly * (parts.P.T @ to_come))

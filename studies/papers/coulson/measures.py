@@ -124,7 +124,7 @@ def _project(scenario: Scenario) -> tuple[Trajectory, Tallies]:
             return
         world.share()
         parts, numbers = kernel_parts(density), density.numbers
-        recruitment = (parts.breeding * parts.litter_mean).reshape(numbers.shape)
+        recruitment = (parts.breeding * parts.ways[0].litter_mean).reshape(numbers.shape)
         tallies.survivors[year] = (parts.survival.reshape(numbers.shape) * numbers).sum(axis=1)
         tallies.recruits[year] = (recruitment * numbers).sum(axis=1)
         by_age = kept.get("by_age", np.zeros((OLDEST, numbers.size)))

@@ -59,7 +59,7 @@ _WITH_OPTIONS: dict[str, Callable[..., Any]] = {
     "pnorm": lambda q, mean=0.0, sd=1.0: cdf("Norm", q, mean, sd),
     "dnorm": lambda x, mean=0.0, sd=1.0: pdf("Norm", x, mean, sd),
 }
-_SUMMARIES: dict[str, Callable[..., Any]] = {"sum": np.sum, "prod": np.prod, "max": np.max, "min": np.min}
+_SUMMARIES: dict[str, Callable[..., Any]] = {"prod": np.prod, "max": np.max, "min": np.min}
 
 
 class Evaluator:
@@ -103,6 +103,9 @@ class Evaluator:
             return _ELEMENTWISE[function](*self.recycled(*values))
         if function in _WITH_OPTIONS:
             return _WITH_OPTIONS[function](**dict(zip(given, self.recycled(*values), strict=True)))
+        if function == "sum":
+            # Over the n cells, not the n × n pairs: R's λ for aaaa17 needs that, as does ccccc1's own.
+            return sum(value.mean() * max(self.shape) if value.ndim == 2 else value.sum() for value in values)
         if function in _SUMMARIES:
             summary = _SUMMARIES[function]
             return float(summary([summary(self.spread(value)) for value in values]))

@@ -87,7 +87,7 @@ def weather_table(scenario: Scenario) -> dict[str, pd.DataFrame]:
     """The weather used, as a table that `--weather` reads; nothing for a model without weather."""
     if not scenario.weather:
         return {}
-    return {"weather": pd.DataFrame({"step": np.arange(scenario.steps), **scenario.weather})}
+    return {"weather": pd.DataFrame({"step": np.arange(scenario.steps), **scenario.weather_as_written()})}
 
 
 def shared_warnings(scenario: Scenario, series: pd.DataFrame) -> Iterator[str]:

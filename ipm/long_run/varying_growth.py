@@ -166,21 +166,27 @@ def _period(effects: np.ndarray) -> int | None:
     return next((lag for lag in periods if np.abs(effects[lag:] - effects[:-lag]).max() < 1e-9), None)
 
 
+def years_averaged(
+    scenario: Scenario, environment: Environment, per_group: int
+) -> tuple[Scenario, list[int], np.ndarray]:
+    """A scenario, those of its years that make up a mean kernel, and each group's share of each year."""
+    if environment.kind == "changing":
+        years = np.random.default_rng(0).permutation(scenario.years)[:_YEARS_OF_A_MEAN].tolist()
+        return scenario, years, np.full((1, len(years)), 1 / len(years))
+    per_year = scenario.model.steps_per_year
+    first = burn_in(scenario.years) * per_year
+    span = slice(first, first + GROUPS * per_group * per_year)
+    own = {name: column[span] for name, column in scenario.weather.items()}
+    sample = even_sample(scenario, per_group) if environment.independent else grouped(own, per_year)
+    return in_years(scenario, sample.years), list(range(len(sample.years))), sample.shares
+
+
 def mean_kernels(
     scenario: Scenario, environment: Environment, populations: Sequence[Density], per_group: int
 ) -> dict[str, list[YearKernel]]:
     """For each species whose kernel fits in memory, the mean of each group of years."""
     per_year, names = scenario.model.steps_per_year, [one.species.name for one in populations]
-    if environment.kind == "changing":
-        years = np.random.default_rng(0).permutation(scenario.years)[:_YEARS_OF_A_MEAN].tolist()
-        shares = np.full((1, len(years)), 1 / len(years))
-    else:
-        first = burn_in(scenario.years) * per_year
-        span = slice(first, first + GROUPS * per_group * per_year)
-        own = {name: column[span] for name, column in scenario.weather.items()}
-        sample = even_sample(scenario, per_group) if environment.independent else grouped(own, per_year)
-        scenario = in_years(scenario, sample.years)
-        years, shares = list(range(scenario.years)), sample.shares
+    scenario, years, shares = years_averaged(scenario, environment, per_group)
     world = restarted(scenario, populations)
     stocks = dict(world.stocks)
     sums: dict[str, list[Any]] = {name: [None] * len(shares) for name in names}

@@ -152,6 +152,16 @@ def test_a_folder_that_is_not_the_database_is_explained(tmp_path):
         read_database(tmp_path / "two")
 
 
+@pytest.mark.parametrize(("other", "expected"), [("0.25", 1234), ("0,25", 1.234)])
+def test_a_comma_means_what_the_rest_of_its_table_shows(tmp_path, other, expected):
+    tables = entry(parameters={"f_int": "1,234", "g_sd": other, "s_int": 0})
+    total = {table: [] for table in tables} | {"ParameterValues": [["sum", 7]]}
+    database = read_database(write(tmp_path, {"a": tables, "Total": total}))
+    assert database.entries["a"].parameters == {"s_int": 0, "g_sd": 0.25, "f_int": expected}
+    assert list(database.metadata) == ["a"]
+    assert "ParameterValues.txt, row 4" in database.notes[0]
+
+
 def test_two_papers_of_one_year_are_told_apart(tmp_path):
     database = read_database(write(tmp_path, {"a": entry(), "b": entry(doi="10.1/y"), "c": entry()}))
     assert [one.paper[-5:] for one in database.metadata.values()] == ["2001a", "2001b", "2001a"]

@@ -39,6 +39,7 @@ class Database:
     refused: dict[str, str]
     targets: dict[tuple[str, str], float]
     digest: str
+    notes: list[str]
 
 
 def read_database(folder: FilePath) -> Database:
@@ -56,6 +57,11 @@ def read_database(folder: FilePath) -> Database:
                 by_id[record["ipm_id"]][table].append(record)
             elif any(map(record.__getitem__, record.cells)):
                 raise InputError(f"{paths[table].parent}: {record.where} has no ipm_id.")
+    strays = [ipm_id for ipm_id, rows in by_id.items() if not rows["Metadata"] and not rows["IpmKernels"]]
+    places = [next(itertools.chain(*by_id.pop(ipm_id).values())).where for ipm_id in strays]
+    notes = [
+        f"Ignored the rows of ids that have neither metadata nor kernels, such as {at}." for at in places[:1]
+    ]
     if not by_id:
         raise InputError(f"{paths['Metadata']} lists no models.")
     metadata = read_metadata({ipm_id: rows["Metadata"] for ipm_id, rows in by_id.items()})
@@ -66,7 +72,7 @@ def read_database(folder: FilePath) -> Database:
             entries[ipm_id] = replace(_entry(ipm_id, metadata[ipm_id], rows), file_stem=stems[ipm_id])
         except InputError as error:
             refused[ipm_id] = str(error)
-    return Database(paths["Metadata"].parent, metadata, entries, refused, targets, digest.hexdigest())
+    return Database(paths["Metadata"].parent, metadata, entries, refused, targets, digest.hexdigest(), notes)
 
 
 def _target(record: Record) -> dict[tuple[str, str], float]:
@@ -238,6 +244,8 @@ def _parameters(records: list[Record]) -> dict[str, float]:
         # One without a value is as good as absent: the formula that needs it is refused.
         if record["parameter_value"]:
             name, value = record["parameter_name"], record.number("parameter_value")
+            if not name:
+                raise record.error("the parameter has no name.")
             if values.setdefault(name, value) != value:
                 raise record.error(f"{name[:60]!r} is defined twice, as {values[name]:g} and {value:g}.")
     return values

@@ -7,11 +7,12 @@ entry whose row it is, and R's way of writing a quotation mark, `\\"`, must be u
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 from ...ecology.errors import InputError
-from ..cells import key, show, tidy
+from ..cells import key, number_readings, show, tidy
 from ..rows import Reading, read_sheet
 from ..text import FilePath, decode, drop_controls, read_bytes
 
@@ -31,8 +32,9 @@ COLUMNS = {
 OPTIONAL = ("ParSetIndices", "EnvironmentalVariables", "IntegrationRules", "TestTargets")
 _SUFFIXES = (".txt", ".tsv", ".csv", ".xlsx")  # in order of preference
 _EMPTY = ("", "NA", "NULL", "#N/A")
+_key = lru_cache(key)
 _SEARCH_DEPTH, _SEARCH_FOLDERS = 4, 2000
-_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?|[+-]?Inf", re.ASCII)
+_NUMERIC = ("parameter_value", "lower", "upper", "n_bins", "periodicity", "target_value")
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,20 @@ class Record:
     where: str
     cells: dict[str, str]
     fault: str = ""
+    decimal: str = "."
 
     def __getitem__(self, column: str) -> str:
         """A cell's text; "" for NA, or for a column that the table lacks."""
-        text = self.cells.get(key(column), "")
+        text = self.cells.get(_key(column), "")
         return "" if text in _EMPTY else text
 
     def number(self, column: str) -> float:
-        if not _NUMBER.fullmatch(self[column]):
+        if self[column] in ("Inf", "-Inf"):
+            return float(self[column])
+        readings = number_readings(self[column])
+        if not readings:
             raise self.error(f"{column} must be a number, not {self[column][:40] or 'NA'!r}.")
-        return float(self[column].replace(",", "."))
+        return readings.get(self.decimal, next(iter(readings.values())))
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where}: {message}")
@@ -126,7 +132,17 @@ def read_records(path: Path, table: str) -> list[Record]:
         fault = "" if fits else f"the row has {len(cells)} cells, and the header has {len(header)}."
         where = f"{path.name}, row {row} (line {line})"
         records.append(Record(where, dict(zip(header, cells, strict=False)), fault))
-    return [record for record in records if key(record.cells.get("ipmid", "")) != "ipmid"]
+    decimal = _decimal_mark(records)
+    return [replace(record, decimal=decimal) for record in records if _key(record["ipm_id"]) != "ipmid"]
+
+
+def _decimal_mark(records: list[Record]) -> str:
+    """A spreadsheet may have saved decimal commas. PADRINO itself never separates thousands."""
+    texts = {record[column] for record in records for column in _NUMERIC}
+    if not any("," in text for text in texts):
+        return "."
+    marks = [mark for text in texts for mark in number_readings(text)]
+    return max(",.", key=marks.count)
 
 
 def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:

@@ -27,7 +27,7 @@ from .equivalence import ALPHA
 LAMBDA_TOLERANCE = 0.001
 _TASKS, _RUNS = 2, 8  # runs in each task
 _GENERATIONS, _YEARS = 4, (80, 1500)  # followed; and the least and most years that this may mean
-_FIRST_WORK, _MOST_WORK, _FEWEST_AGENTS = 4e4, 8e5, 200  # agent-steps in a run
+_WORK, _FEWEST_AGENTS = (4e4, 8e5), 200  # the first and the most agent-steps in a run
 _MARGIN_SOUGHT = 0.2  # of the tolerance
 _LEAST_VALUE = 1e-8  # of the mean reproductive value
 _RANDOM_STREAM = 3
@@ -107,9 +107,15 @@ def compare_growth_rates(
     return settled, found
 
 
-def _growth_rate(
-    choice: LongRunGrid, reading: Reading, density: Density, workers: Workers, tolerance: float
+def agents_rate(
+    choice: LongRunGrid,
+    reading: Reading,
+    density: Density,
+    workers: Workers,
+    sought: float,
+    work: tuple[float, float] = _WORK,
 ) -> GrowthRate:
+    """With a margin of about `sought`, if `work`, the first and the most agent-steps in a run, allows it."""
     name, varies = density.species.name, choice.question.environment.kind != "constant"
     key = (name, "stochastic_lambda" if varies else "lambda")
     if key in choice.withheld:
@@ -118,7 +124,7 @@ def _growth_rate(
         raise NotApplicable(
             "in the end nobody is left." if varies else str(choice.reading.kernels[name].refusal)
         )
-    log_rate, margin = agents_growth(choice, density, workers, _MARGIN_SOUGHT * tolerance)
+    log_rate, margin = agents_growth(choice, density, workers, sought, work)
     weather_margin = grid_margin = 0.0
     if varies:  # the agents met the same years as the converged grid, whose own mean has less sampling error
         converged = choice.stochastic_rates(choice.reading)[name]
@@ -129,11 +135,19 @@ def _growth_rate(
         agents, ipm = math.exp(log_rate), reading.values.get(key, 0.0)
     gap, spread = ipm - agents, agents * math.hypot(margin, grid_margin)
     margin = math.hypot(agents * margin, weather_margin)
-    rate = GrowthRate(
+    return GrowthRate(
         name, ipm, agents, agents - margin, agents + margin, gap, gap - spread, gap + spread, varies
     )
-    if abs(gap) - spread <= tolerance:
+
+
+def _growth_rate(
+    choice: LongRunGrid, reading: Reading, density: Density, workers: Workers, tolerance: float
+) -> GrowthRate:
+    rate = agents_rate(choice, reading, density, workers, _MARGIN_SOUGHT * tolerance)
+    if rate.gap_low <= tolerance and rate.gap_high >= -tolerance:
         return rate
+    name, gap = rate.species, rate.gap
+    key = (name, "stochastic_lambda" if rate.stochastic else "lambda")
     why = "No grid was found that agrees with them, so trust the agents."
     if abs(choice.reading.values[key] - reading.values.get(key, 0.0)) > abs(gap) / 2:
         reading.values.setdefault(key, 0.0)
@@ -155,7 +169,7 @@ def _gap_between_grids(choice: LongRunGrid, reading: Reading, name: str) -> tupl
 
 
 def agents_growth(
-    choice: LongRunGrid, density: Density, workers: Workers, sought: float
+    choice: LongRunGrid, density: Density, workers: Workers, sought: float, work: tuple[float, float]
 ) -> tuple[float, float]:
     """Log λ and half its 95% interval. When years differ, it is less the converged grid's in the same years.
 
@@ -190,10 +204,9 @@ def agents_growth(
             )
         return _averaged(logs - baseline[:, None])
 
-    _, noise, _ = batch(0, _FIRST_WORK)
-    mean, noise, drift = batch(
-        1, float(np.clip(_FIRST_WORK * (noise / sought) ** 1.5, 2 * _FIRST_WORK, _MOST_WORK))
-    )
+    first, most = work
+    _, noise, _ = batch(0, first)
+    mean, noise, drift = batch(1, float(np.clip(first * (noise / sought) ** 1.5, 2 * first, most)))
     return mean, noise + drift + 1e-12
 
 

@@ -44,7 +44,7 @@ def _list_parameters(scenario: "Scenario") -> None:
     for species in model.species:
         traits = [f"{one.name} {one.low:g} to {one.high:g} {one.unit}".strip() for one in species.traits]
         states = f"; states {', '.join(map(str, species.states))}" if species.states else ""
-        say(f"{species.name}: {', '.join(traits)}{states}.")
+        say(f"{species.name}: {', '.join(traits) or 'no traits'}{states}.")
     if weather := scenario.first_years(1).weather:
         say(f"A weather file has the columns step, {', '.join(weather)}.")
     if sets := scenario.parameter_sets:

@@ -23,7 +23,12 @@ def command(
         ),
     ] = None,
     eviction: Annotated[
-        str, typer.Option(metavar="none|renormalise|pile", help="What the ladder's grids do at the edges.")
+        str,
+        typer.Option(
+            metavar="CHOICE",
+            help="What the ladder's grids do at the edges: none, renormalise, pile, or ipmr's "
+            "truncated_distributions or discrete_extrema.",
+        ),
     ] = "renormalise",
     **options: Any,
 ) -> None:

@@ -46,6 +46,7 @@ class CompareResult(Result):
             name = "-".join([*species, function.replace("_", "-")])
             return Chart(name, caption, partial(self._draw, function, *species))
 
+        with_traits = [name for name, traits in self.summary["model"]["traits"].items() if traits]
         alike = "Both sides' traits, in the same bins."
         long_run = (
             "The IPM's long-run growth rate less that of agents, who have no grid, with its 95% interval."
@@ -57,12 +58,12 @@ class CompareResult(Result):
         )
         return [
             chart("trajectories", "Agents and the IPM, from the same start and in the same weather."),
-            *(chart("distributions", alike, name) for name in self.summary["model"]["species"]),
+            *(chart("distributions", alike, name) for name in with_traits),
             *([] if self.summary["convergence_slope"] is None else [chart("convergence", falls)]),
             *([chart("growth_rates", long_run)] if "growth_rates" in self.tables else []),
             chart("split", parts),
             chart("largest_gaps", "Each quantity at its worst step. The 95% intervals all hold at once."),
-            chart("traits", "Each trait's mean and standard deviation."),
+            *([chart("traits", "Each trait's mean and standard deviation.")] if with_traits else []),
         ]
 
     def _draw(self, function: str, *species: str) -> Any:

@@ -51,9 +51,10 @@ def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
     owners = [one for one in summary["model"]["species"] if column.startswith((f"{one}_mean_", f"{one}_sd_"))]
     line = ipm[column].to_numpy()
     if owners:  # traits exist only where there are animals
-        weights = result.series[owners[-1]].to_numpy().reshape(runs.shape)
+        counted = summary.get("columns_with_traits", {}).get(owners[-1], owners[-1:])
+        weights = result.series[counted].sum(axis=1).to_numpy().reshape(runs.shape)
         mean = np.ma.filled(np.ma.average(np.ma.array(runs, mask=weights == 0), 0, weights), np.nan)
-        runs, line = np.where(weights > 0, runs, mean), np.where(ipm[owners[-1]] > 0, line, np.nan)
+        runs, line = np.where(weights > 0, runs, mean), np.where(ipm[counted].sum(axis=1) > 0, line, np.nan)
     low, high = np.quantile(runs, [0.025, 0.975], axis=0)
     axes.fill_between(years, low, high, color=colour, alpha=0.35, lw=0, label=f"{name}: 95% of runs")
     axes.plot(years, mean, color=colour, lw=1.5 * thin, label=f"{name}: mean")

@@ -61,6 +61,7 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
         },
         "stationary_from_step": stationary_from(experiment.scenario),
         "mesa_check": comparison.mesa_check,
+        "columns_with_traits": {one.name: one.measured_columns for one in experiment.scenario.model.species},
     }
 
 

@@ -243,11 +243,15 @@ class Species:
         """Those over which the means of traits and of reported quantities are taken."""
         return tuple(filter(self.has_traits, self.state_list)) or self.state_list
 
-    def number_measured(self, series: Any) -> Any:
-        """By step of a series, the number in those states."""
+    @cached_property
+    def measured_columns(self) -> list[str]:
+        """The columns of a series that count the individuals in those states."""
         if not (self.traits and self.traitless):
-            return series[self.name]
-        return sum(series[f"{self.name}_in_{state}"] for state in self.measured_states)
+            return [self.name]
+        return [f"{self.name}_in_{state}" for state in self.measured_states]
+
+    def number_measured(self, series: Any) -> Any:
+        return sum(series[column] for column in self.measured_columns)
 
     @cached_property
     def breeding_kills(self) -> bool:

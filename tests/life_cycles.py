@@ -79,7 +79,9 @@ def monocarp():
         births="survivors_fatal",
         reproduction=[
             Reproduction(
-                "seeds", litter=lambda x, p, env: NegativeBinomial(2.0, 1.5), offspring=lambda x, p, env: Become("seed")
+                "seeds",
+                litter=lambda x, p, env: NegativeBinomial(2.0, 1.5),
+                offspring=lambda x, p, env: Become("seed"),
             ),
             Reproduction(
                 "seedlings",
@@ -146,7 +148,9 @@ def fish_kernel():
 
 def shrub(correlation=0.7):
     def growth(x, p, env):
-        return Correlated(Normal(0.5 * x.height + 0.1 * x.width, 0.7), Normal(0.5 * x.width, 0.8), correlation)
+        return Correlated(
+            Normal(0.5 * x.height + 0.1 * x.width, 0.7), Normal(0.5 * x.width, 0.8), correlation
+        )
 
     species = Species(
         "shrub",
@@ -172,7 +176,9 @@ def shrub_kernel(cells, correlation=0.7):
     means = np.column_stack([0.5 * height + 0.1 * width, 0.5 * width])
     growth = normal([0.7, 0.8], correlation).pdf(points[:, None] - means)
     young = normal([0.7, 0.7], -0.4).pdf(points - [-0.5, -0.3])[:, None]
-    return h**2 * (special.expit(0.5 + 0.8 * height * width) * growth + 0.7 * special.expit(height + width) * young)
+    return h**2 * (
+        special.expit(0.5 + 0.8 * height * width) * growth + 0.7 * special.expit(height + width) * young
+    )
 
 
 def rosette():

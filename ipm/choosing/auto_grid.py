@@ -65,7 +65,8 @@ def ranges_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[GridLadd
         world.run(survey)
         for name, traits in survey.traits.items():
             leaks = np.array([np.maximum(one.evicted, one.founders) for one in traits])
-            reading.note(survey, name, "numbers", leaks)
+            if traits:
+                reading.note(survey, name, "numbers", leaks)
         return reading
 
     if not can_widen(ladder):

@@ -48,6 +48,11 @@ class GridLadder:
         self._wanted = {species.name: self._for_the_noise(species) for species in self.free}
         self._made: dict[str, list[Density]] = {}
 
+    @property
+    def can_refine(self) -> bool:
+        """Counts and states have their cells given, so without a continuous trait all levels are alike."""
+        return any(not trait.whole for species in self.free for trait in species.traits)
+
     def on(self, ranges: Mapping[str, Ranges | None]) -> "GridLadder":
         return self if ranges == self.ranges else GridLadder(self.scenario, ranges, self.given, self.steps)
 
@@ -80,7 +85,7 @@ class GridLadder:
         """At least up to level 1, and then for as long as they are affordable."""
         for number in count(first):
             grids = self.level(number)
-            if number > 1 and not (grids != self.level(number - 1) and self.affords(grids)):
+            if number > 1 and not (self.can_refine and self.affords(grids)):
                 return
             yield grids
 

@@ -71,15 +71,17 @@ class LongRunGrid:
         return list(_what_widening_did(self))
 
     def cell_error(self, key: Key) -> float:
-        """From one measure's values on the last levels.
-
-        The margin covers an error that falls only in proportion to the cells' width, or unsteadily.
-        """
+        """From one measure's values on the last levels."""
         values = np.array([one.values.get(key, math.nan) for one in self.readings])
         if len(values) < 2 or not np.isfinite(values).all():
             return math.inf
-        ratio = min(map(self.ladder.ratio, self.reading.grids.values())) ** (len(values) - 1)
-        return float(np.abs(values[:-1] - values[-1]).max()) * max(2.0, 1 / (ratio - 1))
+        return float(np.abs(values[:-1] - values[-1]).max()) * self.margin
+
+    @property
+    def margin(self) -> float:
+        """It covers an error that falls only in proportion to the cells' width, or unsteadily."""
+        ratio = min(map(self.ladder.ratio, self.reading.grids.values())) ** (len(self.readings) - 1)
+        return max(2.0, 1 / (ratio - 1))
 
     def error(self, key: Key) -> float:
         """Of the finest reading, from its cells and its range."""
@@ -255,6 +257,7 @@ def _refine(found: LongRunGrid, first: int, bar: "Bar") -> None:
             cheap = work(grids) < _CHEAP_ENTRIES * question.scenario.model.steps_per_year
             smooth = all(
                 len(one.traits) > 1
+                or one.traits[0].whole
                 or grids[one.name].cells[0] >= min(_SMOOTH_PLOTS, _SMOOTH_OVER_STATES / len(one.state_list))
                 for one in ladder.free
             )

@@ -193,7 +193,7 @@ class LongRun:
                 reading.values[name, measure] = value
                 assert found.growth is not None
                 reading.doubts[name, measure] = (_LEAST_ERROR + found.growth.residual) * max(abs(value), 1.0)
-            if edges:
+            if edges and density.species.traits:
                 self._weigh_edges(reading, density, found)
         if self.environment.kind != "constant":
             self._project(reading, edges)
@@ -241,7 +241,7 @@ class LongRun:
         for density, column in zip(reading.populations, logs.T, strict=True):
             name = density.species.name
             reading.values[name, "stochastic_lambda"] = float(np.exp(column[burn_in(len(logs)) :].mean()))
-            if edges:
+            if edges and density.species.traits:
                 leaving = np.array([trait.leaving for trait in survey.traits[name]]) / len(logs)
                 leaks = leaving * _at_edges(density, guide.value[name])
                 reading.note(survey, name, "stochastic_lambda", leaks)
@@ -255,7 +255,8 @@ class LongRun:
             for measure, (value, error) in found.numbers(name).items():
                 reading.values[name, measure], reading.doubts[name, measure] = value, error
         for name, traits in survey.traits.items() if edges else ():
-            reading.note(survey, name, "mean_number", np.array([trait.evicted for trait in traits]))
+            if traits:
+                reading.note(survey, name, "mean_number", np.array([trait.evicted for trait in traits]))
 
 
 def _over_life(kernel: YearKernel, start: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ _WORTH_NAMING = 0.1  # of the tolerance
 _LEAST_SHARE, _LEAST_LEAK = 1e-3, 1e-7  # of a species: in cells that a threshold cuts, and past an edge
 _ON_THE_EDGE = 0.01  # of a cell's width
 _WIDEST_BIN_SDS = 0.5  # integrating over a bin adds width² / 12 to each step's variance
-_EVICTED = EVICTED | {"renormalise": "are spread over the range"}
+_EVICTED = EVICTED | dict.fromkeys(("renormalise", "truncated_distributions"), "are spread over the range")
 
 
 class Cause(NamedTuple):
@@ -154,7 +154,7 @@ def _divided_cells(density: Density, probe: Probe, occupancy: np.ndarray) -> Ite
         for one in upright[index]:
             if (share := occupancy[cut(index, one.at)].sum()) >= _LEAST_SHARE:
                 yield sentence(one, f"at {trait.words} {_amount(one.at, trait)}", share)
-    if len(traits) == 1:
+    if len(traits) < 2:
         return
     slanting: dict[str, list[tuple[float, int, Threshold]]] = {}
     for row, thresholds in enumerate(probe.across(mesh.first.nodes)):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...ecology.errors import unknown_name
 from ...ipm.choosing.long_run_grid import NAMES
-from ...ipm.grid import EVICTIONS, QUADRATURES, grid_text
+from ...ipm.grid import EVICTIONS, IPMR_EVICTIONS, NO_GRID, QUADRATURES, grid_text
 from ...readers.options import check_share
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
@@ -35,6 +35,8 @@ class MeshAdvice(Result):
         return self.summary["recommended_grid"]
 
     def lines(self) -> list[str]:
+        if self.recommended_grid == NO_GRID:
+            return [text.NO_TRAITS]
         return list(text.sentences(self))
 
     def tone(self) -> Tone:
@@ -43,10 +45,10 @@ class MeshAdvice(Result):
     def charts(self) -> list[Chart]:
         from . import plots
 
-        return plots.charts(self)
+        return [] if self.recommended_grid == NO_GRID else plots.charts(self)
 
     def page_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
-        return text.page_tables(self)
+        return [] if self.recommended_grid == NO_GRID else text.page_tables(self)
 
     def shown_tables(self) -> dict[str, str]:
         return {"ladder": "Every grid tried. `error` is a share: 0.01 is 1%."}
@@ -70,7 +72,8 @@ def mesh(
                generation time or an equilibrium; 0.01 is 1%. That of λ is a hundredth of it.
     rules:     quadrature rules to try, of "nodes", "midpoint", "bins", "gauss", "panels" and "adaptive".
                Default: all that may suit the model.
-    eviction:  what the ladder's grids do at the range's edges: "none", "renormalise" or "pile".
+    eviction:  what the ladder's grids do at the range's edges: "none", "renormalise" or "pile"; or
+               ipmr's "truncated_distributions" or "discrete_extrema".
     grid:      the grid to examine. Default: the published one, or else midpoints on the traits' ranges.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
@@ -80,8 +83,8 @@ def mesh(
     for name in chosen:
         if name not in QUADRATURES:
             raise unknown_name("quadrature rule", name, QUADRATURES)
-    if eviction not in EVICTIONS:
-        raise unknown_name("eviction choice", eviction, EVICTIONS)
+    if eviction not in EVICTIONS + IPMR_EVICTIONS:
+        raise unknown_name("eviction choice", eviction, EVICTIONS + IPMR_EVICTIONS)
     check_job(given, "ipm")
     judged = given.shortened(MOST_YEARS)
     settings = {"tolerance": tolerance, "rules": chosen, "eviction": eviction}

@@ -28,6 +28,7 @@ _REFERENCE_SHARE, _CHEAP_REFERENCE_ERROR = 0.2, 1e-8  # of the tolerance; and wh
 _TOP_LEVEL_FOR_ONE_TRAIT = 6  # they cost little, and show how slowly some quadratures converge
 _MOST_TEXTBOOK_CELLS = 3000  # along one trait, under a quadrature that spaces them evenly
 _MOST_EVEN_CELLS_IN_VAIN = 6000
+_USUAL_CELLS = ((), (100,), (50, 50))  # by the number of traits
 
 
 class Trial(NamedTuple):
@@ -91,7 +92,7 @@ class MeshStudy:
 
     @property
     def reference_quadrature(self) -> str:
-        return next(iter(self.reference.grids.values())).quadrature
+        return next((grid.quadrature for grid in self.reference.grids.values() if grid.cells), "panels")
 
     def recommended(self) -> Trial | None:
         """The trusted grid with the fewest cells, or else the reference if that alone will do."""
@@ -144,17 +145,19 @@ def study_mesh(
 
     examined = examined_grids(scenario)
     *_, finest = takewhile(
-        lambda number: number < 2 or ladder.affords(ladder.level(number, wide=True)), count()
+        lambda number: number < 2 or (ladder.can_refine and ladder.affords(ladder.level(number, wide=True))),
+        count(),
     )
     numbers = range(min(finest - 2, 0), finest + 1)
     refined = refine(scenario, (ladder.level(n, wide=True) for n in numbers), lambda g: trial(g).run, settled)
     top, reference = numbers[len(refined.levels) - 1], refined.levels[-1]
-    tried = quadratures or _suitable_quadratures(reference)
+    tried = quadratures or (_suitable_quadratures(reference) if ladder.can_refine else ["panels"])
     wanted = {name: _quadrature_ladder(ladder, name, top, eviction) for name in tried}
     narrow = ladder.on({name: grid.ranges for name, grid in examined.items() if grid.ranges})
     alike = all(grid.quadrature == reference[name].quadrature for name, grid in narrow.level(0).items())
     fine = narrow.level(max(top - 2, 0) if alike else 1, wide=True)
-    evictions = {choice: _all(fine, eviction=choice) for choice in EVICTIONS}
+    choices = dict.fromkeys([*EVICTIONS, *(grid.eviction for grid in examined.values())])
+    evictions = {choice: _all(fine, eviction=choice) for choice in choices}
     same_cells = _all(examined, quadrature="panels")
     others = [examined, same_cells, *evictions.values()]
     trials("Running the grids", [*others, *(grids for one in wanted.values() for grids in one)])
@@ -208,9 +211,12 @@ def _suitable_quadratures(reference: Grids) -> list[str]:
 
 def _quadrature_ladder(ladder: GridLadder, quadrature: str, top: int, eviction: str) -> list[dict[str, Grid]]:
     start, first = ladder.level(0), _COARSEST_LEVEL
-    one_trait = all(len(grid.cells) == 1 for grid in start.values())
-    own = next(iter(start.values())).quadrature
-    while one_trait and max(grid.cells[0] for grid in ladder.level(first).values()) > 2 * _COARSEST_CELLS:
+    if not ladder.can_refine:
+        return [_all(start, quadrature=quadrature, eviction=eviction)]
+    one_trait = all(len(grid.cells) <= 1 for grid in start.values())
+    continuous = [one.name for one in ladder.free if not all(trait.whole for trait in one.traits)]
+    own = start[continuous[0]].quadrature
+    while one_trait and max(ladder.level(first)[name].cells[0] for name in continuous) > 2 * _COARSEST_CELLS:
         first -= 1
     last = top - 1 if quadrature == own else max(top, _TOP_LEVEL_FOR_ONE_TRAIT if one_trait else 0)
     levels = [ladder.level(number, wide=True) for number in range(first, last + 1)]
@@ -219,7 +225,7 @@ def _quadrature_ladder(ladder: GridLadder, quadrature: str, top: int, eviction: 
         """Even cells cannot follow noise that needs "adaptive", and many of them are slow."""
         most = _MOST_EVEN_CELLS_IN_VAIN if own == "adaptive" else math.inf
         return ladder.affords(grids) and all(
-            max(grid.cells) <= _MOST_TEXTBOOK_CELLS and math.prod(grid.cells) <= most
+            max(grid.cells, default=0) <= _MOST_TEXTBOOK_CELLS and math.prod(grid.cells) <= most
             for grid in grids.values()
         )
 
@@ -236,7 +242,7 @@ def examined_grids(scenario: Scenario) -> dict[str, Grid]:
     if read_grids(scenario.grid, model):
         return read_grids(settle_grid(scenario).grid, model)
     usual = {
-        one.name: Grid((100,) if len(one.traits) == 1 else (50, 50), "midpoint") for one in model.species
+        one.name: Grid(_USUAL_CELLS[len(one.traits)], "midpoint").fitted_to(one) for one in model.species
     }
     return usual | (read_grids("published", model) if model.published_grid else {})
 

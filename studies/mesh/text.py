@@ -11,6 +11,7 @@ from ...wording import listed, percent
 from .study import RATE_SHARE
 
 _DETAILS_SHOWN = 4
+NO_TRAITS = "This is a matrix model: it has states and no traits. It needs no grid, and has no mesh error."
 
 
 def heading(words: str) -> str:

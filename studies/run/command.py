@@ -11,6 +11,7 @@ from ...ecology.limits import check_memory
 from ...ecology.scenario import Scenario, scale_text
 from ...ecology.world import FLOWS, Trajectory
 from ...ipm.choosing.settle import audited_grid
+from ...ipm.grid import NO_GRID
 from ...readers.options import check_whole
 from ...readers.overlay import read_overlay
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
@@ -55,7 +56,12 @@ class Run(Result):
         engine, scenario = self.summary["engine"], self.summary["scenario"]
         text = f"Ran {self.summary['model']['name']} as {_ENGINE_WORDS[engine]} with seed {scenario['seed']}"
         if engine == "ipm":
-            return f"{text}, on the grid {scenario['grid']}."
+            grid = scenario["grid"]
+            return (
+                f"{text}. With no traits, that is a matrix model."
+                if grid == NO_GRID
+                else f"{text}, on the grid {grid}."
+            )
         if (scale := scenario.get("scale", 1)) != 1:
             whose = "their species'" if isinstance(scale, dict) else "the"
             return f"{text}, at scale {scale_text(scale)}. Numbers are divided by {whose} scale."
@@ -77,7 +83,7 @@ class Run(Result):
         means, states, flows = of_species("mean_"), of_species("in_"), of_species(*FLOWS[:2])
         groups = {
             "abundance": ("Numbers through time.", amounts),
-            "traits": ("Means over the living. An extinct species' means are 0.", means),
+            "traits": ("Means over the living that have traits. Where there are none, a mean is 0.", means),
             "states": ("Numbers in each state.", states),
             "births-and-deaths": ("Each value belongs to the step that has just ended.", flows),
         }

@@ -32,7 +32,7 @@ def assess(scenario: Scenario, question: Question, workers: Workers) -> "Assessm
     if scenario.model.has_feedback:
         return Assessment(audited_grid(scenario), question, workers).run()
     try:
-        long = LongRun.of(scenario.with_values(scenario.values_at(0)))  # as they are from the start
+        long = LongRun.of(scenario.with_opening_events_for_good())  # as they are from the start
         settled, choice, reading = grid_for_the_long_run(long, scenario, workers.bar)
     except (NotApplicable, RuleError) as reason:
         found = Assessment(audited_grid(scenario), question, workers).run()

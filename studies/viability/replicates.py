@@ -19,7 +19,7 @@ PER_SEQUENCE = 3
 
 
 def _run(scenario: Scenario, engine: str, per_sequence: int | None, replicate: int) -> Trajectory:
-    if per_sequence and scenario.model.weather and scenario.weather_table is None:
+    if per_sequence and scenario.years_follow_the_seed:
         scenario = scenario.replace(weather_sequence=replicate // per_sequence)
     run, names = simulate(scenario, engine, replicate), scenario.model.species_names
     weather = zlib.crc32(b"".join(column.tobytes() for column in scenario.weather.values()))

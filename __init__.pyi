@@ -11,6 +11,7 @@ from .studies.sweep.command import sweep as sweep
 from .studies.calibrate.command import calibrate as calibrate
 from .studies.reproduce.command import reproduce as reproduce
 from .studies.census.command import census as census
+from .studies.padrino.command import padrino as padrino
 
 from .agents.animal import Animal as Animal
 from .agents.elk_and_wolves import Elk as Elk

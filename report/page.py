@@ -41,7 +41,7 @@ def _cell(value: Any, kind: str) -> str:
     return number(value) if kind == "number" else str(value)
 
 
-def _table(name: str, caption: str, table: pd.DataFrame) -> dict[str, Any]:
+def _table(name: str, caption: str, table: pd.DataFrame, most: int = MOST_ROWS) -> dict[str, Any]:
     kinds = column_kinds(table)
     return {
         "name": name,
@@ -49,9 +49,16 @@ def _table(name: str, caption: str, table: pd.DataFrame) -> dict[str, Any]:
         "columns": kinds,
         "rows": [
             [(_cell(value, kind), kind) for value, kind in zip(row, kinds.values(), strict=True)]
-            for row in table.head(MOST_ROWS).itertuples(index=False)
+            for row in table.head(most).itertuples(index=False)
         ],
         "length": len(table),
+    }
+
+
+def _folded(name: str, caption: str, table: pd.DataFrame) -> dict[str, Any]:
+    remarks = list(table["remark"]) if "remark" in table else [""] * len(table)
+    return _table(name, caption, table.drop(columns="remark", errors="ignore"), len(table)) | {
+        "remarks": remarks
     }
 
 
@@ -78,6 +85,7 @@ def report_page(result: "Result", pictures: Mapping[str, "Picture"]) -> str:
             charts=charts,
             leading_tables=[_table(*entry) for entry in result.page_tables()],
             tables=[_table(name, text, result.tables[name]) for name, text in result.shown_tables().items()],
+            folded_tables=[_folded(*entry) for entry in result.folded_tables()],
             parameters=parameters,
             origins=Counter(row["origin"] for row in parameters.values()),
             texts=result.texts(),

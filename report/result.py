@@ -101,6 +101,10 @@ class Result:
         """Tables made for the page alone, each with a heading and a caption. They come before the plots."""
         return []
 
+    def folded_tables(self) -> list[tuple[str, str, pd.DataFrame]]:
+        """Like `page_tables`, but whole, last, and folded away. A column `remark` goes under its row."""
+        return []
+
     def title(self) -> str:
         name = self.summary.get("model", {}).get("name")
         return f"ipmtwin {self.command}" + (f": {name}" if name else "")

@@ -24,6 +24,7 @@ NAMES = [
     "calibrate",
     "reproduce",
     "census",
+    "padrino",
     "list",
     "init",
     "app",

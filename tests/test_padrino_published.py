@@ -91,6 +91,8 @@ def test_an_increment_is_truncated_where_size_next_leaves_the_range(read):
         ),
         (entry(rates={"f": "rep(1, 1e12 * max(size_1))"}), r"VitalRateExpr.txt, row 3 .*the limit is"),
         (entry(rates={"f": "1:7"}), "IpmKernels.txt, row 2 .*7 values does not fit"),
+        (seed_bank(rates={"d": "Unif(1, 1)"}), "VitalRateExpr.txt, row 4 .*d is infinite or not a number,"),
+        (entry({"F": "1e308"}), "too large to compute with"),
         (seed_bank("d"), "size_2 is the size of a discrete state"),
         (entry({"F": "-d"}), "largest eigenvalue is not a positive number"),
         (

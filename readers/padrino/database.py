@@ -4,22 +4,23 @@ import hashlib
 import itertools
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
 from ...ecology.errors import InputError
 from ..text import FilePath
-from .entries import Domain, Entry, EnvironmentRow, Kernel, Metadata, VitalRate
+from .entries import Domain, Entry, Kernel, Metadata, VitalRate
 from .evaluation import evaluate
-from .formulas import DENSITIES, NAME, Call, Node, Text, names_in, parse, walk
+from .formulas import DENSITIES, Call, Node, names_in, parse, walk
 from .labels import file_stems, read_metadata
-from .tables import COLUMNS, Record, find_tables, read_records
+from .tables import COLUMNS, Record, find_tables, located, read_records
+from .variation import read_environment, read_levels
 
-MAX_CELLS, MAX_STATES, MAX_ROWS, MAX_LEVELS = 5000, 200, 500, 1000
+MAX_CELLS = 5000
+MAX_ROWS = {"IpmKernels": 100, "VitalRateExpr": 500, "StateVectors": 100, "EnvironmentalVariables": 200}
 EVICTION_TYPES = ("", "truncated_distributions", "discrete_extrema", "stretched_domain")
 _UNSUPPORTED = {"has_time_lag": "a time lag", "has_age": "age classes", "is_periodic": "seasons"}
 
@@ -83,15 +84,6 @@ def _target(record: Record) -> dict[tuple[str, str], float]:
         return {}
 
 
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Put a table and row before the message of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-
-
 def _entry(ipm_id: str, metadata: Metadata, rows: Rows) -> Entry:
     _check_rows(rows, metadata)
     trait, states = _states(rows)
@@ -105,8 +97,8 @@ def _entry(ipm_id: str, metadata: Metadata, rows: Rows) -> Entry:
         _kernels(rows["IpmKernels"], trait, states),
         tuple(_rate(record) for record in rows["VitalRateExpr"] if record["formula"]),
         _parameters(rows["ParameterValues"]),
-        _environment(rows["EnvironmentalVariables"]),
-        _levels(rows["ParSetIndices"]),
+        read_environment(rows["EnvironmentalVariables"]),
+        read_levels(rows["ParSetIndices"]),
         notes=tuple(dead_ends.values()),
     )
     _check_constant_vectors(entry)
@@ -130,7 +122,7 @@ def _check_rows(rows: Rows, metadata: Metadata) -> None:
     for table in ("Metadata", "StateVectors", "ContinuousDomains", "IpmKernels"):
         if not rows[table]:
             raise records[0].error(f"this id has no row in the table {table}.")
-    for table, limit in (("IpmKernels", MAX_ROWS), ("VitalRateExpr", MAX_ROWS), ("StateVectors", MAX_STATES)):
+    for table, limit in MAX_ROWS.items():
         if len(rows[table]) > limit:
             raise rows[table][limit].error(f"an entry may have at most {limit} rows in this table.")
     first, *others = rows["Metadata"]
@@ -152,19 +144,13 @@ def _check_rows(rows: Rows, metadata: Metadata) -> None:
             )
 
 
-def _name(record: Record, text: str) -> str:
-    if not re.fullmatch(NAME, text) or len(text) > 200:
-        raise record.error(f"{text[:40]!r} is not a name.")
-    return text
-
-
 def _states(rows: Rows) -> tuple[Domain, tuple[str, ...]]:
     domain, *others = rows["ContinuousDomains"]
     for other in others:
         if any(other[column] != domain[column] for column in ("state_variable", "lower", "upper")):
             raise other.error("this is a second trait or range, and only entries with one can be read.")
     name, lower, upper = (
-        _name(domain, domain["state_variable"]),
+        domain.as_name(domain["state_variable"]),
         domain.number("lower"),
         domain.number("upper"),
     )
@@ -172,7 +158,7 @@ def _states(rows: Rows) -> tuple[Domain, tuple[str, ...]]:
         raise domain.error(f"lower ({lower:g}) must be below upper ({upper:g}), and both finite.")
     cells: dict[str, int] = {}
     for record in rows["StateVectors"]:
-        state, bins = _name(record, record["expression"].removeprefix("n_")), record.number("n_bins")
+        state, bins = record.as_name(record["expression"].removeprefix("n_")), record.number("n_bins")
         if state in cells:
             raise record.error(f"the state {state!r} is listed twice.")
         if state == name and not (2 <= bins <= MAX_CELLS and bins.is_integer()):
@@ -189,7 +175,7 @@ def _dead_ends(records: list[Record], states: tuple[str, ...]) -> dict[str, str]
     """Discrete states that a general model's kernels enter but StateVectors lacks, each with a sentence."""
     starts = {record["domain_start"] for record in records}
     return {
-        _name(record, end): f"{record.where} sends individuals to {end!r}, which StateVectors does not list "
+        record.as_name(end): f"{record.where} sends individuals to {end!r}, which StateVectors does not list "
         "and no kernel leaves. That may be a slip for another state; as written, they are lost."
         for record in records
         if len(states) > 1 and (end := record["domain_end"]) not in (*states, *starts)
@@ -207,7 +193,7 @@ def _sides(record: Record) -> tuple[str, Node]:
 def _kernels(records: list[Record], trait: Domain, states: tuple[str, ...]) -> tuple[Kernel, ...]:
     kernels: dict[str, Kernel] = {}
     for record in records:
-        name, start, end = _name(record, record["kernel_id"]), record["domain_start"], record["domain_end"]
+        name, start, end = record.as_name(record["kernel_id"]), record["domain_start"], record["domain_end"]
         for state in (start, end):
             if state not in states:
                 raise record.error(f"{state[:40] or 'NA'!r} is not a state. They are {', '.join(states)}.")
@@ -220,10 +206,6 @@ def _kernels(records: list[Record], trait: Domain, states: tuple[str, ...]) -> t
     return tuple(kernels.values())
 
 
-def _items(text: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^;,\s]+", text))
-
-
 def _rate(record: Record) -> VitalRate:
     name, expression = _sides(record)
     kind = record["model_type"].casefold()
@@ -232,9 +214,9 @@ def _rate(record: Record) -> VitalRate:
     density = any(isinstance(part, Call) and part.function in DENSITIES for part in walk(expression))
     if density and kind == "evaluated":
         raise record.error("the formula holds a density, so its model_type must be Substituted.")
-    kernels, process = _items(record["kernel_id"]), record["demographic_parameter"]
+    kernels, process = record.items("kernel_id"), record["demographic_parameter"]
     return VitalRate(
-        _name(record, name), expression, density, kernels, process, record.where, record["formula"]
+        record.as_name(name), expression, density, kernels, process, record.where, record["formula"]
     )
 
 
@@ -249,67 +231,6 @@ def _parameters(records: list[Record]) -> dict[str, float]:
             if values.setdefault(name, value) != value:
                 raise record.error(f"{name[:60]!r} is defined twice, as {values[name]:g} and {value:g}.")
     return values
-
-
-def _environment(records: list[Record]) -> tuple[EnvironmentRow, ...]:
-    """Constants first. A draw whose arguments are not their names takes its own variable's, in order."""
-    rows: dict[str, EnvironmentRow] = {}
-    for record in sorted(records, key=lambda record: bool(record["env_function"])):
-        name, drawn = _name(record, record["vr_expr_name"]), bool(record["env_function"])
-        if name in rows:
-            raise record.error(f"{name!r} is defined twice, here and in {rows[name].where}.")
-        text = record["env_function"] or re.sub(r"^([+-]?\d+),(\d+)$", r"\1.\2", record["env_range"])
-        constants = {row.name: evaluate(row.expression, {}) for row in rows.values() if not row.drawn}
-        own = [row.name for row in rows.values() if row.variable == record["env_variable"] and not row.drawn]
-        with located(record.where):
-            expression = parse(text) if not drawn else _draw(text, own, set(constants))
-            if not drawn:
-                evaluate(expression, {})
-        rows[name] = EnvironmentRow(name, expression, drawn, record["env_variable"], record.where)
-    return tuple(rows.values())
-
-
-def _draw(text: str, own: list[str], constants: set[str]) -> Call:
-    draw = parse(f"{text}({', '.join(own)})" if re.fullmatch(NAME, text) else text)
-    if not isinstance(draw, Call) or draw.function not in (*DENSITIES, "MVN", "sample"):
-        raise InputError(f"a yearly draw must be one of {', '.join(DENSITIES)}, MVN and sample.")
-    if unknown := [name for name in names_in(draw) if name not in constants]:
-        if len(own) != len(draw.arguments) + len(draw.keywords):
-            raise InputError(f"{unknown[0][:60]!r} is not defined in this table.")
-        return _draw(draw.function, own, constants)
-    return draw
-
-
-def _index_values(record: Record, column: str) -> list[str]:
-    with located(record.where):
-        node = parse(record[column])
-        values: list[str] = []
-        for part in node.arguments if isinstance(node, Call) and node.function == "c" else (node,):
-            numbers = () if isinstance(part, Text) else evaluate(part, {}).ravel()[: MAX_LEVELS + 1]
-            values += [part.value] if isinstance(part, Text) else [f"{number:.15g}" for number in numbers]
-    return values
-
-
-def _levels(records: list[Record]) -> dict[str, dict[str, str]]:
-    indices: dict[str, list[str]] = {}
-    dropped: set[str] = set()
-    for record in records:
-        index, values = _name(record, record["vr_expr_name"]), _index_values(record, "range")
-        if indices.setdefault(index, values) != values:
-            raise record.error(f"the index {index!r} is defined twice.")
-        if math.prod(map(len, indices.values())) > MAX_LEVELS:
-            raise record.error(f"an entry may have at most {MAX_LEVELS:,} parameter sets.")
-        for value, count in Counter(values).items():
-            if count > 1 or not re.fullmatch(r"[\w.+-]{1,100}", value):
-                raise record.error(f"each level must be a different word or number, unlike {value[:40]!r}.")
-        as_code = record["drop_levels"].startswith(("c(", "'", '"'))
-        dropped.update(_index_values(record, "drop_levels") if as_code else _items(record["drop_levels"]))
-    combinations = itertools.product(*indices.values())
-    levels = {"_".join(values): dict(zip(indices, values, strict=True)) for values in combinations}
-    levels = {name: values for name, values in levels.items() if name not in dropped}
-    if not levels:
-        raise records[0].error("no parameter set is left.")
-    return levels
 
 
 def _check_constant_vectors(entry: Entry) -> None:

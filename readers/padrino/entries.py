@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from ...ecology.errors import InputError, unknown_name
@@ -143,6 +144,7 @@ class Entry:
         entry = replace(self, kernels=kernels, rates=rates, levels={level: {}}, level=level)
         for kernel in entry.kernels:
             entry.rates_of(kernel)
+            _refuse_cycles({rate.name: rate for rate in rates if kernel.id in rate.kernels})
         return entry
 
     def rates_of(self, kernel: Kernel) -> dict[str, VitalRate]:
@@ -158,8 +160,7 @@ class Entry:
         def visit(user: Kernel | VitalRate, path: tuple[str, ...]) -> _Size:
             for name in names_in(user.expression):
                 if name in path:
-                    circle = " → ".join((*path[path.index(name) :], name))
-                    raise InputError(f"{user.where}: the definitions form a cycle: {circle}.")
+                    raise _cycle(user.where, [*path[path.index(name) :], name])
                 if name in needed:
                     continue
                 if rate := self._definition(name, kernel, name in given):
@@ -189,6 +190,18 @@ class Entry:
             if other.expression != rows[0].expression:
                 raise InputError(f"{other.where}: {name!r} is defined twice, here and in {rows[0].where}.")
         return rows[0] if rows else None
+
+
+def _refuse_cycles(rates: Mapping[str, VitalRate]) -> None:
+    """Even among rows that no kernel needs."""
+    try:
+        TopologicalSorter({name: names_in(rate.expression) for name, rate in rates.items()}).prepare()
+    except CycleError as error:
+        raise _cycle(rates[error.args[1][0]].where, error.args[1][::-1]) from None
+
+
+def _cycle(where: str, names: list[str]) -> InputError:
+    return InputError(f"{where}: the definitions form a cycle: {' → '.join(names)}.")
 
 
 def _size(node: Node, sizes: Mapping[str, _Size]) -> _Size:

@@ -6,7 +6,7 @@ Any other vector is 1-D, and a single number is 0-D. Logical values are 0 and 1,
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -22,6 +22,7 @@ Value: TypeAlias = NDArray[np.float64]
 Names: TypeAlias = Mapping[str, ArrayLike] | Callable[[str], ArrayLike]
 
 MAX_LENGTH = 1_000_000  # of a vector that a formula makes, unless the mesh has more points
+_MOST_HELD = 20_000_000
 
 
 def _logical(test: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,6 +73,7 @@ class Evaluator:
         self.look_up = names if callable(names) else names.__getitem__
         self.shape = (cells if family[1] == "C" else 1, cells if family[0] == "C" else 1)
         self.shortened = False  # whether an `ifelse` with one test kept only the first of many values
+        self._held = 0
 
     def __call__(self, node: Node) -> Value:
         with np.errstate(all="ignore"):
@@ -96,7 +98,7 @@ class Evaluator:
         if function in ("==", "!=") and all(isinstance(part, Text) for part in call.arguments):
             return (call.arguments[0] == call.arguments[1]) == (function == "==")
         given = arguments(call) if function in FUNCTIONS else dict(zip("ab", call.arguments, strict=False))
-        values = [self.value(part) for part in given.values()]
+        values = self.all_values(given.values())
         if function != "c" and not all(value.size for value in values):
             raise InputError(f"{function!r} is given a vector with no values.")
         if function in _ELEMENTWISE:
@@ -112,6 +114,19 @@ class Evaluator:
         if function == "rep":
             return self.repeated(**dict(zip(given, values, strict=True)))
         return self.vector_function(function, values)
+
+    def all_values(self, nodes: Iterable[Node]) -> list[Value]:
+        """A function's arguments. With those that the functions around it hold, they must fit in memory."""
+        values, before = [], self._held
+        try:
+            for node in nodes:
+                values.append(self.value(node))
+                self._held += values[-1].size
+                if self._held > _MOST_HELD + 4 * math.prod(self.shape):
+                    raise InputError(f"the formula holds more than {_MOST_HELD:,} values at once.")
+        finally:
+            self._held = before
+        return values
 
     def vector_function(self, function: str, values: list[Value]) -> ArrayLike:
         first = values[0]

@@ -7,6 +7,7 @@ entry whose row it is, and R's way of writing a quotation mark, `\\"`, must be u
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from ...ecology.errors import InputError
 from ..cells import key, number_readings, show, tidy
 from ..rows import Reading, read_sheet
 from ..text import FilePath, decode, drop_controls, read_bytes
+from .formulas import NAME
 
 # The columns that each table must have.
 COLUMNS = {
@@ -59,8 +61,25 @@ class Record:
             raise self.error(f"{column} must be a number, not {self[column][:40] or 'NA'!r}.")
         return readings.get(self.decimal, next(iter(readings.values())))
 
+    def items(self, column: str) -> tuple[str, ...]:
+        return tuple(re.findall(r"[^;,\s]+", self[column]))
+
+    def as_name(self, text: str) -> str:
+        if not re.fullmatch(NAME, text) or len(text) > 200:
+            raise self.error(f"{text[:40]!r} is not a name.")
+        return text
+
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where}: {message}")
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a table and row before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def find_tables(folder: FilePath) -> dict[str, Path]:

@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from ...ecology.errors import InputError
 from ...estimates import margin_of_mean
-from ...readers.padrino.database import located
 from ...readers.padrino.densities import quantile
 from ...readers.padrino.evaluation import Value, evaluate
 from ...readers.padrino.formulas import Call, arguments
+from ...readers.padrino.tables import located
 from .published_kernel import KernelBuilder
 
 RUNS, _PILOTS = 8, 4

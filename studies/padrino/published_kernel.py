@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...ecology.errors import InputError
-from ...readers.padrino.database import MAX_CELLS, located
+from ...readers.padrino.database import MAX_CELLS
 from ...readers.padrino.densities import cdf, pdf
 from ...readers.padrino.entries import Entry, Kernel
 from ...readers.padrino.evaluation import Evaluator, Value, evaluate
 from ...readers.padrino.formulas import Call, Name, Node, arguments, names_in
+from ...readers.padrino.tables import located
 
 MAX_BYTES = 1_500_000_000  # of one kernel's vital rates on the mesh
+_LARGEST = 1e150
 
 
 class _OnMesh(Evaluator):
@@ -100,8 +102,11 @@ class KernelBuilder:
             block = view.on_mesh(view(kernel.expression))
         if view.shortened:
             self.shortened.add(kernel.id)
-        if not np.isfinite(block).all():
-            raise InputError(self._not_finite(view, block))
+        if not (largest := max(block.max(), -block.min())) < _LARGEST:
+            too_large = (
+                f"{kernel.where}: the kernel reaches {largest:.2g}, which is too large to compute with."
+            )
+            raise InputError(too_large if np.isfinite(largest) else self._not_finite(view, block))
         return block if self.entry.general else block * self.width
 
     def matrix(self, environment: Mapping[str, Value] | None = None) -> Value:
@@ -126,7 +131,7 @@ class KernelBuilder:
             if value.ndim != 1 and (failed & ~np.isfinite(value)).sum() == failed.sum():
                 where, name = rate.where, rate.name
                 break
-        sizes = self.sizes[failed.any(axis=0)]
+        sizes = self.sizes[np.broadcast_to(failed.any(axis=0), self.cells)]
         at = (
             f" for {self.entry.trait.name} from {sizes[0]:.4g} to {sizes[-1]:.4g}"
             if block.shape[1] > 1

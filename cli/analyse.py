@@ -24,9 +24,23 @@ def command(
     sensitivities: Annotated[
         bool, typer.Option(help="Work out the growth rate's sensitivity to each parameter.")
     ] = True,
+    passage: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TARGET", help="A size or state to reach, as size=3.2 or adult, for passage times to it."
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Work out the growth rate, life table and sensitivities, or the equilibrium or cycle."""
     from ..studies.analyse.command import analyse
 
-    execute(analyse, scenario, options, horizon=horizon, histories=histories, sensitivities=sensitivities)
+    execute(
+        analyse,
+        scenario,
+        options,
+        horizon=horizon,
+        histories=histories,
+        sensitivities=sensitivities,
+        passage=passage,
+    )

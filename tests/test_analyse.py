@@ -201,10 +201,16 @@ def test_at_equilibrium_each_replaces_itself_and_the_weaker_competitor_goes():
     totals = [Total("voles", "vole"), Total("shrews", "shrew")]
     result = analyse(vole("shrew", 0.75, young(0.3)), vole("vole", 0.75, young(1.0)), shared=totals)
     expected = {"life_expectancy": 4, "lifetime_reproductive_success": 1, "generation_length": 4}
+    first = 1 - np.exp(-0.25)  # the yearly probability of having young
+    waits = 0.75 * (1 - first)
+    expected |= {
+        "reproduction_probability": first / (1 - waits),
+        "age_at_first_reproduction": 1 / (1 - waits),
+    }
     expected |= dict.fromkeys(("mean_number", "low_number", "high_number"), 300)
     assert measures_of(result) == {"shrew": {}, "vole": pytest.approx(expected, rel=1e-4)}
     assert result.summary["extinct"] == ["shrew"]
-    assert draw_everything(result) == ["long-run", "kernel-vole", "distribution-vole"]
+    assert draw_everything(result) == ["long-run", "kernel-vole", "distribution-vole", "ages-vole"]
 
 
 def test_a_swing_that_never_repeats_exactly_gets_an_approximate_period():

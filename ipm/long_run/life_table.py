@@ -4,6 +4,7 @@ Young are first counted, at age 0, one step after they are conceived. Times are 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,9 @@ from .life_cycle import LifeCycle
 from .perron import birth_factors, generation_mode
 from .resolvent import Resolvents
 
-_FOR_EVER = 1e9  # years; rounding hides any rarer death
+FOR_EVER = 1e9  # years; rounding hides any rarer death
 _NEARLY_STATIONARY = 1e-7
+FEW_LEFT = 1e-9  # of a cohort, and of its young
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def over_life(survival: Kernel) -> LinearOperator | None:
     None if some never die.
     """
     lifetime = Resolvents(YearKernel.of(survival).survival).at(1.0)
-    return lifetime if lifetime and (lifetime.T @ np.ones(survival.shape[0])).max() < _FOR_EVER else None
+    return lifetime if lifetime and (lifetime.T @ np.ones(survival.shape[0])).max() < FOR_EVER else None
 
 
 class _Lives:
@@ -101,13 +103,46 @@ def life_table(found: Growth, states: int = 1) -> LifeTable:
     )
 
 
-def _cohort(found: Growth) -> np.ndarray | None:
+def parents_of(found: Growth) -> np.ndarray:
+    """The stable population of breeders, whose young are the cohort. Nobody, if no young go on to breed."""
     if not found.breeding:
-        return None
+        return np.zeros(found.stable.size)
     cells, mode = found.breeding[0]
-    parents = found.stable if found.stable[cells].any() else np.bincount(cells, mode.right, found.stable.size)
-    born = found.cycle.kernel.fertility @ parents
+    return found.stable if found.stable[cells].any() else np.bincount(cells, mode.right, found.stable.size)
+
+
+def _cohort(found: Growth) -> np.ndarray | None:
+    born = found.cycle.kernel.fertility @ parents_of(found)
     return born / born.sum() if born.any() else None
+
+
+def by_age(
+    steps: Sequence[tuple[Kernel, np.ndarray, np.ndarray]], most: int, rate: float | None = None
+) -> np.ndarray:
+    """Survivorship and fecundity, lx and mx, as two rows with a column for each age up to `most` steps.
+
+    Each of the year's `steps` has P, each cell's young, and where that step's part of the cohort starts.
+    Given the population's growth `rate` in a step, the table ends once the rest would add nothing to its
+    sums, or to Euler and Lotka's.
+    """
+    batches = {first + 1: born for first, (_, _, born) in enumerate(steps) if born.any()}
+    whole, rows, young_so_far, weight = sum(born.sum() for born in batches.values()), [], 0.0, 1.0
+    for age in range(most):
+        alive = young = 0.0
+        for first, numbers in batches.items():
+            survival, litters, _ = steps[(first + age) % len(steps)]
+            alive, young = alive + numbers.sum() / whole, young + litters @ numbers / whole
+            batches[first] = survival @ numbers
+        if rate and not alive:
+            break
+        rows.append((alive, young / (alive or 1.0)))
+        young_so_far += young
+        if rate and (age + 1) % len(steps) == 0:
+            last_year = np.prod(rows[-len(steps) :], axis=1).sum()
+            if alive * weight < FEW_LEFT and last_year * weight < FEW_LEFT * young_so_far:
+                break
+        weight = min(weight / min(rate or 1.0, 1.0), 1e200)
+    return np.array(rows).T
 
 
 def _r0(kernel: YearKernel) -> float:

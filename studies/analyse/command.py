@@ -1,24 +1,17 @@
 """The function `analyse` and its result."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
-from ...ecology.errors import RuleError
-from ...ecology.scenario import Scenario
 from ...readers.options import check_whole
 from ...readers.scenario_files import FilePath, Options, Source, load_scenario
 from ...report.result import Chart, Result, Tone
 from ...report.summary import weather_table
 from ...runs.job import open_job
 from ...runs.job_size import check_size
-from ...runs.workers import Workers
-from .text import sentences, with_error
-
-if TYPE_CHECKING:
-    from ...ipm.long_run.readings import LongRun
-    from .tables import Findings
+from .life_text import with_error
+from .text import sentences
 
 REPLICATES = 20
 MOST_HORIZON = 9000
@@ -56,36 +49,12 @@ class Analysis(Result):
             "long_run": "Over the equilibrium's year, one cycle, or else the second half of the projection.",
             "sensitivities": f"Of {'the long-run growth rate' if stochastic else 'λ'}, to each parameter. "
             "Where there is none, the reason says why.",
+            "passage": "From birth, to a trait of at least that value or to a state. Years are the mean "
+            "among those who reach it.",
+            "parameter_sets": "Each set as if it held for ever. The reason says why a figure is missing.",
             "cohorts": "Those born in each year, followed to the run's end, when a share is still alive.",
         }
         return {name: caption for name, caption in captions.items() if name in self.tables}
-
-
-def _analyse_ipm(
-    question: "LongRun", scenario: Scenario, workers: Workers, slopes: bool
-) -> tuple[Scenario, "Findings"]:
-    from ...ipm.choosing.settle import faults_of, grid_for_the_long_run
-    from .growth import analyse_growth
-    from .long_run import analyse_long_run
-    from .tables import Findings
-
-    try:
-        settled, choice, reading = grid_for_the_long_run(question, scenario, workers.bar)
-        found = Findings(warnings=list(faults_of(choice, reading)))
-        if scenario.model.has_feedback:
-            analyse_long_run(choice, reading, found, workers.bar)
-        else:
-            analyse_growth(choice, reading, found, workers, slopes=slopes)
-    except RuleError as error:
-        if not question.environment.independent:
-            raise
-        # An even sample of the weather has rarer years than the horizon does.
-        plain = replace(question, environment=question.environment._replace(independent=False))
-        settled, found = _analyse_ipm(plain, scenario, workers, slopes)
-        found.warnings.append(
-            f"Only the horizon's own years are averaged, since a rule fails in rarer weather. {error}"
-        )
-    return settled, found
 
 
 def analyse(
@@ -94,6 +63,7 @@ def analyse(
     horizon: int | None = None,
     histories: bool = True,
     sensitivities: bool = True,
+    passage: str | None = None,
     jobs: int | None = None,
     cluster: Any = None,
     out: FilePath | None = None,
@@ -106,11 +76,15 @@ def analyse(
                    By default 1,000, or 200 for a model with seasons.
     histories:     whether to run agents for `years`, record their lives, and hold them against the IPM.
     sensitivities: whether to work out the growth rate's sensitivity to each parameter.
+    passage:       a size or a state to which passage times are wanted, as "size=3.2" or "adult".
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
     from ...ipm.long_run.readings import LEAST_HORIZON, LongRun
     from ...runs.engines import check_job
+    from .growth import Wanted
     from .life_histories import analyse_lives
+    from .targets import read_target
+    from .whole_ipm import analyse_ipm, analyse_sets
 
     given, left_out = load_scenario(scenario, **options), []
     model, replicates = given.ipm_model, given.replicates or REPLICATES
@@ -121,16 +95,24 @@ def analyse(
     given = given.replace(events=(), agent_classes=())
     if horizon is not None:
         check_whole("horizon", horizon, LEAST_HORIZON, MOST_HORIZON)
+    targets = {} if passage is None else read_target(passage, model.species)
     if histories:
         check_size(given, "agents", replicates, cluster)
-    settings = {"horizon": horizon, "histories": histories, "sensitivities": sensitivities}
+    settings = {
+        "horizon": horizon,
+        "histories": histories,
+        "sensitivities": sensitivities,
+        "passage": passage,
+    }
     with open_job(
         "analyse", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
         check_job(given, "agents" if histories else "ipm", min(workers.count, replicates))
         check_job(given, "ipm")
         question = LongRun.of(given, horizon)
-        settled, found = _analyse_ipm(question, given, workers, sensitivities)
+        settled, found = analyse_ipm(question, given, workers, Wanted(sensitivities, targets))
+        if given.parameter_sets and given.parameter_set is None:
+            analyse_sets(given, horizon, found, workers)
         if histories:
             analyse_lives(settled, replicates, found, workers)
     species = {name: found.measures[name] | {"errors": found.errors[name]} for name in model.species_names}

@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,8 +25,11 @@ from ...ipm.long_run.varying_growth import (
 )
 from ...runs.workers import Workers
 from ...wording import listed
+from .kernel_table import kernel_table
+from .life_questions import describe_lives
 from .sensitivities import Basis, sensitivities
-from .tables import Findings, cell_table, kernel_table
+from .tables import Findings, cell_table
+from .targets import Targets
 
 _OF_THE_KERNEL = "λ, R0, generation time and the kernel"
 _KERNELS_AVERAGED, _SENSITIVITY_YEARS = 640, 640  # the most distinct years of weather for each
@@ -33,8 +38,16 @@ _QUICK_DAMPING = 5e5  # entries of the kernel
 _RARE_FOUNDERS = 1e-7  # their mean reproductive value
 
 
+class Wanted(NamedTuple):
+    """`slopes` are the sensitivities to parameters. `only_rates` leaves out tables by age and by cell."""
+
+    slopes: bool = False
+    targets: Targets = MappingProxyType({})
+    only_rates: bool = False
+
+
 def analyse_growth(
-    choice: LongRunGrid, reading: Reading, found: Findings, workers: Workers, *, slopes: bool
+    choice: LongRunGrid, reading: Reading, found: Findings, workers: Workers, wanted: Wanted
 ) -> None:
     """`reading` is on the grid that is analysed: the one chosen, or the user's."""
     environment = choice.question.environment
@@ -43,12 +56,12 @@ def analyse_growth(
         found.warnings.append(environment.caveat)
     if environment.kind == "constant":
         for density in reading.populations:
-            _describe(choice, reading, density, reading.kernels[density.species.name], {}, found)
+            _describe(choice, reading, density, [reading.kernels[density.species.name]], {}, found, wanted)
     else:
-        _varying(choice, reading, found, workers)
+        _varying(choice, reading, found, workers, wanted)
     measure = "lambda" if environment.kind == "constant" else "stochastic_lambda"
     rates = {name: own[measure] for name, own in found.measures.items() if own.get(measure)}
-    if slopes and rates:
+    if wanted.slopes and rates:
         _sensitivities(choice, reading, rates, found, workers)
 
 
@@ -56,11 +69,14 @@ def _describe(
     choice: LongRunGrid,
     reading: Reading,
     density: Density,
-    analysis: KernelAnalysis,
+    analyses: list[KernelAnalysis],
     sampling: dict[str, float],
     found: Findings,
+    wanted: Wanted,
+    per_group: int = 1,
 ) -> None:
-    """`sampling` has the errors of a mean kernel's measures."""
+    """A mean kernel's analysis comes before each group of years'. `sampling` has its measures' errors."""
+    analysis = analyses[0]
     name, growth, life = density.species.name, analysis.growth, analysis.life
     everything = f"{_OF_THE_KERNEL} of {name}"
     if (reason := choice.withheld.get((name, "lambda"))) and reading is choice.reading:
@@ -83,6 +99,9 @@ def _describe(
     for why, measures in refused.items():
         subject = listed(NAMES.get(measure, measure.replace("_", " ")) for measure in measures)
         found.refusals[f"{subject[0].upper()}{subject[1:]} of {name}"] = why
+    found.warnings += _cautions(name, analysis)
+    if wanted.only_rates:
+        return
     _damping(choice, reading, name, analysis, found)
     if sampling and (ratio := found.measures[name].get("damping_ratio")):
         # It is as uncertain as the least certain rate.
@@ -90,7 +109,6 @@ def _describe(
         share = max(sampling[one] / values[one] for one in rates)
         error = (found.errors[name]["damping_ratio"] or 0.0) + 2 * share * ratio
         found.measure(name, "damping_ratio", ratio, error)
-    found.warnings += _cautions(name, analysis)
     columns = {"share": growth.stable}
     if growth.value is None:
         found.refusals[f"Reproductive values and elasticities of {name}"] = (
@@ -102,9 +120,10 @@ def _describe(
         columns["remaining_years"] = life.remaining_life
     if life and (name, "r0") not in choice.withheld:
         columns["remaining_young"] = life.remaining_young
-    found.add("distribution", cell_table(density, **columns), name)
+    found.add("distribution", cell_table(density, columns), name)
     weights = None if growth.value is None else growth.known_value
     found.add("kernel", kernel_table(density, analysis.kernel, growth.stable, weights, growth.rate), name)
+    describe_lives(choice, reading, name, analyses, per_group, wanted.targets.get(name), found)
 
 
 def _why_not(choice: LongRunGrid, key: tuple[str, str], value: float | None, analysis: KernelAnalysis) -> str:
@@ -171,7 +190,9 @@ def _cautions(name: str, analysis: KernelAnalysis) -> Iterator[str]:
         )
 
 
-def _varying(choice: LongRunGrid, reading: Reading, found: Findings, workers: Workers) -> None:
+def _varying(
+    choice: LongRunGrid, reading: Reading, found: Findings, workers: Workers, wanted: Wanted
+) -> None:
     question, environment = choice.question, choice.question.environment
     found.summary["horizon"] = question.scenario.years
     workers.bar.begin("Averaging over the years", 2)
@@ -194,14 +215,15 @@ def _varying(choice: LongRunGrid, reading: Reading, found: Findings, workers: Wo
         founders, states = founders_of(density), len(density.numbers)
         whole = KernelAnalysis.of(mean_of(groups[name]), founders, states)
         guess = whole.measures().get("lambda", 1.0)
-        each = [KernelAnalysis.of(kernel, founders, states, guess).measures() for kernel in groups[name]]
+        analyses = [KernelAnalysis.of(kernel, founders, states, guess) for kernel in groups[name]]
+        each = [one.measures() for one in analyses]
         sampling = {}
         for measure, value in whole.measures().items():
             values = np.array([one.get(measure, np.inf) for one in each])
             sampling[measure] = mean_and_margin(values)[1] if np.isfinite(values).all() else math.inf
             if value < math.inf:
                 sampling[measure] += abs(values.mean() - value) + abs(value) / (GROUPS * per_group)
-        _describe(choice, reading, density, whole, sampling, found)
+        _describe(choice, reading, density, [whole, *analyses], sampling, found, wanted, per_group)
 
 
 def _stochastic_rate(

@@ -10,13 +10,18 @@ from ...ipm.kernel import step_year
 from ...ipm.long_run.equilibrium import Destination, Estimates, lives_at_equilibrium
 from ...ipm.long_run.readings import Reading
 from ...runs.progress import Bar
-from .tables import Findings, cell_table, kernel_table
+from .kernel_table import kernel_table
+from .life_questions import describe_lives_at_equilibrium
+from .tables import Findings, cell_table
+from .targets import Targets
 
 # Beyond these, a year's kernel costs more than the rest of the analysis.
 _MOST_KERNEL_CELLS, _MOST_CELLS_WITH_SEASONS = 50_000, 1500
 
 
-def analyse_long_run(choice: LongRunGrid, reading: Reading, found: Findings, bar: Bar) -> None:
+def analyse_long_run(
+    choice: LongRunGrid, reading: Reading, found: Findings, bar: Bar, targets: Targets
+) -> None:
     """`reading` is on the grid that is analysed: the one chosen, or the user's."""
     check = choice.readings[0] if reading is choice.reading else choice.reading
     end, other = reading.destination, check.destination
@@ -51,9 +56,9 @@ def analyse_long_run(choice: LongRunGrid, reading: Reading, found: Findings, bar
             continue
         for measure, (value, own_error) in end.numbers(name).items():
             found.measure(name, measure, value, own_error + choice.error_on(reading, (name, measure)))
-        found.add("distribution", cell_table(density_of(end.world, name), share=end.shares[name]), name)
+        found.add("distribution", cell_table(density_of(end.world, name), {"share": end.shares[name]}), name)
     if attractor.kind == "equilibrium":
-        _at_equilibrium(choice, end, other, found, bar)
+        _at_equilibrium(choice, reading, other, found, bar, targets)
     else:
         found.refusals["One life table and one kernel"] = "they differ from year to year."
 
@@ -66,9 +71,11 @@ def _in_words(end: Destination) -> str:
 
 
 def _at_equilibrium(
-    choice: LongRunGrid, end: Destination, other: Destination, found: Findings, bar: Bar
+    choice: LongRunGrid, reading: Reading, other: Destination, found: Findings, bar: Bar, targets: Targets
 ) -> None:
     """The life table of those born at the equilibrium, and the kernel if it is small."""
+    end = reading.destination
+    assert end is not None
     names = [name for name in end.living if "mean_number" in found.measures[name]]
     most = _MOST_KERNEL_CELLS if end.world.model.steps_per_year == 1 else _MOST_CELLS_WITH_SEASONS
     small = [name for name in names if end.shares[name].size <= most]
@@ -85,3 +92,4 @@ def _at_equilibrium(
         for measure, (value, own_error) in tables.get(name, {}).items():
             gap = abs(value - checks.get(name, {}).get(measure, (math.inf,))[0])
             found.measure(name, measure, value, own_error + unsettled * value + 3 * gap)
+        describe_lives_at_equilibrium(choice, reading, name, unsettled, targets.get(name), found)

@@ -14,7 +14,9 @@ from ...report.panels import panels, panels_for, plain_numbers, shared_legend
 from ...report.result import Chart, Result
 from ...report.style import DENSITY_COLOURS, ENGINE_COLOURS, GREY, INK
 from ...report.words import capitalised
-from .text import species_rows
+from .life_plots import life_charts
+from .life_text import species_rows
+from .state_plots import between_states, by_state, in_sight, matrix
 
 _SURFACES = {
     "survival_growth": "Survival and growth, P",
@@ -36,7 +38,6 @@ _OF_COHORTS = {
 _IPM, _AGENTS = ENGINE_COLOURS["ipm"], ENGINE_COLOURS["agents"]
 _MOST_BARS, _MOST_STATES_MAPPED, _RECENT_YEARS = 20, 4, 20
 _WIDE_RANGE = 100
-_OUT_OF_SIGHT = 1e-3  # of the population, and of its reproductive value, at each end
 
 
 def charts(result: Result) -> list[Chart]:
@@ -50,9 +51,14 @@ def charts(result: Result) -> list[Chart]:
     for name in species:
         end, of = (f"-{name}", f"{capitalised(name)}. ") if len(species) > 1 else ("", "")
         kernel = species_rows(result, "kernel", name)
-        for index, trait in enumerate(kernel["trait"].unique() if len(kernel) else ()):
+        traits = kernel["trait"].dropna().unique() if len(kernel) else []
+        if len(kernel) and not len(traits):
+            caption = "The matrix from one year's census to the next. Colours follow the square root."
+            found.append(Chart(f"kernel{end}", of + caption, partial(matrix, kernel, _SURFACES)))
+        for index, trait in enumerate(traits):
             title = f"kernel{end}-{trait}" if index else f"kernel{end}"
             found.append(Chart(title, of + surfaces, partial(_kernel, result, name, trait)))
+        found += _of_traitless_states(result, name, end, of)
         for table, caption, draw in (
             ("distribution", "The long-run population at the start of a year.", _distribution),
             ("yearly_growth", "Growth in each year, and its geometric mean so far.", _yearly_growth),
@@ -61,19 +67,25 @@ def charts(result: Result) -> list[Chart]:
         ):
             if len(species_rows(result, table, name)):
                 found.append(Chart(table.replace("_", "-") + end, of + caption, partial(draw, result, name)))
+        found += life_charts(result, name, end, of)
     return found
 
 
-def _in_sight(table: pd.DataFrame, trait: str) -> tuple[float, float]:
-    """A range that was widened for a long tail is cut to where nearly everybody is."""
-    value = table.get("reproductive_value", pd.Series(0.0, table.index)).fillna(0.0)
-    weights = (table["share"] * (1 + value)).groupby(table[f"at_{trait}"]).sum()
-    values, below = weights.index.to_numpy(), weights.cumsum().to_numpy() / weights.sum()
-    first, last = np.searchsorted(below, [_OUT_OF_SIGHT, 1 - _OUT_OF_SIGHT])
-    low, high = values[max(first - 2, 0)], values[min(last + 2, values.size - 1)]
-    if high - low > np.ptp(values) / 3:
-        return -np.inf, np.inf
-    return low - (high - low) / 10, high + (high - low) / 10
+def _of_traitless_states(result: Result, name: str, end: str, of: str) -> list[Chart]:
+    """They have no place along a trait, so the states are also shown as wholes."""
+    kernel, cells = (species_rows(result, table, name) for table in ("kernel", "distribution"))
+    trait = next(iter(result.summary["model"]["traits"][name]), None)
+    if not (trait and len(cells) and cells[f"at_{trait}"].isna().any()):
+        return []
+    caption = "The long-run population by state. A state that has traits shows the mean of its individuals."
+    found = [Chart(f"states{end}", of + caption, partial(by_state, cells, _BY_CELL))]
+    if len(kernel):
+        caption = "The kernel between states, for each state's average individual in the long run."
+        own = kernel[kernel["trait"] == trait]
+        found.append(
+            Chart(f"matrix{end}", of + caption, lambda: matrix(between_states(own, cells, trait), _SURFACES))
+        )
+    return found
 
 
 def _without_tails(kernel: pd.DataFrame) -> pd.DataFrame:
@@ -88,7 +100,8 @@ def _without_tails(kernel: pd.DataFrame) -> pd.DataFrame:
 
 
 def _kernel(result: Result, name: str, trait: str) -> Figure:
-    table = _without_tails(species_rows(result, "kernel", name).query("trait == @trait"))
+    table = species_rows(result, "kernel", name).query("trait == @trait")
+    table = _without_tails(table.dropna(subset=["from_value", "to_value"]))
     label = result.summary["model"]["traits"][name][trait]
     surfaces = [column for column in _SURFACES if column in table]
     bins = round(np.sqrt(len(table)))
@@ -105,7 +118,8 @@ def _kernel(result: Result, name: str, trait: str) -> Figure:
         figure.colorbar(image, ax=ax, ticks=MaxNLocator(4), label="Density")
         ax.set(title=_SURFACES[column], xlabel=f"{label}, this year", ylabel=f"{label}, next year")
         ax.grid(False)
-        if states:
+        if len(states) > 1:
+            ax.set_title(_SURFACES[column], pad=20)  # above the states' names
             _mark_states(ax, states, edges[0], (edges[-1] - edges[0]) / len(states))
         else:
             ax.plot(edges[[0, -1]], edges[[0, -1]], color=GREY, linewidth=0.7, linestyle=":")
@@ -130,19 +144,22 @@ def _mark_states(ax: Axes, states: list[str], low: float, span: float) -> None:
 
 def _distribution(result: Result, name: str) -> Figure:
     table, traits = species_rows(result, "distribution", name), result.summary["model"]["traits"][name]
+    if not traits:
+        return by_state(table, _BY_CELL)
     first = next(iter(traits))
-    table = table[table[f"at_{first}"].between(*_in_sight(table, first))]
+    table = table[table[f"at_{first}"].between(*in_sight(table, first))]
     table = table.assign(share=table["share"] / table["cell_size"])
     columns = [column for column in _BY_CELL if column in table and table[column].notna().any()]
     groups = list(table.groupby("state", sort=False)) if "state" in table else [("", table)]
     if len(traits) == 2:
         return _maps(groups, traits, columns)
     ((trait, label),) = traits.items()
+    is_count = (table["cell_size"] == 1).all() and not (table[f"at_{trait}"] % 1).any()
     figure, axes = panels_for(len(columns))
     for ax, column in zip(axes, columns, strict=True):
         for state, rows in groups:
             style: dict[str, Any] = {"label": state} if state else {"color": _IPM, "label": "IPM"}
-            ax.plot(rows[f"at_{trait}"], rows[column], **style)
+            ax.plot(rows[f"at_{trait}"], rows[column], marker="." if is_count else "", **style)
         ax.set(title=_BY_CELL[column], xlabel=label)
         if column != "share" and table[column].max() > _WIDE_RANGE * table[column].median() > 0:
             ax.set_yscale("log")  # or giants that hardly exist would flatten everybody else

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from ...report.result import Result
 from ...report.words import capitalised, counted, number, supported
+from .life_text import elasticities, lives, parameter_sets, species_rows, with_error
 
 _WORTH_REPEATING = 1e-4  # with a larger error, λ is also given in full, to check against other software
 _MEASURES = {
@@ -31,12 +30,15 @@ def sentences(result: Result) -> list[str]:
     summary = result.summary
     lines = [*(_long_run(result) if summary["environment"] == "feedback" else _growth(result))]
     for name in summary["model"]["species"]:
-        lines += _cohorts(result, name)
+        lines += [*parameter_sets(result, name), *_cohorts(result, name)]
     lines += [f"Not given. {what}: {why}" for what, why in summary["refusals"].items()]
     grid = summary["scenario"]["grid"]
     if not any("errors" in measures for measures in summary["species"].values()):  # an earlier release's
         return [*lines, f"These figures are for the grid {grid}. `ipmtwin mesh` measures a grid's error."]
-    return [*lines, f"These figures are for the grid {grid}. One without ± is right to its last digit."]
+    if not any(summary["model"]["traits"].values()):
+        return [*lines, "A figure without ± is right to its last digit."]
+    own = " Each parameter set's grid is in its table." if "parameter_sets" in result.tables else ""
+    return [*lines, f"These figures are for the grid {grid}.{own} One without ± is right to its last digit."]
 
 
 def _growth(result: Result) -> Iterator[str]:
@@ -49,11 +51,13 @@ def _growth(result: Result) -> Iterator[str]:
             known.insert(0, f"the mean kernel has λ = {with_error(measures, 'lambda', 5)}")
         if known:
             yield f"  {known[0][0].upper()}{'; '.join(known)[1:]}."
+        yield from lives(result, name)
         if (share := measures.get("reproduction_elasticity")) is not None:
             error = measures.get("errors", {}).get("reproduction_elasticity") or 0.0
             margin = f", each ± {math.ceil(100 * error)}%" if error > 0.005 else ""
             parts = f"{1 - share:z.0%} survival and growth, {share:z.0%} reproduction"
             yield f"  Elasticity of λ: {parts}{margin}."
+        yield from elasticities(result, name)
         largest = species_rows(result, "sensitivities", name).dropna().head(3)
         if len(largest):
             parameters = ", ".join(
@@ -112,6 +116,7 @@ def _long_run(result: Result) -> Iterator[str]:
             life = with_error(measures, "life_expectancy", 3)
             generation = with_error(measures, "generation_length", 3)
             yield f"    Life expectancy {life} years; generation length {generation} years."
+        yield from lives(result, name, "    ")
 
 
 def _cohorts(result: Result, name: str) -> Iterator[str]:
@@ -131,22 +136,3 @@ def _cohorts(result: Result, name: str) -> Iterator[str]:
         agents = f"{number(row.agents, 3)} ({number(row.low, 3)} to {number(row.high, 3)})"
         unit = "young" if row.measure == "lifetime_reproductive_success" else "years"
         yield f"    {capitalised(row.measure)} ({unit}): agents {agents}, IPM {number(row.ipm, 3)}."
-
-
-def with_error(measures: Mapping[str, Any], key: str, digits: int = 4) -> str:
-    """A measure to the digits that its error supports.
-
-    A growth rate has as many decimals on either side of 1.
-    """
-    errors, value = measures.get("errors", {}), measures[key]
-    if key in errors and errors[key] is None:
-        return f"{number(value, 3)} (error unknown)"
-    return supported(value, errors.get(key), digits - ("lambda" in key and 0.1 <= value < 1))
-
-
-def species_rows(result: Result, table: str, species: str) -> Any:
-    """One species' part of a table, without the columns that are only another's."""
-    whole = result.tables.get(table, pd.DataFrame({"species": []}))
-    own = whole[whole["species"] == species]
-    specific = [name for name in own if str(name).startswith("at_") or str(name).endswith("state")]
-    return own.drop(columns=[name for name in specific if own[name].isna().all()])

@@ -17,7 +17,7 @@ from ..ecology.errors import InputError, unknown_name
 from ..ecology.model import AgentOnlyModel
 from ..ecology.scenario import Scenario
 from ..readers.options import check_whole
-from ..readers.scenario_files import Options, describe, load_scenario
+from ..readers.scenario_files import Options, describe, load_scenario, read_scenario
 from .pickling import portable
 
 
@@ -96,7 +96,7 @@ def _scenario(source: Any, given: Mapping[str, Any]) -> Scenario:
     if isinstance(options.get("agent_classes"), type):  # batch_run hands a list over one by one
         options["agent_classes"] = [options["agent_classes"]]
     if values := {name: value for name, value in given.items() if name not in options}:
-        source = load_scenario(source, model=options.pop("model", None))
+        source = read_scenario(source, model=options.pop("model", None))
         known = source.model.all_parameters
         for name in values.keys() - known.keys():
             raise unknown_name("option", name, [*Options.__annotations__, "rng", "replicate", *known])

@@ -59,7 +59,7 @@ def command(
 ) -> None:
     """Write a commented scenario file, or a working model to edit."""
     from ..presets import PRESETS
-    from ..readers.scenario_files import load_scenario
+    from ..readers.scenario_files import read_scenario
 
     if model is None and str(file) in PRESETS:
         file, model = Path(f"{file}.toml"), str(file)
@@ -73,7 +73,7 @@ def command(
         )
     if model is not None and model.lower().endswith(".toml"):
         raise InputError(f"--model takes a preset or a .py file. To start from {model}, copy it.")
-    scenario = load_scenario(model or "elk-wolf")
+    scenario = read_scenario(model or "elk-wolf")
     _write_new(file, _scenario_text(scenario))
     job = "compare" if "ipm" in scenario.model.engines else "run"
     say(

@@ -68,6 +68,6 @@ def command(
     """List the presets, or one model's parameters with their units and origin."""
     if scenario is None:
         return _list_presets()
-    from ..readers.scenario_files import load_scenario
+    from ..readers.scenario_files import read_scenario
 
-    _list_parameters(load_scenario(scenario, **options))
+    _list_parameters(read_scenario(scenario, **options))

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .distributions import Fixed, Uniform
-from .errors import RuleError
+from .errors import InputError, RuleError
 from .evaluation.explanations import explain_failure
 from .evaluation.validation import start_branches
 from .events import Introduce, Multiply, Remove
@@ -217,23 +217,44 @@ class World:
 
 def released_as(species: Species, event: Introduce) -> list[Become]:
     """The species' start, with the event's state and traits in place of its own."""
-    branches = start_branches(species)
+    if event.state is not None and not species.has_traits(event.state):
+        if event.traits:
+            raise InputError(
+                f"{species.name} has no traits in the state {event.state!r}, so release it without."
+            )
+        return start_branches(species, [Become(event.state)])
+    branches = [branch for branch in start_branches(species) if branch.probability > 0]
+    if event.traits or event.state is not None:  # a seed is no pattern for a plant
+        branches = [one for one in branches if species.has_traits(one.state)] or _by_the_event(species, event)
     same_state = [branch for branch in branches if branch.state == event.state] or branches
     weight = sum(branch.probability for branch in same_state)
-    if weight == 0:
-        same_state, weight = branches, 1.0
     wanted = {
         name: Uniform(*value) if isinstance(value, tuple) else Fixed(value)
         for name, value in event.traits.items()
     }
-    return [
+    released = [
         Become(
             branch.state if event.state is None else event.state,
-            *(wanted.get(name, own) for name, own in zip(species.trait_names, branch.traits, strict=True)),
+            *(wanted.get(name, own) for name, own in zip(species.trait_names, branch.traits, strict=False)),
             probability=branch.probability / weight,
         )
         for branch in same_state
     ]
+    return start_branches(species, released)
+
+
+def _by_the_event(species: Species, event: Introduce) -> list[Become]:
+    """A branch for a release to fill in, when no founder has traits."""
+    lacking = [name for name in species.trait_names if name not in event.traits]
+    states = species.measured_states if event.state is None else (event.state,)
+    if lacking or len(states) > 1:
+        needed = [*(["state"] if len(states) > 1 else []), *lacking]
+        raise InputError(
+            f"No founder of {species.name} has traits, so the release in year {event.year} must give its "
+            f"{' and '.join(needed)}, as in: state = {states[0]!r}, "
+            f"traits = {{{species.trait_names[0]} = 1.5}}"
+        )
+    return [Become(states[0], *species.traits)]
 
 
 class _Recording(Namespace):

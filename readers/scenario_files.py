@@ -16,6 +16,7 @@ from ..ecology.events import Event, Introduce, Multiply, Remove, Set
 from ..ecology.model import AnyModel, Model
 from ..ecology.parameter_sets import DRAWN, RANDOM
 from ..ecology.scenario import FORMAT_VERSION, Scale, Scenario, scale_text, simplest
+from ..ecology.stable_start import needs_founders
 from ..presets import PRESETS, preset
 from .model_files import run_model_file
 from .options import NESTED, check_nesting, each_once, flattened
@@ -132,7 +133,23 @@ def load_scenario(scenario: Source = "elk-wolf", **options: Unpack[Options]) -> 
     set: parameter values by name.  weather: a table with a row per step.  events: a list of dicts.
     parameter_sets: a table with a row per set, or a dict.  parameter_set: one's name, or "random".
     model: the Python model that a TOML file names.  agent_classes: subclasses for the Mesa engine.
+
+    A species that has no `start` gets founders at its stable distribution.
     """
+    return founded(read_scenario(scenario, **options))
+
+
+def founded(scenario: Scenario) -> Scenario:
+    """With stable founders for its present parameters, for each species that came with no `start`."""
+    if not needs_founders(scenario):
+        return scenario
+    from ..ipm.choosing.founders import with_stable_founders
+
+    return with_stable_founders(scenario)
+
+
+def read_scenario(scenario: Source, **options: Unpack[Options]) -> Scenario:
+    """`load_scenario` without the search for founders, for what runs no model."""
     for name in options:
         if name not in Options.__annotations__:
             raise unknown_name("option", name, Options.__annotations__)

@@ -16,6 +16,7 @@ import numpy as np
 from ..ecology.model import AnyModel
 from ..ecology.parameter_sets import ParameterSets
 from ..ecology.scenario import Scenario
+from ..ecology.stable_start import StableStart
 from ..readers.import_statements import MODULES
 from ..readers.module_copies import OwnModule
 from ..readers.own_modules import OwnModules
@@ -58,6 +59,8 @@ class Fingerprints:
     def _parts(self, value: Any) -> list[bytes]:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return [self((value.dtype.str, value.shape)), value.tobytes()]
+        if isinstance(value, StableStart):  # it follows from the rest, but for rounding
+            return []
         if isinstance(value, Mapping) and not isinstance(
             value, ParameterSets
         ):  # their order decides the draws

@@ -3,6 +3,7 @@
 import fnmatch
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
 from ..ecology.world import Callback, Trajectory, World
 from ..ipm.choosing.settle import audited_grid
+from ..readers.scenario_files import founded
 from ..runs.engines import UNUSED_CLASSES, check_job, choose_engine, simulate
 from ..runs.job_size import check_size
 from .statistics import Statistic
@@ -43,6 +45,12 @@ def simulate_with_shared(
     return replace(run, columns=(*run.columns, *names), values=np.hstack([run.values, values]))
 
 
+@lru_cache(maxsize=1)
+def _changed(scenario: Scenario, values: tuple[tuple[str, float], ...]) -> Scenario:
+    """Stable founders follow the parameters, as under --set. Replicates share the search for them."""
+    return founded(scenario.with_values(dict(values)))
+
+
 @dataclass(frozen=True)
 class Trial:
     """What stays the same from run to run: all share the weather, and a replicate's random numbers."""
@@ -62,7 +70,7 @@ class Trial:
 
     def run(self, values: Mapping[str, float], replicate: int = 0) -> Trajectory:
         try:
-            run = simulate_with_shared(self.scenario.with_values(values), self.engine, replicate)
+            run = simulate_with_shared(_changed(self.scenario, tuple(values.items())), self.engine, replicate)
         except InputError as error:
             raise TrialFailed(str(error)) from error
         if run.stopped:

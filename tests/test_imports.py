@@ -11,14 +11,14 @@ import ipmtwin
 LEVELS = {
     "ecology": 1,
     "presets": 2,
-    "readers": 3,
-    "agents": 4,
-    "ipm": 4,
-    "runs": 5,
-    "report": 6,
-    "compare": 7,
-    "studies": 8,
-    "cli": 9,
+    "ipm": 3,
+    "readers": 4,
+    "agents": 5,
+    "runs": 6,
+    "report": 7,
+    "compare": 8,
+    "studies": 9,
+    "cli": 10,
 }
 PRESENTING = ("command", "inputs", "plots", "text")  # `inputs` reads saved results
 PLOTTING_LIBRARIES = ("matplotlib", "jinja2")
@@ -64,7 +64,10 @@ def wrong_way(graph):
     return [
         (module, other)
         for module, other in graph.edges
-        if folder(module) != folder(other) and LEVELS.get(folder(other), -1) >= LEVELS.get(folder(module), 0)
+        if (folder(module), folder(other)) == ("agents", "ipm")  # they are its independent witness
+        or (
+            folder(module) != folder(other) and LEVELS.get(folder(other), -1) >= LEVELS.get(folder(module), 0)
+        )
     ]
 
 

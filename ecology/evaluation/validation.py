@@ -199,7 +199,7 @@ class Call:
             shift = self._as_number(value.shift, "an increment added to ")
             self.numbers(shift, FINITE, "an increment added to ")
             return Shifted(self._unrounded(value.inner, whole), shift)
-        if isinstance(value, Distribution) and type(value) is not Count:
+        if isinstance(value, Distribution) and not isinstance(value, Count):
             return self._checked(value)
         is_count = isinstance(value, Litter | Count) or (hasattr(value, "pmf") and not hasattr(value, "pdf"))
         if is_count and whole and isinstance(value, Litter | Count):

@@ -55,6 +55,12 @@ class WeightedPopulation:
         everyone = np.arange(self._run_of.size)
         self._draw_from(list(self._branches(everyone, np.ones(everyone.size), start)), 0)
 
+    def restart(self, states: np.ndarray, traits: np.ndarray, numbers: np.ndarray) -> None:
+        """Draw every run's agents afresh, from these numbers of individuals."""
+        places = np.repeat(np.arange(self.runs) * self.agents, numbers.size)
+        states, traits, numbers = (np.tile(part, self.runs) for part in (states, traits, numbers))
+        self._draw_from([(places, states, traits, numbers)], 0)
+
     def census(self) -> Census:
         """Nobody asks how many they are."""
         no_sums = [0.0] * len(self.species.traits)

@@ -25,12 +25,25 @@ from ..runs.workers import Workers
 from .equivalence import ALPHA
 
 LAMBDA_TOLERANCE = 0.001
-_TASKS, _RUNS = 2, 8  # runs in each task
-_GENERATIONS, _YEARS = 4, (80, 1500)  # followed; and the least and most years that this may mean
-_WORK, _FEWEST_AGENTS = (4e4, 8e5), 200  # the first and the most agent-steps in a run
+_RUNS, _FEWEST_AGENTS = 16, 200
+_GENERATIONS = 4  # followed
 _MARGIN_SOUGHT = 0.2  # of the tolerance
 _LEAST_VALUE = 1e-8  # of the mean reproductive value
 _RANDOM_STREAM = 3
+
+
+class Effort(NamedTuple):
+    """What the agents may cost.
+
+    work:        the agent-steps in a run: of the first batch, and at the most.
+    years:       the least and most that they are followed.
+    from_stable: whether they start at the grid's stable distribution, which long lives forget too slowly.
+    """
+
+    work: tuple[float, float] = (4e4, 8e5)
+    years: tuple[int, int] = (80, 1500)
+    tasks: int = 2
+    from_stable: bool = False
 
 
 class GrowthRate(NamedTuple):
@@ -84,6 +97,20 @@ class _ReproductiveValues:
         return np.exp(sum(share * self.logs[month][cell] for cell, share in corners))
 
 
+class _Start(NamedTuple):
+    """The cells that hold anyone: their states' numbers, their traits, and how many they hold."""
+
+    states: np.ndarray
+    traits: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, density: Density, numbers: np.ndarray) -> "_Start":
+        states, cells = np.divmod(np.flatnonzero(numbers), density.numbers.shape[1])
+        traits = np.where(density.traitless[states], np.nan, density.mesh.traits[:, cells])
+        return cls(states, traits, numbers[numbers != 0].clip(0.0))
+
+
 def compare_growth_rates(
     scenario: Scenario, workers: Workers, tolerance: float
 ) -> tuple[Scenario | None, GrowthRates | None]:
@@ -107,15 +134,9 @@ def compare_growth_rates(
     return settled, found
 
 
-def agents_rate(
-    choice: LongRunGrid,
-    reading: Reading,
-    density: Density,
-    workers: Workers,
-    sought: float,
-    work: tuple[float, float] = _WORK,
+def _growth_rate(
+    choice: LongRunGrid, reading: Reading, density: Density, workers: Workers, tolerance: float
 ) -> GrowthRate:
-    """With a margin of about `sought`, if `work`, the first and the most agent-steps in a run, allows it."""
     name, varies = density.species.name, choice.question.environment.kind != "constant"
     key = (name, "stochastic_lambda" if varies else "lambda")
     if key in choice.withheld:
@@ -124,7 +145,7 @@ def agents_rate(
         raise NotApplicable(
             "in the end nobody is left." if varies else str(choice.reading.kernels[name].refusal)
         )
-    log_rate, margin = agents_growth(choice, density, workers, sought, work)
+    log_rate, margin = agents_growth(choice, density, workers, _MARGIN_SOUGHT * tolerance, Effort())
     weather_margin = grid_margin = 0.0
     if varies:  # the agents met the same years as the converged grid, whose own mean has less sampling error
         converged = choice.stochastic_rates(choice.reading)[name]
@@ -135,19 +156,11 @@ def agents_rate(
         agents, ipm = math.exp(log_rate), reading.values.get(key, 0.0)
     gap, spread = ipm - agents, agents * math.hypot(margin, grid_margin)
     margin = math.hypot(agents * margin, weather_margin)
-    return GrowthRate(
+    rate = GrowthRate(
         name, ipm, agents, agents - margin, agents + margin, gap, gap - spread, gap + spread, varies
     )
-
-
-def _growth_rate(
-    choice: LongRunGrid, reading: Reading, density: Density, workers: Workers, tolerance: float
-) -> GrowthRate:
-    rate = agents_rate(choice, reading, density, workers, _MARGIN_SOUGHT * tolerance)
-    if rate.gap_low <= tolerance and rate.gap_high >= -tolerance:
+    if abs(gap) - spread <= tolerance:
         return rate
-    name, gap = rate.species, rate.gap
-    key = (name, "stochastic_lambda" if rate.stochastic else "lambda")
     why = "No grid was found that agrees with them, so trust the agents."
     if abs(choice.reading.values[key] - reading.values.get(key, 0.0)) > abs(gap) / 2:
         reading.values.setdefault(key, 0.0)
@@ -169,23 +182,26 @@ def _gap_between_grids(choice: LongRunGrid, reading: Reading, name: str) -> tupl
 
 
 def agents_growth(
-    choice: LongRunGrid, density: Density, workers: Workers, sought: float, work: tuple[float, float]
+    choice: LongRunGrid, density: Density, workers: Workers, sought: float, effort: Effort
 ) -> tuple[float, float]:
     """Log λ and half its 95% interval. When years differ, it is less the converged grid's in the same years.
 
-    The agents start as the founders do. A first, small batch only decides how many are needed.
+    A first, small batch only decides how many agents are needed.
     """
     question, name = choice.question, density.species.name
     generation = choice.reading.values.get((name, "generation_length"), 0.0)
     if question.environment.kind != "constant" and (analysis := choice.reading.kernels.get(name)):
         generation = analysis.measures().get("generation_length", 0.0)
-    years = int(np.clip(_GENERATIONS * generation, *_YEARS))
+    years = int(np.clip(_GENERATIONS * generation, *effort.years))
     if question.scenario.weather_table is not None:
         years = min(years, question.scenario.years)
     scenario, guide = question.scenario.replace(years=years), _reproductive_values(choice, density)
-    baseline = np.zeros(years)
+    baseline, start = np.zeros(years), None
+    if effort.from_stable and (analysis := choice.reading.kernels.get(name)) and analysis.growth:
+        start = _Start.of(density, stable := analysis.growth.stable)
     if question.environment.kind != "constant":
         founders = {one.species.name: founders_of(one) for one in choice.reading.populations}
+        founders |= {name: stable} if start else {}
         logs, _ = projected_logs(
             restarted(scenario, choice.reading.populations), choice.reading.guide(), founders
         )
@@ -193,8 +209,8 @@ def agents_growth(
 
     def batch(number: int, work: float) -> tuple[float, float, float]:
         agents = max(int(work / scenario.steps), _FEWEST_AGENTS)
-        task = partial(_yearly_logs, scenario, name, agents, guide, number)
-        parts = list(workers.map("Agents without a grid", task, range(_TASKS), lambda _: "their λ"))
+        task = partial(_yearly_logs, scenario, name, agents, guide, start, _RUNS // effort.tasks, number)
+        parts = list(workers.map("Agents without a grid", task, range(effort.tasks), lambda _: "their λ"))
         for message in (part for part in parts if isinstance(part, str)):
             raise RuleError(message)
         logs = np.hstack(parts)
@@ -204,7 +220,7 @@ def agents_growth(
             )
         return _averaged(logs - baseline[:, None])
 
-    first, most = work
+    first, most = effort.work
     _, noise, _ = batch(0, first)
     mean, noise, drift = batch(1, float(np.clip(first * (noise / sought) ** 1.5, 2 * first, most)))
     return mean, noise + drift + 1e-12
@@ -265,7 +281,14 @@ def _on_one_axis(mesh: Mesh, logs: np.ndarray) -> tuple[list[np.ndarray], np.nda
 
 
 def _yearly_logs(
-    scenario: Scenario, name: str, agents: int, guide: _ReproductiveValues, batch: int, task: int
+    scenario: Scenario,
+    name: str,
+    agents: int,
+    guide: _ReproductiveValues,
+    start: _Start | None,
+    runs: int,
+    batch: int,
+    task: int,
 ) -> np.ndarray | str:
     """A row for each year and a column for each run, or the message of a rule that fails."""
     model = scenario.ipm_model
@@ -273,11 +296,13 @@ def _yearly_logs(
     rng = np.random.default_rng(
         np.random.SeedSequence(scenario.seed, spawn_key=(_RANDOM_STREAM, index, batch, task))
     )
-    population = WeightedPopulation(scenario, model.species[index], _RUNS, agents, guide, rng)
+    population = WeightedPopulation(scenario, model.species[index], runs, agents, guide, rng)
     world = World(scenario, [population], 1.0)  # type: ignore[list-item]
+    if start:
+        population.restart(*start)
     try:
         for _ in range(scenario.steps):
             world.move()
     except RuleError as error:
         return str(error)
-    return np.reshape(population.logs, (scenario.years, -1, _RUNS)).sum(axis=1)
+    return np.reshape(population.logs, (scenario.years, -1, runs)).sum(axis=1)

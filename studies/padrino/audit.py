@@ -8,31 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ...compare.growth_rate import agents_rate
 from ...ecology.errors import InputError
 from ...ecology.model import Model
 from ...ecology.scenario import Scenario
-from ...ipm.choosing.grid_ladder import GridLadder
-from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.long_run.readings import LongRun
 from ...readers.padrino.entries import Entry
 from ...readers.parameter_sets import read_parameter_sets
-from ...runs.workers import Workers
-from . import gaps
-from .convergence import converge, key_of, on_the_published_grid
+from .convergence import rate_on_published_cells
 from .flows import NotIndividuals
+from .gaps import NOTABLE, explained
+from .growth_rates import GrowthRates, Rate
 from .model_file import model_file, published_eviction
 from .published import Published, published_growth
 from .translation import Translation, translate
 
 NUMBERS = (
     *("lambda_published", "lambda_refined", "lambda_no_eviction", "lambda_agents", "lambda_agents_low"),
-    *("lambda_agents_high", "lambda_refined_error", "lambda_no_eviction_error"),
+    *("lambda_agents_high", "lambda_published_error", "lambda_refined_error", "lambda_no_eviction_error"),
 )
-NOTABLE = 0.001  # a gap in λ that gets a cause
-_SAME = 1e-6  # relative
-_YEARS_PROJECTED = 300  # when the weather is drawn
-_AGENTS_MARGIN, _AGENTS_WORK = 2e-4, (1e4, 2e5)  # sought; and the first and most agent-steps in a run
 
 
 class _Row:
@@ -45,6 +38,9 @@ class _Row:
     def note(self, cause: str, sentence: str) -> None:
         self.findings += [sentence] if sentence not in self.findings else []
         self.causes += [cause] if cause and cause not in self.causes else []
+
+    def record(self, column: str, rate: Rate) -> None:
+        self.numbers |= {column: rate.value, f"{column}_error": rate.error}
 
     def withhold(self, what: str, error: Exception) -> None:
         reason = str(error)
@@ -87,7 +83,7 @@ def audit_entry(entry: Entry, seed: int) -> dict[str, Any]:
         published = None
         with row.unless("It has no λ as published"):
             published = published_growth(entry.at(row.level), seed=seed)
-            row.numbers["lambda_published"] = published.value
+            row.record("lambda_published", Rate(published.value, published.error))
         for sentence in (*entry.notes, *(published.notes if published else ())):
             row.note("", sentence)
         if entry.metadata.periodicity != 1:
@@ -121,95 +117,46 @@ def _audit_level(
     entry = translation.formulas.entry
     for remark in translation.remarks_on(row.level):
         row.note(remark.cause, remark.sentence)
-    question = LongRun.of(scenario, _YEARS_PROJECTED)
-    ladder, key = GridLadder(question.simulated.first_years(20), {}, {}, 1), key_of(question)
-    treatment = published_eviction(entry.metadata.evict_type)
-    bounded = treatment == "truncated_distributions"
-    cured = converge(question, ladder, "renormalise" if bounded else "pile")
-    refined = cured if bounded else converge(question, ladder, treatment)
-    on_mesh = on_the_published_grid(question, cured.reading)
-    agents = None
-    with row.unless("The agents have no λ"):
-        agents = agents_rate(
-            cured, cured.reading, cured.reading.populations[0], Workers(1), _AGENTS_MARGIN, _AGENTS_WORK
-        )
-        row.numbers |= {
-            "lambda_agents": agents.agents,
-            "lambda_agents_low": agents.low,
-            "lambda_agents_high": agents.high,
-        }
-    # In random years a reading is of particular years. All are moved to the long run by one factor.
-    factor, margin = 1.0, 0.0
-    if key[1] != "lambda":
-        rate = cured.stochastic_rates(cured.reading)[key[0]]
-        factor, margin = rate.value / cured.reading.values[key], rate.margin
-    for name, found in (("lambda_refined", refined), ("lambda_no_eviction", cured)):
-        error = found.cell_error(key) + found.reading.doubts.get(key, 0.0) + margin
-        row.numbers |= {name: found.reading.values[key] * factor, f"{name}_error": error}
+    as_published = Rate(published.value, published.error) if published else None
+    rates = GrowthRates(scenario, published_eviction(entry.metadata.evict_type), as_published)
+    row.record("lambda_refined", rates.with_fine_cells)
+    row.record("lambda_no_eviction", cured := rates.without_eviction)
     if published:
-        _check_the_file(row, translation, question, published, on_mesh * factor, margin)
-    _explain(row, entry, on_mesh * factor, refined, cured)
-
-
-def _check_the_file(
-    row: _Row,
-    translation: Translation,
-    question: LongRun,
-    published: Published,
-    on_mesh: float,
-    margin: float,
-) -> None:
-    """On its published grid, the model file must give the entry's λ, or else the findings must say so."""
-    restored = on_mesh
-    if translation.as_published:
-        row.note("", f"Without it, the published cells give {on_mesh:.6g}.")
-        try:
-            restored = on_the_published_grid(
-                LongRun.of(question.scenario.with_values(translation.as_published))
+        _check_the_file(row, translation, rates, published)
+    for cause, sentence in explained(entry, rates):
+        row.note(cause, sentence)
+    with row.unless("The agents have no λ"):
+        value, margin = rates.of_agents()
+        row.numbers |= {
+            "lambda_agents": value,
+            "lambda_agents_low": value - margin,
+            "lambda_agents_high": value + margin,
+        }
+        if (gap := abs(value - cured.value)) > 2 * margin + cured.error + NOTABLE:
+            sentence = (
+                f"The agents' λ is {gap:.2g} from the IPM's for the same rules, well beyond both errors."
             )
+            row.note("agents_differ", sentence)
+
+
+def _check_the_file(row: _Row, translation: Translation, rates: GrowthRates, published: Published) -> None:
+    """On its published grid, the model file must give the entry's λ, or else the findings must say so."""
+    restored = rates.on_published_cells
+    if translation.as_published:
+        row.note("", f"With the cell width applied once, the published cells give {restored.value:.6g}.")
+        if rates.is_random:
+            return
+        try:
+            scenario = rates.question.scenario.with_values(translation.as_published)
+            restored = Rate(rate_on_published_cells(LongRun.of(scenario)))
         except InputError:  # the width can make a probability more than 1
             return
-    if abs(restored - published.value) > _SAME * published.value + 2 * (margin + published.error):
-        explained = "sd_zero" in row.causes or len(published.notes) > bool(published.error)
-        why = "for the reason above" if explained else translation.why_unlike()
-        notable = _is_notable(restored, published.value)
-        row.note(
-            "reading" if notable and "sd_zero" not in row.causes else "",
-            f"On the published cells the model file gives {restored:.7g}, not {published.value:.7g}, {why}.",
-        )
-
-
-def _is_notable(one: float, other: float) -> bool:
-    return abs(one - other) > NOTABLE * max(1.0, other / 20)
-
-
-def _explain(row: _Row, entry: Entry, on_mesh: float, refined: LongRunGrid, cured: LongRunGrid) -> None:
-    name, numbers = key_of(cured.question)[0], row.numbers
-    fine, whole = numbers["lambda_refined"], numbers["lambda_no_eviction"]
-    growth = refined.reading.kernels[name].growth
-    flows = gaps.arrivals(refined.reading.populations[0], growth.stable, entry.trait) if growth else {}
-    if _is_notable(on_mesh, fine):
-        row.note("cells", gaps.on_cells(entry.trait, flows, refined.ladder.probes[name], on_mesh, fine))
-    who = gaps.evicted(entry.trait, flows)
-    if _is_notable(fine, whole):
-        row.note("eviction", gaps.on_eviction(entry.metadata.evict_type, who, fine, whole))
-    elif who:
-        effect = (
-            "The entry truncates its densities, so none is lost"
-            if refined is cured
-            else f"That moves λ by under {NOTABLE}"
-        )
-        row.note("", f"In a step, {who}. {effect}.")
-    error = max(numbers["lambda_refined_error"], numbers["lambda_no_eviction_error"])
-    if key_of(cured.question)[1] == "lambda" and _is_notable(whole + 10 * error, whole):
-        row.note("", f"The finest affordable cells leave an error of up to {error:.2g} in λ.")
-    if "lambda_agents" in numbers:
-        gap, margin = (
-            abs(numbers["lambda_agents"] - whole),
-            numbers["lambda_agents_high"] - numbers["lambda_agents"],
-        )
-        if gap > 2 * margin + error and _is_notable(numbers["lambda_agents"], whole):
-            row.note(
-                "agents_differ",
-                f"The agents' λ is {gap:.2g} from the IPM's for the same rules, well beyond both errors.",
-            )
+    if restored.agrees_with(Rate(published.value, published.error)):
+        return
+    cause, why = "", "for the reason above"
+    if "sd_zero" not in row.causes:
+        cause = "reading" if abs(restored.value - published.value) > NOTABLE else ""
+        if not any("ifelse" in note for note in published.notes):
+            why = translation.why_unlike()
+    values = f"{restored.value:.7g}, not {published.value:.7g}"
+    row.note(cause, f"On the published cells the model file gives {values}, {why}.")

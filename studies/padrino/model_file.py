@@ -10,7 +10,7 @@ from ...readers.padrino.formulas import Call, Node, Number, children
 from ...wording import listed
 from .flows import Flow, product, total
 from .life_cycle import Birth
-from .python_text import LINE, Printer, docstring, number_text, quoted, statement
+from .python_code import LINE, Printer, docstring, number_text, quoted, statement
 from .translation import Translation
 from .unified import ONE, Identifiers, call
 
@@ -282,12 +282,16 @@ class _Writer:
             lines.append(f'    "{name}": {given},')
         lines.append("},")
         if self.translation.levels != [""]:
+            # A set must give some value, even if all are alike.
+            varying = [name for name, one in parameters.items() if len(set(one.values)) > 1] or [*parameters][
+                :1
+            ]
             lines.append("parameter_sets={")
             for index, level in enumerate(self.translation.levels):
                 pairs = [
                     f'"{name}": {number_text(one.values[index])}'
                     for name, one in parameters.items()
-                    if len(set(one.values)) > 1
+                    if name in varying
                 ]
                 line = f"    {quoted(level)}: {{{', '.join(pairs)}}},"
                 long = [f"    {quoted(level)}: {{", *(f"        {pair}," for pair in pairs), "    },"]

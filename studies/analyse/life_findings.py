@@ -64,7 +64,7 @@ class Courses:
             return cls(shown, shown, [shown, shown], 0.0)
         here = read(reading, asked) if shown.margins else shown
         levels = [here if one is reading else read(one, asked) for one in choice.readings]
-        return cls(shown, here, levels, 2.0)
+        return cls(shown, here, levels, choice.margin)
 
     def errors(self, key: Any, cells_from: int | None = None) -> np.ndarray:
         """From the cells and the weather; NaN if unknown. Columns are cells from the one `cells_from` on."""

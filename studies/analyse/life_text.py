@@ -73,7 +73,7 @@ def rate_labels(rates: pd.DataFrame) -> list[str]:
 
 def rate_values(rates: pd.DataFrame) -> list[str]:
     return [
-        "0" if abs(value) + error < 5e-4 else _shown(value, error, 3 if abs(value) >= 0.1 else 2)
+        "0.000" if abs(value) + error < 5e-4 else _shown(value, error, 3 if abs(value) >= 0.1 else 2)
         for value, error in zip(rates["elasticity"], rates["error"], strict=True)
     ]
 

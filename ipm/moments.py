@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from ..ecology.distributions import Distribution, Fixed, LogNormal, Normal, TruncatedNormal, per_animal
 from ..ecology.evaluation.simd import compiled
 from ..ecology.limits import check_memory
+from ..ecology.tabulated import Tabulated
 from .quadrature import Axis
 
 _REACH = 7.6  # standard deviations; 1e-14 of a normal lies beyond
@@ -44,6 +45,8 @@ def moments_within(distribution: Distribution, sources: int, low: float, high: f
     if isinstance(distribution, Fixed):
         value = np.clip(per_animal(distribution.value, sources), low, high)
         return Moments(value, np.zeros(sources), value, value)
+    if isinstance(distribution, Tabulated):  # it may have several peaks, which a few quantiles would miss
+        return Moments(*(np.full(sources, one) for one in distribution.moments(low, high)))
     u = ndtr(_SCORES)[:, None]
     with np.errstate(all="ignore"):
         if not isinstance(distribution, Normal):

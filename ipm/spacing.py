@@ -81,7 +81,8 @@ def _measured(probe: Probe, trait: int) -> Spacing:
     points = np.unique(np.concatenate([even, declared.low - steps, declared.low + steps]).clip(low, high))
     transitions = list(_transitions(probe, trait, points))
     noiseless = all(isinstance(one.distribution, Fixed) for one in transitions if one.rule == "growth")
-    exact, everyone = point_masses(probe, trait) if noiseless else NO_POINT_MASSES
+    born_alike = any(isinstance(one.distribution, Fixed) for one in transitions if one.rule == "offspring")
+    exact, everyone = point_masses(probe, trait) if noiseless or born_alike else NO_POINT_MASSES
     if everyone:
         needed = np.linspace(0, _CELLS_PER_POINT_MASS * exact.size + _FEWEST_CELLS, 2)
         return Spacing(np.array([low, high]), needed, np.inf, 0.0, exact)
@@ -182,7 +183,8 @@ def point_masses(probe: Probe, trait: int) -> PointMasses:
             for _, values in _next_values(probe, trait, now, context):
                 everyone &= values is not None
                 found += [] if values is None else values.tolist()
-        if len(set(found)) > _MOST_AT_ONE_AGE:  # growth depends on the weather, or on the other trait
+        # Founders may be of many ages. More values than that come from the weather, or from the other trait.
+        if len(set(found)) > max(_MOST_AT_ONE_AGE, len(starts) + 1):
             return NO_POINT_MASSES
     return PointMasses(np.array(list(known.values())))
 

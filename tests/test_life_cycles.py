@@ -32,6 +32,8 @@ from ipmtwin import (
     Trait,
     logistic,
 )
+from ipmtwin.agents.arrays import array_world
+from ipmtwin.ecology.evaluation import rates
 from ipmtwin.ipm import kernel
 from ipmtwin.ipm.choosing.settle import settle_grid
 from ipmtwin.ipm.density import density_of
@@ -133,6 +135,16 @@ def test_several_ways_to_reproduce_are_the_galton_watson_process_that_counting_g
     assert simulate(scenario, "ipm")["bird_breeders"][1] == pytest.approx(6 * breeders)
     assert simulate(scenario, "mesa").values == pytest.approx(simulate(scenario, "agents").values)
     assert largest_t(scenario, "agents", ["bird", "bird_births", "bird_deaths", "bird_breeders"]) < 1
+
+
+@pytest.mark.slow
+def test_compiled_increments_and_mixtures_give_the_animals_that_numpy_does(monkeypatch):
+    scenario = ipmtwin.load_scenario(LIFE_CYCLES["increments and mixtures"][0](), years=3, scale=400)
+    world = array_world(scenario)
+    compiled = world.run().values
+    assert any(world.populations["fish"].rates._programs.values())
+    monkeypatch.setattr(rates, "WORTH_COMPILING", np.inf)
+    assert compiled == pytest.approx(simulate(scenario, "agents").values, rel=1e-9)
 
 
 def test_a_seed_bank_loses_no_seeds_on_a_grid_that_loses_plants():
@@ -244,6 +256,21 @@ def test_ipmrs_eviction_corrections_are_its_own_formulas(eviction):
     assert dense(model, grid) == pytest.approx(by_hand, abs=1e-11)
     scenario = ipmtwin.load_scenario(model, grid=grid, years=3, scale=5)
     assert largest_t(scenario, "lattice", ["grass", "grass_mean_size"]) < 1
+
+
+def test_young_born_exactly_on_a_threshold_stay_on_their_side_of_it():
+    species = Species(
+        "vole",
+        [Trait("size", 0, 6)],
+        survival=lambda x, p, env: np.where(x.size <= 1, 0.3, 0.8),
+        growth=lambda x, p, env: Normal(3.0, 0.3),
+        litter=lambda x, p, env: Poisson(np.where(x.size <= 1, 0.0, 0.6)),
+        offspring=lambda x, p, env: Fixed(1),
+        start=Normal(3, 0.3),
+    )
+    assert leading(dense(Model("bank", [species]), "40:adaptive")) == pytest.approx(
+        leading([[0, 0.6], [0.3, 0.8]])
+    )
 
 
 def returning(value):

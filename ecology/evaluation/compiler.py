@@ -19,6 +19,7 @@ from numba import njit
 from ..distributions import Fixed, Limits, Normal, Parametric, Shifted
 from ..draws import NAMED
 from ..litters import Litter
+from ..mixtures import Mixture
 from ..parameters import Namespace
 from ..species import Become
 from . import simd
@@ -147,6 +148,8 @@ def _taken_apart(value: Any, form: list[Any], numbers: list[Any]) -> tuple[list[
     """Add a result's states and kinds of distribution to one list, and its numbers to the other."""
     if type(value) is Shifted:
         _taken_apart((value.inner, value.shift), form, numbers)
+    elif isinstance(value, Mixture):
+        _taken_apart(value.parts, form, numbers)
     elif isinstance(value, Parametric):
         form.append(type(value))
         numbers += [getattr(value, name) for name in value.limits]

@@ -16,13 +16,10 @@ _ATTEMPT = re.compile(
 )
 
 
-def split_table(
-    sheet: Sheet, expected: Collection[str], skips_summaries: bool = True
-) -> tuple[Row, list[Row]]:
+def split_table(sheet: Sheet, expected: Collection[str]) -> tuple[Row, list[Row]]:
     """The header and the data rows, all of one width. What is left out goes into the sheet's notes.
 
-    `expected` holds the keys of likely column names, which tell a header from a row of units. A summary is
-    a row that is called total or mean.
+    `expected` holds the keys of likely column names, which tell a header from a row of units.
     """
     rows = [row for row in sheet.rows if row.filled]
     if not rows:
@@ -41,7 +38,7 @@ def split_table(
         above, header, below = rows[:start], rows[start], rows[start + 1 :]
     for row in above:
         _note_skipped(sheet, row, "above the header")
-    body = _data_rows(sheet, header, below, skips_summaries)
+    body = _data_rows(sheet, header, below)
     if empty := sheet.empty_lines(header.line, body[-1].line):
         sheet.notes.append(f"Skipped empty {name_lines(empty)}.")
     return _aligned(sheet, header, body)
@@ -89,7 +86,7 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int | None:
     return max([best, best - 1], key=merit) if blocks.get(best - 1) == [] else best
 
 
-def _data_rows(sheet: Sheet, header: Row, rows: list[Row], skips_summaries: bool) -> list[Row]:
+def _data_rows(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
     valued = [at for at, row in enumerate(rows) if _is_data(row) or is_value(row.filled[0])]
     body, wordy = [], []
     for at, row in enumerate(rows):
@@ -101,7 +98,7 @@ def _data_rows(sheet: Sheet, header: Row, rows: list[Row], skips_summaries: bool
             _note_skipped(sheet, row, "a comment")
         elif row.filled == header.filled:
             _note_skipped(sheet, row, "the header again")
-        elif skips_summaries and _SUMMARY.fullmatch(first):
+        elif _SUMMARY.fullmatch(first):
             _note_skipped(sheet, row, "a summary")
         elif outside and not (blank_record or mistyped_record):
             wordy.append(row)

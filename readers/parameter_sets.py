@@ -1,7 +1,10 @@
 """A user's parameter sets, from a table with a row for each set or from a mapping, and back."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,7 +17,7 @@ from ..ecology.parameter_sets import RANDOM, ParameterSets
 from ..ecology.parameters import Parameter
 from .cells import is_missing, key, show, tidy
 from .options import flattened
-from .rows import Reading, TableSource
+from .rows import Reading
 from .table import POPULATION_NAMES, Table
 
 MOST_SETS = MAX_YEARS  # one run can then hold a year of each
@@ -32,6 +35,7 @@ _LABELS = POPULATION_NAMES | {
 }
 _NAME_COLUMNS = frozenset({"parameter", "parameters", "param", "par", "term", "coefficient", "variable"})
 _VALUE_COLUMNS = frozenset({"value", "values", "estimate"})
+_POSITIONS = "the index"
 _LAYOUT = "The table needs a row for each set: its name first, then a column for each parameter."
 
 
@@ -49,8 +53,10 @@ class _Names:
 
     def __init__(self, model: AnyModel) -> None:
         self.known = model.all_parameters
+        self.spellings = [*self.known, *(name.rpartition(".")[2] for name in self.known)]
+        self.matching = cache(self._matching)  # a long table repeats each name
 
-    def matching(self, written: str) -> list[str]:
+    def _matching(self, written: str) -> list[str]:
         if written in self.known:
             return [written]
         for spelling in (str, str.casefold, key):
@@ -68,6 +74,13 @@ class _Names:
         return found[0]
 
 
+def set_name(written: Any) -> str:
+    """A site and a year make north_2013. The year 2013.0 is 2013."""
+    if isinstance(written, tuple):
+        return "_".join(map(set_name, written))
+    return re.sub(r"^(\d+)\.0+$", r"\1", tidy(str(written)))
+
+
 def read_parameter_sets(given: Any, model: AnyModel) -> tuple[ParameterSets, tuple[str, ...]]:
     """The sets in a file, a DataFrame or a mapping, and notes on how they were read."""
     if isinstance(given, Mapping):
@@ -77,7 +90,8 @@ def read_parameter_sets(given: Any, model: AnyModel) -> tuple[ParameterSets, tup
 
 def _from_mapping(given: Mapping[Any, Any], model: AnyModel) -> ParameterSets:
     """A parameter that one set leaves out keeps the model's value there."""
-    names, entries, labels = _Names(model), [], [tidy(str(label)) for label in given]
+    names, entries, labels = _Names(model), [], [set_name(label) for label in given]
+    uses = Counter(label.casefold() for label in labels)
     for label, values in zip(labels, given.values(), strict=True):
         where = f"Parameter set {label!r}"
         if not isinstance(values, Mapping):
@@ -87,7 +101,7 @@ def _from_mapping(given: Mapping[Any, Any], model: AnyModel) -> ParameterSets:
             )
         if not label:
             raise InputError("A parameter set has no name. Give each one.")
-        if [other.casefold() for other in labels].count(label.casefold()) > 1:
+        if uses[label.casefold()] > 1:
             raise InputError(f"{where} is given twice. Keep one.")
         for written, value in flattened(values).items():
             if isinstance(value, bool) or not isinstance(value, Real):
@@ -97,59 +111,82 @@ def _from_mapping(given: Mapping[Any, Any], model: AnyModel) -> ParameterSets:
     return _assembled("parameter_sets", labels, entries, model, defaults) if given else ParameterSets()
 
 
-def _from_table(source: TableSource, model: AnyModel) -> tuple[ParameterSets, tuple[str, ...]]:
-    names = _Names(model)
-    short = [name.rpartition(".")[2] for name in names.known]
-    expected = [*names.known, *short, *_LABELS, *_NAME_COLUMNS]
-    table = Table(source, expected, Reading(offered=()), skips_summaries=False)
+def _from_table(source: Any, model: AnyModel) -> tuple[ParameterSets, tuple[str, ...]]:
+    names, index_levels = _Names(model), 0
+    if hasattr(source, "columns"):  # a DataFrame's index is read as its first columns
+        index, index_levels = source.index, source.index.nlevels
+        if index.names == [None] and index.dtype.kind in "iu" and not index.min() > 1500:
+            source = source.rename_axis(_POSITIONS)
+    table = Table(source, [*names.spellings, *_LABELS, *_NAME_COLUMNS], Reading(offered=()))
     if not any(show(cell) for cell in table.header.cells):
-        raise InputError(f"{table.source} has no header. {_LAYOUT}")
-    named = [at for at in table.columns if names.matching(table.names[at]) and table.is_numeric(at)]
-    holders = [
-        at
-        for at in table.columns
-        if not table.is_numeric(at)
-        and (
-            key(table.names[at]) in _NAME_COLUMNS or any(names.matching(show(one)) for one in table.cells(at))
-        )
-    ]
-    if not holders or [at for at in named if key(table.names[at]) not in {*_VALUE_COLUMNS, "weight"}]:
-        entries = _row_per_set(table, names, getattr(source, "index", None) if _is_frame(source) else None)
+        first, *rest = (bool(names.matching(show(cell))) for cell in table.cells(table.columns[0]))
+        if first or not any(rest):
+            raise InputError(f"{table.source} has no header. {_LAYOUT}")
+        table.head_with_first_row()
+    holder = _column_of_parameters(table, names)
+    if holder is None:
+        entries = _row_per_set(table, names, index_levels)
     elif values := table.called(_VALUE_COLUMNS):
-        entries = _row_per_value(table, names, holders[0], values[0])
+        entries = _row_per_value(table, names, holder, values[0])
     else:
-        entries = _column_per_set(table, names, holders[0])
+        entries = _column_per_set(table, names, holder)
     labels = list(dict.fromkeys(entry.set_name for entry in entries))
     return _assembled(table.source, labels, entries, model, {}), tuple(table.notes)
 
 
-def _is_frame(source: Any) -> bool:
-    return hasattr(source, "columns")
+def _column_of_parameters(table: Table, names: _Names) -> int | None:
+    """The column whose cells name parameters, unless the header names them."""
+    numeric = [at for at in table.columns if table.is_numeric(at)]
+    headings = (table.names[at] for at in numeric if key(table.names[at]) not in {*_VALUE_COLUMNS, "weight"})
+    if any(map(names.matching, headings)):
+        return None
+    for at in (at for at in table.columns if at not in numeric):
+        if key(table.names[at]) in _NAME_COLUMNS or any(map(names.matching, map(show, table.cells(at)))):
+            return at
+    return None
 
 
-def _row_per_set(table: Table, names: _Names, index: Sequence[Any] | None) -> list[_Entry]:
-    header = table.where(table.header.line)
-    given = [at for at in table.columns if names.matching(table.names[at])]
+def _counts_rows(table: Table, column: int) -> bool:
+    return table.is_row_number(column) or table.names[column] == _POSITIONS
+
+
+def _label_columns(table: Table, names: _Names, given: Sequence[int], index_levels: int) -> list[int]:
+    """Those named like labels, and those before the parameters that hold text or tell the rows apart."""
     others = [at for at in table.columns if at not in given]
     leading = [at for at in others if at < min(given, default=len(table.names))]
     labels = [
         at
         for at in others
         if key(table.names[at]) in _LABELS
+        or at < index_levels
         or (at in leading and not table.is_numeric(at))
-        or (at == table.columns[0] and _could_label(table, at, names))
     ]
-    for at in others:
-        if at not in labels and table.is_numeric(at):  # a mistyped name must not pass for a remark
-            names.full(table.names[at], header)
+    counters = [at for at in others if _counts_rows(table, at)]
+    labels = [at for at in labels if at not in counters]
+    for at in (at for at in leading if at not in labels and at not in counters):
+        distinct = len(set(zip(*map(table.cells, labels), strict=True))) == len(table.lines)
+        if not distinct and _could_label(table, at, names):
+            labels.append(at)
+    return sorted(labels) or counters
+
+
+def _row_per_set(table: Table, names: _Names, index_levels: int) -> list[_Entry]:
+    header = table.where(table.header.line)
+    given = [at for at in table.columns if names.matching(table.names[at])]
+    labels = _label_columns(table, names, given, index_levels)
+    for at in table.columns:
+        # A mistyped name must not pass for a remark.
+        if at not in (*given, *labels) and table.is_numeric(at) and not _counts_rows(table, at):
+            raise InputError(
+                f"{header}: {unknown_name('parameter', table.names[at], names.known)} If this column names "
+                "the sets, call it 'set'; if it is not needed, delete it."
+            )
     if not given:
         raise InputError(f"{header}: no column is named for a parameter of the model. {_LAYOUT}")
-    labels = [at for at in labels if not table.is_row_number(at)] or labels
-    table.note_columns({"the sets' names": labels, "their values": given})
+    table.columns = [at for at in table.columns if at in labels or not _counts_rows(table, at)]
+    table.note_columns({"the sets' names": labels, "the sets' values": given})
     if labels:
         set_names = _set_names(table, labels)
-    elif index is not None and len(index) == len(table.lines):
-        set_names = [str(label) for label in index]
     else:
         set_names = [str(number) for number in range(1, len(table.lines) + 1)]
         table.notes.append("No column names the sets, so they are numbered from 1.")
@@ -173,16 +210,15 @@ def _row_per_set(table: Table, names: _Names, index: Sequence[Any] | None) -> li
 
 
 def _could_label(table: Table, column: int, names: _Names) -> bool:
-    """Whether a first column of numbers names the sets, as years do, and is no mistyped parameter."""
-    if not all(show(cell).isdecimal() or is_missing(cell) for cell in table.cells(column)):
+    """Whether a column of numbers could name the sets, as years do, and is no mistyped parameter."""
+    if not all(set_name(show(cell)).isdecimal() or is_missing(cell) for cell in table.cells(column)):
         return False
-    short = [name.rpartition(".")[2] for name in names.known]
-    return "Did you mean" not in str(unknown_name("", table.names[column], [*names.known, *short]))
+    return "Did you mean" not in str(unknown_name("", table.names[column], names.spellings))
 
 
 def _row_per_value(table: Table, names: _Names, holder: int, values: int) -> list[_Entry]:
     """The long form: a set, a parameter and a value in each row."""
-    others = [at for at in table.columns if at not in (holder, values) and not table.is_row_number(at)]
+    others = [at for at in table.columns if at not in (holder, values) and not _counts_rows(table, at)]
     labels = [at for at in others if key(table.names[at]) in _LABELS or at < holder]
     labels = labels or [at for at in others if at < values]
     if not labels:
@@ -210,7 +246,7 @@ def _column_per_set(table: Table, names: _Names, holder: int) -> list[_Entry]:
     written = zip(table.cells(holder), table.lines, strict=True)
     parameters = [names.full(show(cell), table.where(line)) for cell, line in written]
     return [
-        _Entry(f"{table.where(line)}, set {table.names[at]!r}", table.names[at], parameter, value)
+        _Entry(f"{table.where(line)}, set {table.names[at]!r}", set_name(table.names[at]), parameter, value)
         for at in columns
         for line, parameter, value in zip(table.lines, parameters, _values(table, at), strict=True)
     ]
@@ -221,9 +257,8 @@ def _values(table: Table, column: int) -> list[float]:
 
 
 def _set_names(table: Table, columns: Sequence[int]) -> list[str]:
-    """A site and a year make north_2013."""
     parts = [table.labels(at, "set") for at in columns]
-    return ["_".join(row) for row in zip(*parts, strict=True)]
+    return [set_name(row) for row in zip(*parts, strict=True)]
 
 
 def _assembled(

@@ -20,7 +20,7 @@ from ..ecology.stable_start import needs_founders
 from ..presets import PRESETS, preset
 from .model_files import run_model_file
 from .options import NESTED, check_nesting, each_once, flattened
-from .parameter_sets import as_mapping, read_parameter_sets
+from .parameter_sets import as_mapping, read_parameter_sets, set_name
 from .rows import TableSource
 from .set_choices import chosen_set, with_notes_on_sets
 from .text import read_text
@@ -83,7 +83,7 @@ class _Settings(BaseModel):
     replicate_set: _Whole | None = Field(default=None, ge=0)
     grid: Annotated[str, BeforeValidator(str)] | None = None
     weather: Path | None = None
-    parameter_set: Annotated[str, BeforeValidator(str)] | None = None
+    parameter_set: Annotated[str, BeforeValidator(set_name)] | None = None
     parameter_sets: Any = None
     fitted: tuple[str, ...] = ()
     # Pydantic before 2.8 would pass its own argument as the prefix.

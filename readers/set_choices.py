@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from ..ecology.events import Set
 from ..ecology.parameter_sets import DRAWN, RANDOM, ParameterSets, some_of
 from ..ecology.scenario import Scenario
-from .cells import tidy
 
 
 class _NoteOnSets(str):
@@ -16,7 +15,7 @@ def chosen_set(written: str | None, sets: ParameterSets) -> str | None:
     """In the sets' own spelling. The scenario refuses a name that is unknown."""
     if written is None:
         return None
-    return {name.casefold(): name for name in (*sets, RANDOM)}.get(tidy(written).casefold(), written)
+    return {name.casefold(): name for name in (*sets, RANDOM)}.get(written.casefold(), written)
 
 
 def with_notes_on_sets(scenario: Scenario) -> Scenario:

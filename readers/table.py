@@ -24,21 +24,17 @@ _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, 
 class Table:
     """The data rows of a file. A column is known by its position."""
 
-    def __init__(
-        self,
-        path: TableSource,
-        expected: Iterable[str | None],
-        reading: Reading,
-        skips_summaries: bool = True,
-    ) -> None:
+    def __init__(self, path: TableSource, expected: Iterable[str | None], reading: Reading) -> None:
         decimal, self._advice = reading.decimal, reading.advice
         if decimal is not None and decimal.casefold() not in _DECIMAL_MARKS:
             raise InputError(f"--decimal is 'point' or 'comma', not {decimal!r}.")
         self._decimal = _DECIMAL_MARKS[decimal.casefold()] if decimal else None
         self._sheet = read_sheet(path, reading)
         self.source, self.notes, self.where = self._sheet.source, self._sheet.notes, self._sheet.where
-        keys = {key(name) for name in expected if name}
-        self.header, self._rows = split_table(self._sheet, keys, skips_summaries)
+        self._lay_out(*split_table(self._sheet, {key(name) for name in expected if name}))
+
+    def _lay_out(self, header: Row, rows: list[Row]) -> None:
+        self.header, self._rows = header, rows
         self.lines = [row.line for row in self._rows]
         self.names = [show(cell) or f"column {at + 1}" for at, cell in enumerate(self.header.cells)]
         self.columns = [
@@ -46,6 +42,11 @@ class Table:
             for at, cell in enumerate(self.header.cells)
             if cell != "" or any(c != "" for c in self.cells(at))
         ]
+
+    def head_with_first_row(self) -> None:
+        """For a table in which no header was found, because its columns' names are numbers."""
+        self.notes[:] = [note for note in self.notes if not note.startswith("Found no header")]
+        self._lay_out(self._rows[0], self._rows[1:])
 
     def cells(self, column: int) -> list[Cell]:
         return [row.cells[column] for row in self._rows]

@@ -12,6 +12,7 @@ from ..ecology.parameter_sets import DRAWN, ParameterSets, unknown_set
 from ..ecology.parameters import parameter_view
 from ..ecology.weather import Weather, draw_weather
 from .cells import key
+from .parameter_sets import set_name
 from .rows import Reading, TableSource
 from .table import Table
 
@@ -51,7 +52,7 @@ def read_steps(path: TableSource, columns: Sequence[str], label: str | None = No
     if label and (table.called({key(label)}) or not columns):
         found[label] = table.find(label)
         written = table.labels(found[label], "set")
-        labels = tuple(written[at] for at in order)
+        labels = tuple(set_name(written[at]) for at in order)
     table.note_columns({name: [column] for name, column in found.items()})
     return StepTable(values, rows, tuple(table.notes), labels)
 

@@ -126,7 +126,8 @@ def by_age(
     sums, or to Euler and Lotka's.
     """
     batches = {first + 1: born for first, (_, _, born) in enumerate(steps) if born.any()}
-    whole, rows, young_so_far, weight = sum(born.sum() for born in batches.values()), [], 0.0, 1.0
+    whole, rows = sum(born.sum() for born in batches.values()), []
+    young_so_far, young_before, weight = 0.0, 0.0, 1.0
     for age in range(most):
         alive = young = 0.0
         for first, numbers in batches.items():
@@ -138,7 +139,7 @@ def by_age(
         rows.append((alive, young / (alive or 1.0)))
         young_so_far += young
         if rate and (age + 1) % len(steps) == 0:
-            last_year = np.prod(rows[-len(steps) :], axis=1).sum()
+            last_year, young_before = young_so_far - young_before, young_so_far
             if alive * weight < FEW_LEFT and last_year * weight < FEW_LEFT * young_so_far:
                 break
         weight = min(weight / min(rate or 1.0, 1.0), 1e200)

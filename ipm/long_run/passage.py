@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..operators import Kernel, YearKernel
 from .life_cycle import LifeCycle
@@ -21,6 +21,7 @@ from .life_table import FOR_EVER, over_life
 from .resolvent import NotApplicable
 
 RAREST = 1e-12  # a smaller probability lies in the tails that a kernel leaves out
+_WIDE_NOISE = 300  # cells that one individual may grow into
 _EDGE_MARGIN = 3  # as for the life table: those beyond an edge may do better than those near it
 
 
@@ -75,7 +76,9 @@ def passages(
 def _year(steps: Sequence[LifeStep], inside: np.ndarray | None, *, explicit: bool) -> _Year:
     size, length = steps[0].born.size, 1 / len(steps)
     arrived = np.zeros(size) if inside is None else inside
-    moves = [step.childless if inside is None else _rows_scaled(step.survival, 1 - inside) for step in steps]
+    moves = [step.childless if inside is None else step.survival for step in steps]
+    moves = [move if explicit else _quickest(move, alone=len(steps) == 1) for move in moves]
+    moves = [move if inside is None else _rows_scaled(move, 1 - inside) for move in moves]
     tallies, young_tally = np.zeros((size, 4)), np.zeros(4)
     for step, move in zip(reversed(steps), reversed(moves), strict=True):
         young_tally += (step.born * (1 - arrived)) @ tallies
@@ -89,10 +92,15 @@ def _year(steps: Sequence[LifeStep], inside: np.ndarray | None, *, explicit: boo
         if waiting.any():
             waiting, waited = move @ waiting, move @ (waited + length * waiting)
         waiting = waiting + step.born * (1 - arrived)
-    if len(steps) > 1 and not (explicit or all(isinstance(move, np.ndarray) for move in moves)):
-        moves = [aslinearoperator(move) for move in moves]  # their product would fill in
     births = sum(float(step.born.sum()) for step in steps)
     return _Year(reduce(matmul, reversed(moves)), tallies, births, young_tally, waiting, waited)
+
+
+def _quickest(kernel: Kernel, *, alone: bool) -> Kernel:
+    """An operator is solved by iterating. That suits wide noise, and spares a product that would fill in."""
+    if not sparse.issparse(kernel) or (alone and kernel.nnz < _WIDE_NOISE * kernel.shape[0]):
+        return kernel
+    return LinearOperator(kernel.shape, kernel.dot, kernel.T.dot, dtype=float)
 
 
 def _rows_scaled(kernel: Kernel, factors: np.ndarray) -> Kernel:

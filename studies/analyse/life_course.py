@@ -11,7 +11,7 @@ from ...ecology.world import World
 from ...estimates import t_quantile
 from ...ipm.density import Density, density_of
 from ...ipm.kernel import KernelParts, kernel_parts
-from ...ipm.long_run.life_steps import LifeStep, life_steps, plus
+from ...ipm.long_run.life_steps import LifeStep, handy, life_steps, plus
 from ...ipm.long_run.life_table import by_age, parents_of
 from ...ipm.long_run.passage import passages
 from ...ipm.long_run.readings import KernelAnalysis, LongRun
@@ -148,9 +148,14 @@ def _add_passages(
 def _add_ages(course: Course, analyses: Sequence[KernelAnalysis], ages: int | None) -> None:
     tables: list[np.ndarray] = []
     for one in analyses:
-        if not (one.growth and one.life and one.life.cohort is not None):
+        if (
+            not (one.growth and one.life and one.life.cohort is not None)
+            or one.life.life_expectancy == np.inf
+        ):
             break
-        steps = [(one.kernel.survival, one.kernel.fertility.T @ np.ones(one.kernel.size), one.life.cohort)]
+        steps = [
+            (handy(one.kernel.survival), one.kernel.fertility.T @ np.ones(one.kernel.size), one.life.cohort)
+        ]
         if ages := tables[0].shape[1] if tables else ages:
             tables.append(by_age(steps, ages))
         else:

@@ -70,7 +70,7 @@ def describe_lives(
     sampled = _relative_errors(found, name, ("lambda", "r0", "life_expectancy")) if len(analyses) > 1 else 0.0
     if AGES in shown.values and all(measures.get(one) is not None for one in _SUMS):
         add_ages(courses, found, {one: choice.range_error((name, one)) for one in _SUMS})
-    elif AGES in shown.values:
+    elif whole.life and whole.life.cohort is not None:
         found.refusals[f"Survivorship and fecundity by age of {name}"] = _why_no_sums(choice, name)
     cohort = _cohort_error(choice, name, whole)
     add_passages(courses, asked, wanted, found, cohort if isinstance(cohort, str) else cohort + sampled)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..ecology import draws
 from ..ecology.correlation import once_drawn
+from ..ecology.distributions import Fixed
 from ..ecology.evaluation.rates import Rates
 from ..ecology.parameters import Namespace
 from ..ecology.scenario import Scenario
@@ -89,17 +90,22 @@ class WeightedPopulation:
     def _branches(
         self, places: np.ndarray, weights: np.ndarray, branches: Sequence[Become]
     ) -> Iterator[Part]:
-        """Neighbours get draws that are far apart, which cancels most of the noise. Each is still uniform."""
+        """Neighbours get draws that are far apart, which cancels most of the noise."""
         for branch in branches:
+            share = branch.probability
             traits = np.full((len(self.species.traits), places.size), np.nan)
             for index, distribution in enumerate(branch.traits):
                 u = places * _STRIDES[index] + self.rng.random(self.runs)[self._run_of[places]]
-                u = np.clip(1 - np.abs(2 * (u - np.floor(u)) - 1), 1e-15, 1 - 1e-15)
+                u = 1 - np.abs(2 * (u - np.floor(u)) - 1)
+                if not isinstance(distribution, Fixed):
+                    # A few giants in a tail can carry λ, so tails are drawn more often, with less weight.
+                    u, share = u * u * (3 - 2 * u), share * 6 * u * (1 - u)
+                u = np.clip(u, 1e-15, 1 - 1e-15)
                 traits[index] = draws.draw(
                     once_drawn(distribution, traits[0]), u, *self.species.traits[index].bounds
                 )
             states = np.full(places.size, self._number_of[branch.state])
-            yield places, states, traits, weights * branch.probability
+            yield places, states, traits, weights * share
 
     def _draw_from(self, parts: list[Part], month: int) -> np.ndarray:
         """Take each run's next agents by their share of its value. Return the log of that value."""

@@ -15,9 +15,10 @@ from ...ipm.projection import restarted
 from ...runs.workers import Workers
 from .convergence import converge, key_of, published_cells, rate_in, rate_on_published_cells
 
-_YEARS_COMPARED, _YEARS_AVERAGED = 40, 2000  # when the weather is drawn: to choose cells, and for λ
+_YEARS_COMPARED, _YEARS_AVERAGED = 20, (300, 2000)  # when the weather is drawn: to choose cells, and for λ
+_CLOSE_ENOUGH = 5e-3  # a margin of log λ that spares the longer projection
 _AGENTS_MARGIN = 1e-4
-_EFFORT = Effort(work=(1.2e4, 1.2e5), years=(60, 120), tasks=1, from_stable=True)
+_EFFORT = Effort(work=(1.2e4, 1e5), years=(60, 120), tasks=1, from_stable=True)
 
 
 class Rate(NamedTuple):
@@ -50,27 +51,26 @@ class GrowthRates:
 
     def _in_random_years(self, published: Rate | None) -> None:
         """Grids are compared in the same years, where most of the weather's noise cancels."""
-        years = self.question.scenario.replace(years=_YEARS_AVERAGED)
-
-        def logs(reading: Reading) -> np.ndarray:
-            return projected_logs(restarted(years, reading.populations), reading.guide())[1][
-                burn_in(years.years) :, 0
-            ]
-
-        base = logs(self.question.read(published_cells(self.question)))
-        mean, margin = mean_and_margin(batch_means(base))
+        on_cells = self.question.read(published_cells(self.question))
+        for years in _YEARS_AVERAGED:
+            base = self._logs(on_cells, years)
+            mean, margin = mean_and_margin(batch_means(base))
+            if margin < _CLOSE_ENOUGH:
+                break
         self.on_published_cells = anchor = Rate(math.exp(mean), math.exp(mean) * margin)
         if published and anchor.agrees_with(published):  # it rests on more years
             self.on_published_cells = anchor = published
 
         def moved(found: LongRunGrid) -> Rate:
-            gap, margin = mean_and_margin(batch_means(logs(found.reading) - base))
-            value = anchor.value * math.exp(gap)
-            return Rate(
-                value, value * math.hypot(margin, anchor.error / anchor.value) + found.cell_error(self.key)
-            )
+            gap, margin = mean_and_margin(batch_means(self._logs(found.reading, years) - base))
+            value, share = anchor.value * math.exp(gap), math.hypot(margin, anchor.error / anchor.value)
+            return Rate(value, value * share + found.cell_error(self.key))
 
         self.with_fine_cells, self.without_eviction = moved(self.refined), moved(self.cured)
+
+    def _logs(self, reading: Reading, years: int) -> np.ndarray:
+        world = restarted(self.question.scenario.replace(years=years), reading.populations)
+        return projected_logs(world, reading.guide())[1][burn_in(years) :, 0]
 
     def of_agents(self) -> Rate:
         """Its error is half a 95% interval."""

@@ -1,6 +1,5 @@
 """The values of unified formulas on the published mesh, which show what a kernel or a factor can be."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from ...readers.padrino.densities import cdf, quantile
 from ...readers.padrino.evaluation import Evaluator, Value
 from ...readers.padrino.formulas import Call, Node, children
-from .unified import NEXT, NOW, Unified
+from .nodes import NEXT, NOW
+from .unified import Unified
 
 _WEATHER_TRIED = (0.5, 0.05, 0.95)  # quantiles
 
@@ -54,7 +54,7 @@ class Evidence:
     def __init__(self, formulas: Unified, sizes: np.ndarray) -> None:
         self.formulas, self.sizes = formulas, sizes
         weathers = _WEATHER_TRIED if formulas.draws else _WEATHER_TRIED[:1]
-        self._values: list[list[Callable[[Node], Value]]] = [
+        self._values = [
             [_Values(formulas, level, weather, sizes) for weather in weathers]
             for level in range(len(formulas.levels))
         ]
@@ -73,7 +73,6 @@ class Evidence:
         """Its value for each next size, if that is the same for every size now, level and weather."""
         first = None
         for one in (one for level in self._values for one in level):
-            assert isinstance(one, _Values)
             table = one.on_mesh(one(node))
             first = table[:, :1] if first is None else first
             if not (table == first).all():

@@ -11,11 +11,13 @@ from ...ipm.moments import beyond
 from ...ipm.thresholds import centre_and_spread
 from ...readers.padrino.entries import Domain, Entry
 from ...wording import listed, percent
+from .flows import TRUNCATED
 from .growth_rates import GrowthRates
 
 NOTABLE = 0.001  # a gap in λ that gets a cause
 _WORTH_TELLING = 1e-3  # a share of the survivors or of the young
 _RARE = 1e-4  # of them, in one cell
+_CURE = "Keeping them at the edge that they passed"
 _WHO = {"growth": "survivors", "offspring": "young"}
 
 
@@ -56,11 +58,11 @@ def explained(entry: Entry, rates: GrowthRates) -> Iterator[tuple[str, str]]:
         who = _evicted(entry.trait, arrivals, _edge_values(rates.cured))
         yield (
             "eviction",
-            f"In a step, {who}. {fate}. Keeping them at the edge that they passed moves λ {_change(fine, cured)}.",
+            f"In a step, {who}. {fate}. {_CURE} moves λ {_change(fine, cured)}.",
         )
     elif who := _evicted(entry.trait, arrivals):
-        effect = f"Keeping them at the edge that they passed moves λ by under {NOTABLE}"
-        if treatment == "truncated_distributions":
+        effect = f"{_CURE} moves λ by under {NOTABLE}"
+        if treatment == TRUNCATED:
             effect = "The entry truncates its densities, so none is lost"
         yield "", f"In a step, {who}. {effect}."
     error = max(rates.with_fine_cells.error, rates.without_eviction.error)
@@ -112,9 +114,7 @@ def _on_cells(entry: Entry, arrivals: dict[str, _Arrivals], found: LongRunGrid) 
         f"{one.at:.4g}" for one in probe.upright(0) if one.width < width and one.jump > 10 * _WORTH_TELLING
     ]
     if jumps:
-        reasons.append(
-            f"A vital rate jumps at {listed(dict.fromkeys(jumps[:3]))}, which the cells move to an edge of theirs"
-        )
+        reasons.append(f"A vital rate jumps at {listed(jumps[:3])}, which they move to a cell's edge")
     if entry.metadata.evict_type == "discrete_extrema":
         reasons.append("The evicted go to the middle of an outer cell, which moves as the cells narrow")
     reasons = reasons or ["The rates change too much across one for its midpoint to stand for it"]
@@ -129,7 +129,7 @@ def _edge_values(cured: LongRunGrid) -> np.ndarray:
 
 
 def _evicted(trait: Domain, arrivals: dict[str, _Arrivals], values: np.ndarray | None = None) -> str:
-    """Such as "12% of the young fall below 2". With the edges' `values`, those that matter most come first."""
+    """Such as "12% of the young fall below 2". With the edges' `values`, the weightiest come first."""
     places, parts = (f"below {trait.lower:.4g}", f"above {trait.upper:.4g}"), []
     for who, own in arrivals.items():
         for side, place in enumerate(places):

@@ -14,9 +14,10 @@ from ...ipm.long_run.varying_growth import batch_means, burn_in, mean_and_margin
 from ...ipm.projection import restarted
 from ...runs.workers import Workers
 from .convergence import converge, key_of, published_cells, rate_in, rate_on_published_cells
+from .flows import TRUNCATED
 
 _YEARS_COMPARED, _YEARS_AVERAGED = 20, (300, 2000)  # when the weather is drawn: to choose cells, and for λ
-_CLOSE_ENOUGH = 5e-3  # a margin of log λ that spares the longer projection
+_CLOSE_ENOUGH = 5e-3  # an error in λ that spares the longer projection
 _AGENTS_MARGIN = 1e-4
 _EFFORT = Effort(work=(1.2e4, 1e5), years=(60, 120), tasks=1, from_stable=True)
 
@@ -36,7 +37,7 @@ class GrowthRates:
         self.question = question = LongRun.of(scenario, _YEARS_COMPARED)
         self.key, ladder = key_of(question), GridLadder(question.simulated, {}, {}, 1)
         self.is_random = self.key[1] != "lambda"
-        bounded = treatment == "truncated_distributions"
+        bounded = treatment == TRUNCATED
         self.cured = converge(question, ladder, "renormalise" if bounded else "pile")
         self.refined = self.cured if bounded else converge(question, ladder, treatment)
         if self.is_random:
@@ -55,22 +56,27 @@ class GrowthRates:
         for years in _YEARS_AVERAGED:
             base = self._logs(on_cells, years)
             mean, margin = mean_and_margin(batch_means(base))
-            if margin < _CLOSE_ENOUGH:
+            anchor = Rate(math.exp(mean), math.exp(mean) * margin)
+            if published and anchor.agrees_with(published):  # that has less sampling error
+                anchor = published
+            self.on_published_cells = anchor
+            self.with_fine_cells, self.without_eviction = (
+                self._moved(anchor, self._logs(found.reading, years) - base, found)
+                for found in (self.refined, self.cured)
+            )
+            if max(self.with_fine_cells.error, self.without_eviction.error) < _CLOSE_ENOUGH:
                 break
-        self.on_published_cells = anchor = Rate(math.exp(mean), math.exp(mean) * margin)
-        if published and anchor.agrees_with(published):  # it rests on more years
-            self.on_published_cells = anchor = published
 
-        def moved(found: LongRunGrid) -> Rate:
-            gap, margin = mean_and_margin(batch_means(self._logs(found.reading, years) - base))
-            value, share = anchor.value * math.exp(gap), math.hypot(margin, anchor.error / anchor.value)
-            return Rate(value, value * share + found.cell_error(self.key))
-
-        self.with_fine_cells, self.without_eviction = moved(self.refined), moved(self.cured)
+    def _moved(self, anchor: Rate, gaps: np.ndarray, found: LongRunGrid) -> Rate:
+        gap, margin = mean_and_margin(batch_means(gaps))
+        value = anchor.value * math.exp(gap)
+        return Rate(
+            value, value * math.hypot(margin, anchor.error / anchor.value) + found.cell_error(self.key)
+        )
 
     def _logs(self, reading: Reading, years: int) -> np.ndarray:
         world = restarted(self.question.scenario.replace(years=years), reading.populations)
-        return projected_logs(world, reading.guide())[1][burn_in(years) :, 0]
+        return projected_logs(world, reading.guide())[0][burn_in(years) :, 0]
 
     def of_agents(self) -> Rate:
         """Its error is half a 95% interval."""

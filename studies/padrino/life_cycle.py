@@ -13,15 +13,16 @@ import numpy as np
 from ...readers.padrino.formulas import Call, Name, Node
 from ...wording import listed
 from .evidence import Evidence
-from .flows import Flow, Remark, factors_of, product, total
-from .unified import ONE, Unified, call
+from .flows import Flow, Remark
+from .nodes import ONE, call, factors_of, product, total
+from .unified import Unified
 
 _OF_BIRTH, _OF_SURVIVAL = re.compile(r"fec|clon|repro|recruit", re.I), re.compile(r"surv|grow", re.I)
 
 
 @dataclass
 class Birth:
-    """`breeding` and `litter` are factors. A birth that is `shared` happens in the species' breeding event."""
+    """`breeding` and `litter` are factors. A `shared` birth happens in the species' breeding event."""
 
     flow: Flow
     breeding: list[Node]
@@ -60,6 +61,10 @@ def read_life_cycle(formulas: Unified, evidence: Evidence, flows: Sequence[Flow]
     born.sort(key=flows.index)
     if born:
         reader.share_out(cycle, born)
+        barren = np.flatnonzero(~evidence(total([flow.number for flow in born])).any(axis=(1, 2)))
+        if barren.size:
+            sentence = "No size in the range has any young, so λ is only the rate at which survivors persist."
+            cycle.remarks.append(Remark("no_reproduction", sentence, tuple(barren.tolist())))
     else:
         sentence = (
             "The entry has no reproduction, so λ is only the rate at which its longest-lived class persists."

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from ...ecology.errors import InputError
 from ...readers.padrino.formulas import Call, Name, Node, Number
-from .unified import NOW, ONE, ZERO, Unified, call
+from .nodes import NOW, ONE, ZERO, call
+from .unified import Unified
 
 LINE = 110
 _TEST, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(6)
@@ -79,7 +80,7 @@ class Printer:
 
     def __init__(self, formulas: Unified, field: str) -> None:
         self.formulas, self.field = formulas, field
-        self._edges = (Number(formulas.entry.trait.lower), Number(formulas.entry.trait.upper))
+        self._edges = [("<", Number(formulas.entry.trait.lower)), (">", Number(formulas.entry.trait.upper))]
 
     def __call__(self, node: Node, least: int = _TEST) -> str:
         text, binding = self._text(node)
@@ -112,6 +113,9 @@ class Printer:
         if function == "c":
             return f"[{', '.join(map(self, parts))}]", _ATOM
         if function == "Mixture":
+            pairs = zip(map(self, parts[::2]), map(self, parts[1::2]), strict=True)
+            return f"Mixture({', '.join(f'({weight}, {part})' for weight, part in pairs)})", _ATOM
+        if function == "weighted":
             weights, pieces = ", ".join(map(self, parts[::2])), ", ".join(map(self, parts[1::2]))
             return f"Mixture(*zip(shares({weights}), [{pieces}]))", _ATOM
         if function not in _FUNCTIONS:
@@ -122,7 +126,7 @@ class Printer:
         match node:
             case Call(sign, (left, right)) if sign in _COMPARISONS:
                 # A test for the range's own edge is about those beyond it, so it sees their true size.
-                if left == NOW and (sign, right) in zip("<>", self._edges, strict=True):
+                if left == NOW and (sign, right) in self._edges:
                     return f"x.{self.field} {sign} {self(right)}"
                 return f"{self(left, _SUM)} {sign} {self(right, _SUM)}"
             case Call("&" | "|" as sign, (left, right)):

@@ -12,7 +12,8 @@ from ...wording import listed
 from .evidence import Evidence
 from .flows import TABLES, Flow, NotIndividuals, Remark, Splitter
 from .life_cycle import LifeCycle, read_life_cycle
-from .unified import Unified, call
+from .nodes import call
+from .unified import Unified
 
 EXTRA_WIDTH = "extra_cell_width"
 _INSET = 1e-6  # of the range
@@ -88,7 +89,7 @@ def _impossible(evidence: Evidence, flow: Flow) -> list[tuple[np.ndarray, str]]:
     while waiting:
         if not isinstance(part := waiting.pop(), Call) or part.function in TABLES:
             continue
-        if part.function in ("Mixture", "shifted", "cut"):
+        if part.function in ("Mixture", "weighted", "shifted", "cut"):
             waiting += part.arguments[:1] if part.function == "cut" else part.arguments[1::2]
             continue
         values = [evidence(argument) for argument in part.arguments]
@@ -137,14 +138,14 @@ def _on_widths(entry: Entry, flows: list[Flow]) -> list[Remark]:
     if twice := [flow.kernel.id for flow in flows if flow.extra_widths > 0]:
         sentence = (
             f"The cell width, {width:.4g}, is applied twice: in {listed(twice)}, on the way into a discrete "
-            "state, and again on the way out. So the entry is not a population of individuals, and its λ never "
-            "settles as cells are added. All but the published λ are for the life cycle without that width."
+            "state, and again on the way out. So the entry is not a population of individuals, and its λ "
+            "never settles as cells are added. The model file, and every λ but the published, apply it once."
         )
         remarks.append(Remark("cell_width_twice", sentence))
     if lacking := [flow.kernel.id for flow in flows if flow.extra_widths < 0]:
         sentence = (
-            f"The cell width, {width:.4g}, is missing from {listed(lacking)}, whose density then does not sum "
-            "to 1. All but the published λ are for the life cycle with that width."
+            f"The cell width, {width:.4g}, is missing from {listed(lacking)}, whose density then does not "
+            "sum to 1. The model file, and every λ but the published, have it."
         )
         remarks.append(Remark("cell_width_missing", sentence))
     return remarks

@@ -4,8 +4,6 @@
 `si_yr` for each level. A `Name` here is `p.NAME`, `env.NAME`, a vital rate, or `NOW`, `NEXT` or `WIDTH`.
 """
 
-import keyword
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -27,53 +25,13 @@ from ...readers.padrino.formulas import (
     children,
     walk,
 )
+from .identifiers import Identifiers
+from .nodes import NEXT, NOW, ONE, WIDTH, ZERO, call, negated
 from .published_kernel import KernelBuilder
 
-NOW, NEXT, WIDTH = Name("<now>"), Name("<next>"), Name("<width>")
-ONE, ZERO = Number(1.0), Number(0.0)
 VECTORS = ("c", "rep", ":", "kronecker", "matrix")
 _SUMMARIES = ("sum", "prod", "max", "min", "mean", "length", "[")
-# The names that a model file uses itself.
-_RESERVED = (
-    *("x", "p", "env", "rng", "np", "special", "model", "species", "float", "LOW", "HIGH", "total", "shares"),
-    *(
-        "survival",
-        "growth",
-        "breeding",
-        "litter",
-        "offspring",
-        "weather",
-        "logistic",
-        "mass",
-        "Cut",
-        "Steps",
-        "zip",
-    ),
-    *("Model", "Species", "Trait", "Parameter", "Reproduction", "Become", "Poisson", "Bernoulli", "Normal"),
-    *("LogNormal", "Gamma", "Uniform", "TruncatedNormal", "Mixture", "Histogram", "published", "sum"),
-)
-_LONGEST_NAME = 60
-
 AtLevels = Sequence[tuple[int, Node]]  # for each level, a node and the level whose names it uses
-
-
-def call(function: str, *parts: Node) -> Call:
-    return Call(function, parts)
-
-
-class Identifiers:
-    """Distinct ASCII names, as near as can be to those asked for."""
-
-    def __init__(self, taken: Iterable[str] = _RESERVED) -> None:
-        self.taken = set(taken)
-
-    def new(self, wanted: str) -> str:
-        name = re.sub(r"[^A-Za-z0-9_]", "_", wanted)[:_LONGEST_NAME].lstrip("_")
-        name = name if name[:1].isalpha() else f"n{name}"
-        while name in self.taken or keyword.iskeyword(name):
-            name += "_"
-        self.taken.add(name)
-        return name
 
 
 class Constant(NamedTuple):
@@ -89,7 +47,7 @@ class Unified:
     definitions:    the vital rates, each after those that it needs. `labels` has their demographic_parameter.
     kernels:        each kernel's formula, in the entry's order.
     draws:          the weather, by name; a multivariate normal's values are NAME_1, NAME_2 and so on.
-    mesh_constants: the parameters that stand for a sum or the like over the published mesh, with that function.
+    mesh_constants: the parameters that stand for a function of the published mesh, such as "sum".
     """
 
     def __init__(self, entry: Entry, levels: Sequence[Entry]) -> None:
@@ -113,7 +71,7 @@ class Unified:
         self.kernels = [self._kernel(index, kernel) for index, kernel in enumerate(entry.kernels)]
 
     def needs(self, node: Node) -> frozenset[str]:
-        """Which of "now", "next", "width" and "weather" a value depends on. Densities and vectors need "next"."""
+        """Which of "now", "next", "width" and "weather" it depends on. Densities and vectors need "next"."""
         if isinstance(node, Call):
             own = ["next"] if node.function in (*DENSITIES, *VECTORS) else []
             return frozenset(own).union(*map(self.needs, children(node)))
@@ -124,6 +82,10 @@ class Unified:
         if node.name not in self._needs:
             self._needs[node.name] = self.needs(self.definitions[node.name])
         return self._needs[node.name]
+
+    def is_plain(self, *nodes: Node) -> bool:
+        """Whether these are numbers for one individual."""
+        return not any(self.needs(node) & {"next", "width"} for node in nodes)
 
     def meaning(self, node: Node) -> Node:
         """A vital rate's formula in place of its name."""
@@ -196,13 +158,13 @@ class Unified:
             return self.parameter(name, numbers)
         names = [(at, node.name) for at, node in own if isinstance(node, Name)]
         rates = [(at, self._rates[at].get(one)) for at, one in names]
-        rows = {rate and self.levels[at].rates.index(rate) for at, rate in rates}
+        rows = {self.levels[at].rates.index(rate) if rate else None for at, rate in rates}
         if len(rows) > 1:
             return self._by_level(name, own)
         if (row := rows.pop()) is not None:
             rate = self.entry.rates[row]
             formula = self._merged(rate.expression, [(at, one.expression) for at, one in rates if one])
-            return self._rate(rate.name, formula, rate.demographic_parameter)
+            return self.rate(rate.name, formula, rate.demographic_parameter)
         if name in self.entry.trait.names:
             return (NOW, NEXT, WIDTH)[self.entry.trait.names.index(name)]
         if name in self._environment:
@@ -220,9 +182,9 @@ class Unified:
         label = self.labels.get(formula.name, "") if isinstance(formula, Name) else ""
         for place, other in reversed(list(enumerate(others, start=1))):
             formula = call("ifelse", call("==", number, Number(place)), other, formula)
-        return self._rate(name, formula, label)
+        return self.rate(name, formula, label)
 
-    def _rate(self, wanted: str, formula: Node, label: str) -> Name:
+    def rate(self, wanted: str, formula: Node, label: str) -> Name:
         if (wanted, formula) not in self._known:
             self.definitions[name := self.names.new(wanted)] = formula
             self.labels[name], self._known[wanted, formula] = label, Name(name)
@@ -254,17 +216,10 @@ class Unified:
         return self._with_logistic(call(function, *parts.values()))
 
     def _summary(self, function: str, parts: list[Node], own: AtLevels) -> Node:
-        whole, place = self.meaning(parts[0]), parts[-1]
-        if (
-            function == "["
-            and isinstance(whole, Call)
-            and whole.function == "c"
-            and isinstance(place, Number)
-        ):
-            if 1 <= place.value <= len(whole.arguments) and not any(
-                "next" in self.needs(p) or "now" in self.needs(p) for p in whole.arguments
-            ):
-                return whole.arguments[int(place.value) - 1]
+        match function, self.meaning(parts[0]), parts[-1]:
+            case "[", Call("c", items), Number(place) if 1 <= place <= len(items):
+                if not self.needs(call("+", *items)) & {"now", "next"}:
+                    return items[int(place) - 1]
         needs = self.needs(call("+", *parts))
         if function in ("max", "min") and not needs & {"now", "next"}:
             return call(f"p{function}", *parts)
@@ -299,14 +254,6 @@ class Unified:
         if top == ONE:
             return call("plogis", negated(power.arguments[0]), ZERO, ONE)
         return call("plogis", power.arguments[0], ZERO, ONE) if self.meaning(top) == power else node
-
-
-def negated(node: Node) -> Node:
-    if isinstance(node, Call) and node.function == "neg":
-        return node.arguments[0]
-    if isinstance(node, Call) and node.function in ("*", "/"):
-        return call(node.function, negated(node.arguments[0]), node.arguments[1])
-    return call("neg", node)
 
 
 def _arguments(node: Node) -> dict[str, Node]:

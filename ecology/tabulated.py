@@ -1,5 +1,8 @@
 """A smooth distribution that has given probabilities in given cells."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from .distributions import Foreign, Number
@@ -13,17 +16,22 @@ class Tabulated(Foreign):
     A grid can then sample it as accurately as it samples a normal, which is not so for a histogram.
     """
 
-    __slots__ = ("below", "edges", "ends", "fine_below", "fine_edges", "shares")
+    __slots__ = ("below", "edges", "ends", "fine_below", "fine_edges", "shares", "weights")
 
     def __init__(self, edges: np.ndarray, weights: np.ndarray) -> None:
         first, last = np.flatnonzero(weights)[[0, -1]]
         self.inner = None
-        self.edges, self.shares = edges[first : last + 2], weights[first : last + 1] / weights.sum()
+        self.edges, self.weights = edges[first : last + 2], weights[first : last + 1]
+        self.shares = self.weights / math.fsum(self.weights)
         self.below = np.concatenate([[0.0], self.shares.cumsum()])
         self.ends = _relative_densities_at_the_ends(np.diff(self.edges), self.shares)
         places = np.linspace(0, self.shares.size, self.shares.size * -(-_FINE_CELLS // self.shares.size) + 1)
         self.fine_edges = np.interp(places, np.arange(self.edges.size), self.edges)
         self.fine_below = np.maximum.accumulate(self.cdf(self.fine_edges))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers rebuild the fine tables, which would be megabytes for two traits."""
+        return Tabulated, (self.edges, self.weights)
 
     def __repr__(self) -> str:
         return f"Tabulated({self.shares.size} cells from {self.edges[0]:g} to {self.edges[-1]:g})"

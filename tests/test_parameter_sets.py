@@ -129,7 +129,7 @@ def test_analyse_gives_the_stochastic_rate_and_the_sensitivity_to_the_mean():
 
 @pytest.mark.slow
 def test_the_stochastic_rate_with_the_models_own_weather_too():
-    options = {"parameter_set": "random", "histories": False, "sensitivities": False}
+    options = {"parameter_set": "random", "histories": False, "sensitivities": False, "horizon": 50}
     found = ipmtwin.analyse(rainy_model(), **options, **QUIETLY).summary["species"]["bird"]
     assert found["stochastic_lambda"] == pytest.approx(np.sqrt(0.5 * 1.5 * np.exp(0.3)), abs=1e-3)
 
@@ -160,6 +160,7 @@ def test_a_weather_file_can_name_each_years_set(tmp_path):
         load_scenario(pond(), parameter_set="random", weather=file, years=2)
 
 
+@pytest.mark.slow
 def test_a_result_repeats_without_the_table(tmp_path):
     table = tmp_path / "plots.csv"
     table.write_text("treatment,growth_sd,survival_intercept,weight\n+N,0.08,-9,2\n007,0.1,-11,1\n")

@@ -25,7 +25,7 @@ from .targets import Target, usual_targets
 _ROUNDING = 1e-7  # relative, as for the life table
 _TAILS_OF_TWO_TRAITS = 2e-5  # their kernels end at 5 sd, on every level alike
 _SET_BY_THE_EDGE = 0.5  # of a passage's probability
-_MOST_TARGETS, _FEWEST_TARGETS, _ENTRIES_OF_ALL_TARGETS = 30, 3, 3e6
+_MOST_TARGETS, _FEWEST_TARGETS, _ENTRIES_OF_ALL_TARGETS = 40, 4, 3e6
 
 
 def questions(
@@ -60,10 +60,15 @@ class Courses:
         read: Callable[[Reading, Questions], Course | None],
     ) -> "Courses":
         asked = replace(asked, ages=shown.values[AGES].shape[1] if AGES in shown.values else 1)
-        if not shown.density.species.traits and not choice.question.scenario.model.has_feedback:
+        if all(
+            one.grids == reading.grids for one in choice.readings
+        ):  # states and counts need no finer cells
             return cls(shown, shown, [shown, shown], 0.0)
         here = read(reading, asked) if shown.margins else shown
-        levels = [here if one is reading else read(one, asked) for one in choice.readings]
+        finest = here if choice.reading is reading else read(choice.reading, asked)
+        levels = [
+            finest if one.grids == choice.reading.grids else read(one, asked) for one in choice.readings
+        ]
         return cls(shown, here, levels, choice.margin)
 
     def errors(self, key: Any, cells_from: int | None = None) -> np.ndarray:

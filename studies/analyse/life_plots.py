@@ -115,7 +115,7 @@ def _slice(result: Result, name: str, table: pd.DataFrame, along: str, other: st
     else:
         distance = (table[f"at_{other}"] - mean).abs()
         table = table[distance.isna() | (distance == distance.min())]
-    table.attrs["slice"] = f"{traits[other]} starts near its mean, {mean:.3g}"
+    table.attrs["slice"] = f"{traits[other]} starts near its mean, {round(mean, 9):z.3g}"
     return table
 
 
@@ -174,7 +174,7 @@ def _sets(result: Result, name: str) -> Figure:
     columns = {column: title for column, title in columns.items() if table[column].notna().any()}
     named, places = len(table) <= _MOST_SETS_NAMED, np.arange(len(table))
     table = table if named else table.sort_values("rate", ascending=False)
-    figure, axes = panels(1, len(columns), height=0.7 + 0.22 * min(len(table), _MOST_SETS_NAMED), sharey=True)
+    figure, axes = panels(1, len(columns), height=0.7 + 0.22 * len(table) if named else 3.2, sharey=True)
     for ax, (column, title) in zip(axes, columns.items(), strict=True):
         errors = table["error" if column == "rate" else f"{column}_error"]
         ax.errorbar(table[column], places, xerr=errors, fmt="o", ms=4 if named else 2, color=_IPM)

@@ -24,6 +24,10 @@ def analyse_long_run(
 ) -> None:
     """`reading` is on the grid that is analysed: the one chosen, or the user's."""
     check = choice.readings[0] if reading is choice.reading else choice.reading
+    if (
+        check.grids == choice.reading.grids
+    ):  # states and counts have the same cells, in one world, on every level
+        check = choice.reading
     end, other = reading.destination, check.destination
     assert end and other
     attractor, names = end.attractor, list(end.world.populations)
@@ -83,7 +87,9 @@ def _at_equilibrium(
         found.add("kernel", kernel_table(density_of(end.world, name), kernel, end.shares[name]), name)
     bar.begin("Following a cohort", 1)
     tables, reasons = lives_at_equilibrium(end, bar.show)
-    checks: dict[str, Estimates] = lives_at_equilibrium(other, bar.show)[0] if other.has_numbers else {}
+    checks: dict[str, Estimates] = tables
+    if other is not end:
+        checks = lives_at_equilibrium(other, bar.show)[0] if other.has_numbers else {}
     for name in names:
         if name in reasons:
             found.refusals[f"The life table of {name}"] = reasons[name]

@@ -13,6 +13,7 @@ from ...ipm.long_run.cut_cells import share_above
 from ...wording import listed
 
 _BULK = (0.02, 0.995)  # of the population, by number and by reproductive value
+_FEWEST_VALUES, _MOST_VALUES = 5, 12  # of one trait; a second trait gets none rather than fewer
 
 
 class Target(NamedTuple):
@@ -67,21 +68,19 @@ def read_target(text: object, species: Sequence[Species]) -> Targets:
 
 
 def usual_targets(density: Density, weights: np.ndarray, most: int) -> list[Target]:
-    """About `most` at the most: the states, and round values over the bulk of these numbers by cell."""
+    """Up to `most`: round values over the bulk of these numbers by cell, and then the states."""
     species, targets = density.species, []
-    each = most // (len(species.traits) + bool(species.states))
-    table = weights.reshape(density.numbers.shape)
-    numbers = table[~density.traitless].sum(axis=0)
-    for trait, nodes in zip(species.traits, density.mesh.traits, strict=True) if numbers.any() else ():
+    states = [*map(str, species.states)] if len(species.states) > 1 else []
+    for_traits = max(most - len(states), most // 2)
+    traits = species.traits[: max(for_traits // _FEWEST_VALUES, 1)]
+    numbers = weights.reshape(density.numbers.shape)[~density.traitless].sum(axis=0)
+    for trait, nodes in zip(traits, density.mesh.traits, strict=False) if numbers.any() else ():
         order = np.argsort(nodes)
         low, high = nodes[order][np.searchsorted(numbers[order].cumsum() / numbers.sum(), _BULK)]
-        values = _round_values(low, high, min(each, 12), whole=trait.whole)
+        values = _round_values(low, high, min(for_traits // len(traits), _MOST_VALUES), whole=trait.whole)
         targets += [Target(trait.name, value) for value in values]
-    states = [*map(str, species.states)] if len(species.states) > 1 else []
-    room = most - len(targets)
-    return targets + [
-        Target(state=state) for state in (states[:: -(-len(states) // room) or 1] if room else ())
-    ]
+    every = math.ceil(len(states) / max(most - len(targets), 1)) or 1
+    return targets + [Target(state=state) for state in states[::every]]
 
 
 def _round_values(low: float, high: float, most: int, *, whole: bool) -> list[float]:

@@ -13,7 +13,7 @@ from ...ecology.model import Model
 from ...ecology.scenario import Scenario
 from ...ipm.long_run.readings import LongRun
 from ...readers.padrino.entries import Entry
-from ...readers.parameter_sets import read_parameter_sets
+from ...readers.scenario_files import read_scenario
 from .convergence import rate_on_published_cells
 from .flows import NotIndividuals
 from .gaps import NOTABLE, explained
@@ -74,8 +74,7 @@ def audit_entry(entry: Entry, seed: int) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             translation = translate(entry)
             model = model_in(text := model_file(translation))
-            sets, _ = read_parameter_sets(model.parameter_sets or {}, model)
-            scenario = Scenario(model, 1, parameter_sets=sets)
+            scenario = read_scenario(model)
         code = text
     except Exception as error:
         failure = error

@@ -97,4 +97,7 @@ def rate_on_published_cells(question: LongRun) -> float:
         kernel = step_year(restarted(question.simulated, populations), [key[0]])[key[0]]
         with suppress(Unsolved):
             return by_krylov(kernel.forward, kernel.transposed().forward, kernel.size).rate
-    return rate_in(question.read(populations), key)
+    reading = question.read(populations)
+    if key not in reading.values and not isinstance(reading.kernels[key[0]].refusal, Unsolved):
+        return 0.0  # the cells miss every density, and lose everyone
+    return rate_in(reading, key)

@@ -65,8 +65,7 @@ def cut(whole: Node, low: Node, high: Node) -> tuple[Node, Node]:
     if isinstance(whole, Call) and whole.function == "shifted":
         shift, increment = whole.arguments
         ends = (end if end in (BELOW, ABOVE) else call("-", end, shift) for end in (low, high))
-        mass, part = cut(increment, *ends)
-        return mass, call("shifted", shift, part)
+        return call("mass", increment, *ends), call("cut", whole, low, high)
     return call("mass", whole, low, high), call("cut", whole, low, high)
 
 

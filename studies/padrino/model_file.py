@@ -188,7 +188,7 @@ class _Writer:
             [
                 self._title() + ".",
                 metadata.citation + (f" doi:{metadata.doi}" if metadata.doi else ""),
-                "Written by ipmtwin padrino from the database's entry, which may differ from the paper's code.",
+                "ipmtwin padrino wrote this from the entry, which may differ from the paper's code.",
                 "How the kernels were read. λ does not depend on this, but R0 and the risk of extinction do.",
                 reading,
                 "What was changed or assumed:",

@@ -12,9 +12,8 @@ import numpy as np
 from ..ecology.correlation import once_drawn
 from ..ecology.errors import InputError
 from ..ecology.evaluation.validation import Call
-from ..ecology.reproduction import Way
 from ..ecology.species import State
-from . import quick_draws, random_streams
+from . import mesa_breeding, quick_draws, random_streams
 from .pickling import blank, portable
 
 if TYPE_CHECKING:
@@ -24,9 +23,8 @@ if TYPE_CHECKING:
 class Animal(mesa.Agent):
     """Its traits are attributes. `p` holds its parameters, and `env` this step's context.
 
-    In a state that has no traits, they are NaN.
-
-    `mother` is given at birth and is None for a founder, so a subclass can inherit from her.
+    `mother` is given at birth and is None for a founder, so a subclass can inherit from her. In a state that
+    has no traits, they are NaN.
     """
 
     species_name: str = ""
@@ -40,12 +38,11 @@ class Animal(mesa.Agent):
         self.state: State = traits.pop("state", population.species.state_list[0])
         self._uniforms: list[float] = []
         self._lives: bool | None = None
-        self._survived = False  # whatever it may then die of by breeding
+        self._passed_survival = False  # whatever it may then die of by breeding
         self._budget: tuple[float, float] | None = None  # food eaten and energy burnt, until it grows
+        has_traits = population.species.has_traits(self.state)
         for name in population.trait_names:
-            setattr(
-                self, name, float(traits[name]) if population.species.has_traits(self.state) else math.nan
-            )
+            setattr(self, name, float(traits[name]) if has_traits else math.nan)
         if quantities := population.species.quantities:
             self._add_methods([name for name in quantities if not hasattr(type(self), name)])
         population.add(self)
@@ -85,72 +82,32 @@ class Animal(mesa.Agent):
             probability = self.survival()
             if type(probability) is not float or not 0.0 <= probability <= 1.0:
                 probability = self._call("survival").probability(probability).item()
-            self._lives = self._survived = self._uniforms[random_streams.SURVIVAL] < probability
-            if self.population.breeding_kills and self.population.in_season and self._breeds_fatally():
-                self._lives = False
+            self._lives = self._passed_survival = self._uniforms[random_streams.SURVIVAL] < probability
+            population = self.population
+            if population.breeding_kills and population.in_season:
+                breeds = self.breeds() if population.breeds_once else mesa_breeding.tries(self)
+                self._lives = self._lives and not breeds
         return self._lives
 
     def breeds(self) -> bool:
         """Whether it reproduces in this step, in any way."""
-        if self.population.breeds_once:
-            return (not self.population.only_survivors_breed or self._is_survivor()) and self._tries()
-        return any(map(self._happens, self.population.species.ways))
+        if not self.population.breeds_once:
+            return any(mesa_breeding.happens(self, way) for way in self.population.species.ways)
+        if self.population.only_survivors_breed and not mesa_breeding.is_survivor(self):
+            return False
+        return mesa_breeding.tries(self)
 
     def breed(self) -> None:
         population = self.population
         for way in population.species.ways:
-            if population.breeds_once or self._happens(way):
-                self._give_birth(way)
+            if population.breeds_once or mesa_breeding.happens(self, way):
+                mesa_breeding.give_birth(self, way)
         population.breeders += 1
-
-    def _breeds_fatally(self) -> bool:
-        return self.breeds() if self.population.breeds_once else self._tries()
-
-    def _is_survivor(self) -> bool:
-        lives = self.survives()
-        return lives or (self.population.breeding_kills and self._survived)
-
-    def _tries(self, way: Way | None = None) -> bool:
-        """Whether the species' own breeding comes up, or that of a way that has its own."""
-        if way is None or way.shared:
-            rule, probability, u = "breeding", self.breeding(), self._uniforms[random_streams.BREEDING]
-        else:
-            rule, probability = way.breeding, self.rules[way.breeding](self, self.p, self.env)
-            u = self._uniforms_for(way)[random_streams.BREEDING]
-        if type(probability) is not float or not 0.0 <= probability <= 1.0:
-            probability = self._call(rule).probability(probability).item()
-        return u < probability
-
-    def _happens(self, way: Way) -> bool:
-        return (not way.needs_survival or self._is_survivor()) and self._tries(way)
-
-    def _uniforms_for(self, way: Way) -> list[float]:
-        if not way.stream:
-            return self._uniforms
-        return random_streams.everything(
-            self.tag, random_streams.key_of(way.stream, self.population.key)
-        ).tolist()
-
-    def _give_birth(self, way: Way) -> None:
-        population, u = self.population, self._uniforms_for(way)[random_streams.LITTER]
-        litter = self.rules[way.litter](self, self.p, self.env) if way.stream else self.litter()
-        if (count := quick_draws.litter_size(litter, u)) is None:
-            count = int(self._call(way.litter).litter(litter).draw(np.array([u]))[0])
-        population.record_litter(count)
-        for tag in quick_draws.tags_of_litter(
-            self.tag, random_streams.key_of(way.stream, population.key), count
-        ):
-            uniforms = random_streams.everything(tag, population.key).tolist()
-            result = self.rules[way.offspring](self, self.p, self.env) if way.stream else self.offspring()
-            state, values = self._draw(way.offspring, result, uniforms)
-            traits = dict(zip(population.trait_names, values, strict=True))
-            population.create(type(self), mother=self, tag=tag, state=state, **traits)
 
     def grow(self) -> None:
         population, result, names = self.population, self.growth(), self.population.trait_names
-        if population.has_plain_traits and (
-            values := quick_draws.next_traits(result, self._uniforms, population.bounds)
-        ):
+        is_plain = population.has_plain_traits
+        if is_plain and (values := quick_draws.next_traits(result, self._uniforms, population.bounds)):
             setattr(self, names[0], values[0])
             setattr(self, names[-1], values[-1])
         else:

@@ -193,23 +193,17 @@ class Species:
             raise unknown_name("kind of births", self.births, BIRTH_KINDS)
         if self.offspring is None and (self.litter is not None or (self.breeding is not None and not ways)):
             raise InputError(f"Species {self.name!r} breeds, so it needs an `offspring` rule.")
+        names = [way.name for way in self.ways]
         for way in ways:
-            if (
-                not isinstance(way.name, str)
-                or not way.name
-                or [w.name for w in self.ways].count(way.name) > 1
-            ):
+            if not isinstance(way.name, str) or not way.name or names.count(way.name) > 1:
                 raise InputError(f"{self.name}: each Reproduction needs a name of its own, not {way.name!r}.")
             if way.births not in (None, "independent", "survivors"):
                 raise InputError(
                     f"{self.name}: `births` of {way.name} is {way.births!r}; it must be 'independent' or "
                     "'survivors'. Only the species' own `breeding` can be fatal."
                 )
-        if (
-            ways
-            and not any(way.shared for way in self.ways)
-            and self.breeding_kills == (self.breeding is None)
-        ):
+        all_apart = bool(ways) and not any(way.shared for way in self.ways)
+        if all_apart and self.breeding_kills == (self.breeding is None):
             problem = "all would die" if self.breeding_kills else "it would have no effect"
             raise InputError(
                 f"{self.name}: every Reproduction has its own `breeding` or `births`, so none happens in the "

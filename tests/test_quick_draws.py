@@ -1,14 +1,17 @@
 """A Mesa agent's short cuts give SciPy's quantiles, and leave what is impossible to the full check."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from scipy import stats
+from small_models import plain_species
 
-from ipmtwin import Become, Bernoulli, Fixed, LogNormal, NegativeBinomial, Normal, Poisson, Uniform
+from ipmtwin import Become, Bernoulli, Fixed, LogNormal, NegativeBinomial, Normal, Poisson, Trait, Uniform
 from ipmtwin.agents.quick_draws import litter_size, next_state_and_traits
 
 BOUNDS = [(-math.inf, math.inf)] * 2
+SPECIES = replace(plain_species(), traits=[Trait("a", 0, 1), Trait("b", 0, 1)], states=(1, 2))
 UNIFORMS = [0.5, 0.5, 0.5, 0.7, 0.2, 0.9]  # the last three choose the branch and the two traits
 
 
@@ -32,7 +35,7 @@ def branches(state=1, probability=0.6, first=None):
 
 
 def test_a_branch_is_chosen_and_its_traits_drawn():
-    state, traits = next_state_and_traits(branches(), UNIFORMS, BOUNDS, (1, 2))
+    state, traits = next_state_and_traits(branches(), UNIFORMS, BOUNDS, SPECIES, 1)
     assert repr(state) == "2"
     assert traits == pytest.approx((stats.lognorm(1).ppf(0.2), 2.8))
 
@@ -41,4 +44,4 @@ def test_a_branch_is_chosen_and_its_traits_drawn():
     "fault", [{"state": 3}, {"probability": 0.5}, {"first": Uniform(2, 1)}, {"first": 1.0}]
 )
 def test_a_fault_in_the_branch_not_taken_stops_the_short_cut(fault):
-    assert next_state_and_traits(branches(**fault), UNIFORMS, BOUNDS, (1, 2)) is None
+    assert next_state_and_traits(branches(**fault), UNIFORMS, BOUNDS, SPECIES, 1) is None

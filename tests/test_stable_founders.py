@@ -176,6 +176,15 @@ def test_founders_that_will_never_breed_get_a_warning(checkout):
     assert "will never breed" in " ".join(result.summary["warnings"])
 
 
+@pytest.mark.slow
+def test_founders_from_a_grid_that_has_not_converged_get_a_warning():
+    def roughly(**changes):
+        return "only roughly stable" in " ".join(ipmtwin.load_scenario(herb(**changes)).notes)
+
+    assert roughly(litter=lambda x, p, env: Poisson(1 + np.sin(1e4 * x.z**2)))
+    assert not roughly()
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [

@@ -26,16 +26,17 @@ Years = Sequence[tuple[float, Scenario]]  # kinds of first year, each with its s
 
 
 class Stable(NamedTuple):
-    """Shares and reproductive values by cell. `barren` says that none will breed, though others could."""
+    """Shares and reproductive values by cell, and λ. The `barren` will never breed, though others could."""
 
     shares: np.ndarray
     value: np.ndarray
+    rate: float
     barren: bool = False
 
     @classmethod
     def of(cls, growth: Growth) -> "Stable":
         breed = [growth.stable[cells].any() for cells, _ in growth.breeding]
-        return cls(growth.stable, growth.known_value, bool(breed) and not any(breed))
+        return cls(growth.stable, growth.known_value, growth.rate, bool(breed) and not any(breed))
 
 
 class Found(NamedTuple):
@@ -110,9 +111,10 @@ class _FirstYear(LongRun):
                 after = {name: so_far + share * numbers[name] for name, so_far in after.items()}
             if not all(numbers.any() for numbers in after.values()):
                 return None
+            rates = {name: after[name].sum() / own.sum() for name, own in now._numbers().items()}
             after = {name: numbers / numbers.sum() for name, numbers in after.items()}
             if max(now._gaps(after).values()) < _SETTLED:
-                stable = {name: Stable(own, np.ones(own.size)) for name, own in after.items()}
+                stable = {name: Stable(own, np.ones(own.size), rates[name]) for name, own in after.items()}
                 return Found(stable, now._surveyed(populations, edges))
             now = now._towards(after, _STRIDE)
         return None

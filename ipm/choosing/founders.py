@@ -35,6 +35,7 @@ _LEVELS = range(6, -2, -1)  # of the grid, from cells an eighth as wide as the n
 # Of one year's kernels; of those of all the years averaged; and of those, if they are applied many times.
 _ENTRIES, _ENTRIES_IN_ALL, _ENTRIES_PROJECTED = 1e6, 1e7, 2e6
 _MOST_KINDS, _MOST_KINDS_PROJECTED, _YEARS_OF_FEW_KINDS = 32, 8, 64  # the last is for each group
+_TOLERATED = 1e-3  # as a share of λ
 _NO_START = "No start is given for"
 
 
@@ -46,9 +47,13 @@ def with_stable_founders(scenario: Scenario) -> Scenario:
     newborns = _as_newborns(years[0][1], names)
     years = [(share, _starting_as(year, newborns)) for share, year in years]
     ladder = _wide_enough(years, names)
-    grids = _fine_enough(ladder, len(years))
-    populations, used = ladder.populations(grids), _affordable(years, ladder, grids)
+    level = _finest_level(ladder, len(years))
+    used, populations = (
+        _affordable(years, ladder, ladder.level(level)),
+        ladder.populations(ladder.level(level)),
+    )
     found, basis, starts = search(used, names, populations).stable, what_sets_founders(scenario), {}
+    coarser = search(used, names, ladder.populations(ladder.level(level - 1))).stable
     for density in populations:
         if (name := density.species.name) in found:
             start = as_start(
@@ -56,18 +61,31 @@ def with_stable_founders(scenario: Scenario) -> Scenario:
             )
             starts[name] = StableStart(start, basis)
     others = (note for note in scenario.notes if not note.startswith(_NO_START))
-    notes = (*others, *_notes(found, len(used), len(years), scenario.model.has_feedback))
+    notes = (
+        *others,
+        _note(names, len(used), len(years), scenario.model.has_feedback),
+        *_doubts(found, coarser),
+    )
     return _starting_as(scenario, starts).replace(notes=notes)
 
 
-def _notes(found: Mapping[str, Stable], kinds_used: int, kinds: int, feedback: bool) -> Iterator[str]:
+def _note(names: Sequence[str], kinds_used: int, kinds: int, feedback: bool) -> str:
     kernel = "the first year's kernel" if kinds == 1 else "the mean kernel"
     if kinds_used < kinds:
         kernel = "one year's kernel" if kinds_used == 1 else f"the mean of {kinds_used} years' kernels"
-    yield (
-        f"{_NO_START} {' or '.join(found)}, so the founders were put at the stable distribution of {kernel}"
+    return (
+        f"{_NO_START} {' or '.join(names)}, so the founders were put at the stable distribution of {kernel}"
         + (", at their own density." if feedback else ".")
     )
+
+
+def _doubts(found: Mapping[str, Stable], coarser: Mapping[str, Stable]) -> Iterator[Doubt]:
+    for name, stable in found.items():
+        if (gap := abs(coarser[name].rate / stable.rate - 1)) > _TOLERATED:
+            yield Doubt(
+                f"{_NO_START} {name}, and its founders are only roughly stable: their growth differs by "
+                f"{gap:.1%} between the two finest grids that were affordable."
+            )
     for name in (name for name, stable in found.items() if stable.barren):
         yield Doubt(
             f"{_NO_START} {name}, and its stable distribution holds only those that will never breed, since "
@@ -182,10 +200,9 @@ def _never_settles(found: Widening, edge: Edge) -> InputError:
     return refusal(edge[0], reason, BOUNDED_ADVICE)
 
 
-def _fine_enough(ladder: GridLadder, kinds_of_year: int) -> Grids:
+def _finest_level(ladder: GridLadder, kinds_of_year: int) -> int:
     most = min(_ENTRIES / ladder.steps, _budget(ladder) / kinds_of_year)
-    levels = (ladder.level(number) for number in _LEVELS)
-    return next((one for one in levels if ladder.all_entries(one) <= most), ladder.level(_LEVELS[-1]))
+    return next((one for one in _LEVELS if ladder.all_entries(ladder.level(one)) <= most), _LEVELS[-1])
 
 
 def _exact_values(probe: Probe) -> list[np.ndarray]:

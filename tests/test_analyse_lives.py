@@ -4,7 +4,7 @@ import life_cycles
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 from test_analyse import draw_everything, vole
 
 import ipmtwin as it
@@ -221,6 +221,7 @@ def test_with_seasons_every_step_counts():
     assert result.ages["lx"][:3].tolist() == pytest.approx([1, 0.7**3, 0.7**6])
 
 
+@pytest.mark.slow
 def test_at_an_equilibrium_ages_are_in_steps():
     """Litters are set by the year's first count, so both are 1 / √0.7 − 0.7 at the equilibrium."""
     remembered = it.Stock("before", "none", lambda p, env: env.voles)
@@ -239,9 +240,12 @@ def test_in_random_weather_they_are_the_mean_kernels(steps):
     """A year's weather holds for all its steps, so the mean of a product is not the product of means."""
     species = vole(survival=lambda x, p, env: env.survival, young=0.5)
     model = Model(
-        "field", [species], steps_per_year=steps, weather=lambda rng, p: {"survival": rng.choice([0.2, 0.8])}
+        "field",
+        [species],
+        steps_per_year=steps,
+        weather=lambda rng, p: {"survival": 0.2 if rng.random() < 0.5 else 0.8},
     )
-    result, survival, bears = analyse(model), np.array([0.2, 0.8]), 1 - np.exp(-0.5)
+    result, survival, bears = analyse(model, horizon=50), np.array([0.2, 0.8]), 1 - np.exp(-0.5)
     waits, rate = survival * (1 - bears), np.mean((survival + 0.5) ** steps)
     from_the_census = np.mean(bears * (1 + (steps - 1) * waits)) / (1 - np.mean(waits**steps))
     born = np.array([np.ones(2), survival + 0.5])[:steps]
@@ -340,6 +344,59 @@ def test_an_age_is_reached_on_the_birthday(whole):
     holds(analyse(species, passage="age=3"), {"passage_probability": 0.6**3, "passage_time": 3})
 
 
+@pytest.mark.slow
+def test_a_size_at_which_growth_stops_is_reached():
+    """Young of size 2.1 or more take three years, and the rest four."""
+    species = vole(
+        growth=lambda x, p, env: Fixed(np.minimum(x.size + 1.3, 6)),
+        offspring=lambda x, p, env: Normal(2, 0.2),
+    )
+    quick = stats.norm.sf(2.1, 2, 0.2)
+    holds(analyse(species, passage="size=6"), {"passage_probability": quick / 8 + (1 - quick) / 16}, 5e-3)
+
+
+@pytest.mark.slow
+def test_elasticity_to_growth_with_no_noise_and_a_threshold():
+    """Length is normal at each age, so Euler and Lotka's equation gives λ."""
+
+    def log_rate(change):
+        ages, slope = np.arange(200), 0.88 * (1 + change)
+        means = 10.8 * (1 + change) * (1 - slope**ages) / (1 - slope) + 12 * slope**ages
+        young = 3 * stats.norm.sf(58, means, 1.5 * slope**ages) * 0.75**ages
+        return optimize.brentq(lambda log: young @ np.exp(-log * (ages + 1)) - 1, -0.2, 1, xtol=1e-14)
+
+    cod = Species(
+        "cod",
+        [Trait("length", 0, 100)],
+        survival=lambda x, p, env: 0.75,
+        growth=lambda x, p, env: Fixed(10.8 + 0.88 * x.length),
+        litter=lambda x, p, env: Poisson(3.0 * (x.length > 58)),
+        offspring=lambda x, p, env: Normal(12, 1.5),
+        start=Normal(40, 8),
+    )
+    holds(analyse(cod), {"elasticity_to_growth_length": (log_rate(1e-6) - log_rate(-1e-6)) / 2e-6}, 0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sizes", "mean", "generating"),
+    [
+        (it.Uniform(0, 2), 1.0, np.sinh(1) / np.e),
+        (it.Gamma(1.0, 0.5), 0.5, 1 / 1.5),
+        (it.Uniform(0, 20), None, None),
+    ],
+)
+def test_young_whose_sizes_start_abruptly_at_the_ranges_edge(sizes, mean, generating):
+    """An annual with exp(-size) young, whose λ falls by the factor exp(-shift)."""
+    rules = {"survival": lambda x, p, env: 0.0, "litter": lambda x, p, env: Poisson(np.exp(-x.size))}
+    rules |= dict.fromkeys(("growth", "offspring"), lambda x, p, env: sizes)
+    result = analyse(Species("weed", [Trait("size", 0, 20)], start=sizes, **rules))
+    if mean is None:
+        assert "no room" in result.summary["refusals"]["The elasticity of weed to offspring_size"]
+    else:
+        holds(result, {"lambda": generating, "elasticity_to_offspring_size": -mean}, 0.05)
+
+
 def test_immortals_have_no_table_by_age_but_do_first_reproduce():
     result = analyse(leslie([0.5, 1.0], [0.0, 0.3]))
     assert "never die" in result.summary["refusals"]["Survivorship and fecundity by age of bird"]
@@ -354,12 +411,48 @@ def test_with_no_births_there_are_still_passage_times_from_each_state():
     assert "passage_time" not in result.summary["species"]["bird"]
 
 
+def wanderer():
+    """Its size often falls below 0, where the litter's rule fails."""
+    return Species(
+        "vole",
+        [Trait("size", 0, 12)],
+        survival=lambda x, p, env: 0.9,
+        growth=lambda x, p, env: Normal(0.8 * x.size, 1),
+        litter=lambda x, p, env: Poisson(0.2 * np.sqrt(x.size)),
+        offspring=lambda x, p, env: Normal(1, 0.2),
+        start=Normal(1, 0.2),
+    )
+
+
+@pytest.mark.slow
+def test_growth_that_a_grid_rounds_away_is_blamed_on_the_grid():
+    species = vole(
+        growth=lambda x, p, env: Normal(0.98 * x.size + 0.05, 0.02),
+        offspring=lambda x, p, env: Normal(0, 0.05),
+    )
+    result = analyse(species, grid="7:midpoint", passage="size=1")
+    assert (
+        "the grid's fault" in result.summary["refusals"]["The passage time to size ≥ 1 of vole, from birth"]
+    )
+
+
+def test_a_matrix_model_at_its_equilibrium():
+    """Each adult replaces itself with a litter of 0.8, of which half mature."""
+    species = leslie(
+        [0.5, 0.6], [0, 0], litter=lambda x, p, env: Poisson(x.state * 2 / (1 + env.birds / 100))
+    )
+    result = analyse(Model("field", [species], shared=[Total("birds", "bird")]))
+    probability, years = wait(1 - np.exp(-0.8), 0.6 * np.exp(-0.8))
+    holds(result, first_young(0.5 * probability, 1 + years), 1e-4)
+
+
 @pytest.mark.parametrize(
     ("species", "target", "words"),
     [
-        (leslie([0.0, 0.8], [1.2, 0.0]), "1", "none reach it"),
+        (leslie([0.0, 0.8], [1.2, 0.0]), "1", "none of the young reach it"),
+        pytest.param(wanderer(), "size=8", "set by the edge", marks=pytest.mark.slow),
         (vole(), "size=50", "range of size ends at"),
-        (vole(young=lambda x, p, env: 0.5 + env.year % 2), "size=1", "needs a kernel"),
+        (leslie([0.5], [0], litter=lambda x, p, env: Poisson(0.5 + env.year % 2)), "0", "needs a kernel"),
     ],
 )
 def test_a_passage_time_that_cannot_be_given_has_its_reason(species, target, words):
@@ -387,10 +480,10 @@ def with_sets(sets, **model):
     return Model("field", [species], parameter_sets=sets, **model)
 
 
-def test_each_parameter_set_gets_its_rates_or_its_reason(tmp_path):
+def test_each_parameter_set_gets_its_rates_or_its_reason():
     sets = {"wet": {"s": 0.8, "f": 0.4}, "barren": {"s": 0.6, "f": 0.0}, "typo": {"s": 8.0, "f": 0.4}}
-    result = analyse(with_sets(sets), out=tmp_path)
-    table = it.load(tmp_path).parameter_sets.set_index("parameter_set")
+    result = analyse(with_sets(sets))
+    table = result.parameter_sets.set_index("parameter_set")
     assert table.loc["wet", ["lambda", "r0", "generation_time"]].tolist() == pytest.approx(
         [1.2, 2, np.log(2) / np.log(1.2)]
     )
@@ -411,7 +504,7 @@ def test_sets_drawn_at_random_give_the_stochastic_growth_rate():
 
 
 @pytest.mark.slow
-def test_each_set_has_a_grid_that_holds_it():
+def test_each_set_has_a_grid_that_holds_it(tmp_path):
     """The young of one set lie far outside the declared range."""
     species = vole(
         young=lambda x, p, env: 0.5 * it.logistic(x.size - p.size),
@@ -420,7 +513,8 @@ def test_each_set_has_a_grid_that_holds_it():
         parameters={"survival": 0.5, "size": 0.0},
     )
     model = Model("field", [species], parameter_sets={"small": {"size": 0.0}, "large": {"size": 9.0}})
-    assert analyse(model).parameter_sets["lambda"].tolist() == pytest.approx([0.75, 0.75], abs=1e-5)
+    analyse(model, out=tmp_path)
+    assert it.load(tmp_path).parameter_sets["lambda"].tolist() == pytest.approx([0.75, 0.75], abs=1e-5)
     large = analyse(model, grid="40").parameter_sets.iloc[1]
     assert 0.1 < abs(large["lambda"] - 0.75) <= large["lambda_error"]
     assert "This grid is off" in large["warnings"]

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...ecology.correlation import GivenFirst
-from ...ecology.distributions import Distribution, Number
+from ...ecology.distributions import Distribution, Normal, Number
 from ...ecology.species import Become, Species
 from ..cell_probabilities import FromHalf
 from ..density import Density
 from ..kernel import KernelParts
-from ..moments import moments_within
+from ..moments import Moments, moments_within
 from .growth import Growth
 
 _SHIFT = 1e-6  # of a trait's declared range
+_CELLS_SHIFTED, _MANY_CELLS = 8, 500
+_NO_JUMP = 1e-3  # a density at the end of its support, times its sd
 
 
 class VitalRate(NamedTuple):
@@ -32,6 +34,7 @@ class VitalRate(NamedTuple):
 class Elasticities(NamedTuple):
     """With a value or a row for each of `vital_rates`. Every field can be averaged over years.
 
+    total:    NaN for the mean of a distribution that has no room to move on the grid.
     by_cell:  by the cell in which the rate acts. NaN for the mean of a trait, if there are two.
     per_unit: for the mean of a trait, the change in log λ when one unit is added to it. Otherwise NaN.
     """
@@ -123,25 +126,53 @@ def _moved(
 
     These are two rows, with a column for each source; with two traits, one column for all.
     """
-    declared, transitions = density.species.traits[trait], density.transitions
-    small = _SHIFT * (declared.high - declared.low)
-    mean = moments_within(branch.traits[trait], numbers.size, -np.inf, np.inf).mean
-
-    def after(shift: Number) -> np.ndarray:
-        traits = _shifted(branch.traits, trait, shift)
-        if len(traits) == 2:
-            return np.array([value @ transitions.scatter(numbers, traits)])
-        probabilities, column_of = transitions.joint_table(numbers.size, traits)
-        return numbers * (probabilities.T @ value)[column_of]
-
-    per_unit = (after(small) - after(-small)) / (2 * small)
+    transitions = density.transitions
+    moments = moments_within(branch.traits[trait], numbers.size, -np.inf, np.inf)
+    mean, shifts = moments.mean, _shifts(density, trait, branch.traits[trait], moments)
+    down, up = _shifted(branch.traits, trait, -shifts[0]), _shifted(branch.traits, trait, shifts[1])
+    span = shifts.sum(axis=0)
+    if (numbers[span == 0] > 0).any():  # it fills the range
+        return np.full((2, 1), np.nan)
+    numbers = numbers / np.where(span, span, 1.0)
     if len(branch.traits) == 1:
-        return np.array([mean * per_unit, per_unit])
-    share = small / (np.abs(mean).max() or 1.0)
-    return np.array([(after(share * mean) - after(-share * mean)) / (2 * share), per_unit])
+        tables = (transitions.joint_table(numbers.size, traits) for traits in (up, down))
+        higher, lower = ((probabilities.T @ value)[column_of] for probabilities, column_of in tables)
+        return np.array([mean, np.ones(mean.size)]) * numbers * (higher - lower)
+    least = mean.min()  # the numbers that are scattered must not be negative
+    above_least, per_unit = (
+        value @ (transitions.scatter(weights, up) - transitions.scatter(weights, down))
+        for weights in (numbers * (mean - least), numbers)
+    )
+    return np.array([[above_least + least * per_unit], [per_unit]])
 
 
-def _shifted(traits: Sequence[Distribution], trait: int, shift: Number) -> list[Distribution]:
+def _shifts(density: Density, trait: int, distribution: Distribution, moments: Moments) -> np.ndarray:
+    """By source, how far to move down and up. It is tiny, unless the cells cannot follow the distribution.
+
+    A tiny move of a point, or of a jump in a density, passes a node or a threshold only by chance. Those move
+    by whole cells, and not over an edge of the grid, which would cut them.
+    """
+    declared, axis = density.species.traits[trait], density.mesh.axes[trait]
+    shifts = np.full((2, moments.mean.size), _SHIFT * (declared.high - declared.low))
+    ends, sd, many = (
+        np.array([moments.least, moments.most]),
+        np.sqrt(moments.variance),
+        axis.nodes.size >= _MANY_CELLS,
+    )
+    widths = np.interp(moments.mean, axis.nodes, np.diff(axis.edges))
+    abrupt = np.tile((sd < widths / 2) & many, (2, 1))
+    if not isinstance(distribution, Normal) and sd.all():
+        with np.errstate(all="ignore"):
+            abrupt |= ~(distribution.pdf(ends + [[1e-9], [-1e-9]] * sd) * sd < _NO_JUMP)
+    shifts = np.where(abrupt.any(axis=0), widths * (_CELLS_SHIFTED if many else 1), shifts)
+    cut = abrupt & (np.array([ends[0] - axis.edges[0], axis.edges[-1] - ends[1]]) < shifts)
+    if declared.bounded:  # a bound is part of the model, so these move up and are cut
+        cut[0], cut[1] = cut.any(axis=0), False
+    return np.where(cut, 0.0, shifts)
+
+
+def _shifted(traits: Sequence[Distribution], trait: int, shifts: np.ndarray) -> list[Distribution]:
+    shift = shifts if np.ptp(shifts) else float(shifts[0])  # so that sources that are alike stay so
     moved, own = list(traits), traits[trait]
     moved[trait] = FromHalf(own.inner + shift, own.upper) if isinstance(own, FromHalf) else own + shift
     if trait == 0 and isinstance(last := moved[-1], GivenFirst):  # it holds a copy of the first's mean

@@ -28,7 +28,7 @@ from ...wording import listed
 from .kernel_table import kernel_table
 from .life_questions import describe_lives
 from .sensitivities import Basis, sensitivities
-from .tables import Findings, cell_table
+from .tables import Findings, cell_table, grids_fault
 from .targets import Targets
 
 _OF_THE_KERNEL = "λ, R0, generation time and the kernel"
@@ -140,7 +140,7 @@ def _blaming_the_grid(choice: LongRunGrid, key: tuple[str, str], reason: object)
     """What a converged grid can do is no fault of the biology."""
     if isinstance(reason, Unsolved) or not math.isfinite(choice.reading.values.get(key, math.inf)):
         return str(reason)
-    return f"on this grid {reason} That is the grid's fault: the default grid gives an answer."
+    return grids_fault(reason)
 
 
 def _damping(

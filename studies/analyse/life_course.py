@@ -1,6 +1,6 @@
 """What one grid says of a cohort's lives, and of λ's elasticity to each vital rate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,7 +19,6 @@ from ...ipm.long_run.resolvent import NotApplicable
 from ...ipm.long_run.varying_growth import years_averaged
 from ...ipm.long_run.vital_rates import Elasticities, elasticities
 from ...ipm.projection import restarted
-from ...ipm.spacing import spacing_along
 from .targets import Target
 
 FIRST_YOUNG = Target()  # to have young is a passage like any other
@@ -184,12 +183,3 @@ def at_equilibrium(density: Density, steps: list[LifeStep], entries: float, aske
         most = len(steps) * _years_afforded(entries * cohorts)
         course.add(AGES, by_age(year, asked.ages) if asked.ages else by_age(year, most, 1.0))
     return course
-
-
-def exact_values(density: Density, probes: Mapping[str, Any]) -> list[np.ndarray]:
-    """By trait, the values that have a node of their own because many individuals have exactly them."""
-    probe = probes[density.species.name]
-    return [
-        np.zeros(0) if trait.whole else spacing_along(probe, index).exact
-        for index, trait in enumerate(density.species.traits)
-    ]

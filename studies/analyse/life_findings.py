@@ -18,14 +18,16 @@ from ...ipm.long_run.life_table import FEW_LEFT
 from ...ipm.long_run.passage import RAREST
 from ...ipm.long_run.readings import Reading
 from ...ipm.long_run.vital_rates import VitalRate, vital_rates
-from .life_course import AGES, BY_CELL, FIRST_YOUNG, PER_UNIT, TOTALS, Course, Questions, exact_values
-from .tables import Findings, cell_table
-from .targets import Target, usual_targets
+from .life_course import AGES, BY_CELL, FIRST_YOUNG, PER_UNIT, TOTALS, Course, Questions
+from .tables import Findings, cell_table, grids_fault
+from .targets import Target, exact_values, usual_targets
 
 _ROUNDING = 1e-7  # relative, as for the life table
 _TAILS_OF_TWO_TRAITS = 2e-5  # their kernels end at 5 sd, on every level alike
 _SET_BY_THE_EDGE = 0.5  # of a passage's probability
 _MOST_TARGETS, _FEWEST_TARGETS, _ENTRIES_OF_ALL_TARGETS = 40, 4, 3e6
+_COLUMNS = ("probability", "years", "probability_error", "years_error")
+_OF_THE_PASSAGE = ("passage_probability", "passage_time")
 
 
 def questions(
@@ -34,7 +36,9 @@ def questions(
     """Each target costs about as much as the life table, so a costly kernel gets fewer."""
     most = int(np.clip(_ENTRIES_OF_ALL_TARGETS / entries, _FEWEST_TARGETS, _MOST_TARGETS))
     targets = [FIRST_YOUNG, *usual_targets(density, weights, most), *([wanted] if wanted else [])]
-    return Questions(list(dict.fromkeys(targets)), exact_values(density, choice.ladder.probes))
+    return Questions(
+        list(dict.fromkeys(targets)), exact_values(choice.ladder.probes[density.species.name], density)
+    )
 
 
 @dataclass
@@ -70,6 +74,11 @@ class Courses:
             finest if one.grids == choice.reading.grids else read(one, asked) for one in choice.readings
         ]
         return cls(shown, here, levels, choice.margin)
+
+    def finest(self, key: Any) -> Course:
+        """The converged grid's, if it has these values."""
+        last = self.levels[-1]
+        return last if last and key in last.values else self.shown
 
     def errors(self, key: Any, cells_from: int | None = None) -> np.ndarray:
         """From the cells and the weather; NaN if unknown. Columns are cells from the one `cells_from` on."""
@@ -135,7 +144,7 @@ def add_passages(
         if target == wanted:
             _add_from_each_cell(courses.shown.density, target, values[:, 1:], errors[:, 1:], found)
         (probability, years), (probability_error, years_error) = values[:, 0], errors[:, 0]
-        reason = cohort if isinstance(cohort, str) else _why_not_from_birth(target, probability, at_edge)
+        reason = cohort if isinstance(cohort, str) else _why_not_from_birth(courses, target, at_edge)
         if isinstance(cohort, str) or at_edge > _SET_BY_THE_EDGE:
             probability = probability_error = years = years_error = math.nan
         if target in subjects:
@@ -154,26 +163,26 @@ def add_passages(
     found.add("passage", table, name)
 
 
-_COLUMNS = ("probability", "years", "probability_error", "years_error")
-_OF_THE_PASSAGE = ("passage_probability", "passage_time")
-
-
 def _why_no_passage(courses: Courses, target: Target) -> str:
-    species, finest = courses.shown.density.species, courses.levels[-1] or courses.shown
+    species, finest = courses.shown.density.species, courses.finest(target)
     if target.trait and target.value is not None:
         index = species.trait_names.index(target.trait)
         high = min(one.density.mesh.ranges[index][1] for one in (courses.shown, finest))
         if target.value >= high and species.traits[index].bounded:
             return f"{target.trait} is bounded, and stays below that."
         if target.value >= high:
-            return f"the grid's range of {target.trait} ends at {high:g}. Give the Trait a wider range."
-    return courses.shown.refusals.get(target, "")
+            return f"the grid's range of {target.trait} ends at {high:g}. Widen it in the Trait or --grid."
+    reason = courses.shown.refusals.get(target, "")
+    return grids_fault(reason) if reason and target in finest.values else reason
 
 
-def _why_not_from_birth(target: Target, probability: float, at_edge: float) -> str:
-    if probability <= RAREST:
-        what = "have young" if target == FIRST_YOUNG else "reach it"
-        return f"of the young, none {what}, or under one in {1 / RAREST:.0e}.".replace("1e+12", "a trillion")
+def _why_not_from_birth(courses: Courses, target: Target, at_edge: float) -> str:
+    here, converged = (one.values[target][0, 0] for one in (courses.shown, courses.finest(target)))
+    if here <= RAREST:
+        reason = (
+            f"none of the young {'reproduce' if target == FIRST_YOUNG else 'reach it'}, or under one in 10¹²."
+        )
+        return reason if converged <= RAREST else grids_fault(reason)
     if at_edge > _SET_BY_THE_EDGE:
         return f"it is set by the edge of the range, which many pass while they wait. {BOUNDED_ADVICE}"
     return ""
@@ -182,8 +191,7 @@ def _why_not_from_birth(target: Target, probability: float, at_edge: float) -> s
 def _passage(courses: Courses, target: Target, cohort: float) -> tuple[np.ndarray, np.ndarray, float]:
     """Probabilities and years as two rows, their errors, and the newborn's share that rests on the edges."""
     values, errors = courses.shown.values[target][:2], courses.errors(target, 1)[:2]
-    finest = courses.levels[-1] or courses.shown
-    finest = finest if target in finest.values else courses.shown
+    finest = courses.finest(target)
     at_edge = np.nan_to_num(finest.values[target][2:])
     at_edge = np.append(at_edge[0, 0], _on_cells_of(courses.shown.density, finest.density, at_edge[:, 1:]))
     scales = np.array([values[0], np.maximum(values[1], 1.0)])
@@ -226,6 +234,11 @@ def add_elasticities(courses: Courses, found: Findings, off: float) -> None:
     for key, column, error in ((TOTALS, "elasticity", "error"), (PER_UNIT, "per_unit", "per_unit_error")):
         table[column] = values[key] + 0.0
         table[error] = courses.errors(key) + off * np.maximum(np.abs(values[key]), 1.0)
+    for name in table.loc[table["elasticity"].isna(), "vital_rate"]:
+        found.refusals[f"The elasticity of {species.name} to {name}"] = (
+            "its distribution fills the grid's range, and has no room to move. Widen the range."
+        )
+    table = table.dropna(subset="elasticity")
     if species.traitless:  # young that have no traits have no mean to move
         table = table[(table["rule"] != "offspring") | (table["per_unit"] != 0)]
     for name, value, error in table[["vital_rate", "elasticity", "error"]].itertuples(index=False):

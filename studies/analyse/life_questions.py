@@ -18,7 +18,7 @@ from .life_course import (
     without_feedback,
 )
 from .life_findings import Courses, add_ages, add_elasticities, add_passages, questions
-from .tables import Findings
+from .tables import Findings, grids_fault
 from .targets import Target
 
 _SUMS = ("life_expectancy", "lifetime_reproductive_success")
@@ -90,19 +90,21 @@ def _relative_errors(found: Findings, name: str, measures: Sequence[str]) -> flo
 
 
 def _why_no_sums(choice: LongRunGrid, name: str) -> str:
-    reasons = (choice.withheld.get((name, one)) for one in _SUMS)
-    reason = next(filter(None, reasons), "on this grid some individuals never die.")
-    if reason.startswith("it is set"):
-        return (
-            "the oldest pass the edge of the range, which then sets their rates, as it does the life table."
-        )
-    return reason.replace(", so the answer is infinite", ", so the table has no end")
+    reasons = [choice.withheld[name, one] for one in _SUMS if (name, one) in choice.withheld]
+    if not reasons:
+        return grids_fault("some individuals never die.")
+    if "never die" in reasons[0]:
+        return "some individuals never die, so the table has no end."
+    return "the oldest pass the edge of the range, which then sets their rates, as it does the life table."
 
 
 def _cohort_error(choice: LongRunGrid, name: str, analysis: KernelAnalysis) -> float | str:
     """The relative error that the range gives to where the young start; or why they have no such place."""
     if not (analysis.life and analysis.life.cohort is not None):
-        return str(analysis.refusal or "no young are born that go on to breed.")
+        reason = "no young are born that go on to breed."
+        return str(
+            analysis.refusal or (grids_fault(reason) if (name, _SUMS[0]) in choice.reading.values else reason)
+        )
     keys = [(name, one) for one in ("reproduction_elasticity", "life_expectancy", "r0")]
     values = choice.reading.values
     shares = [

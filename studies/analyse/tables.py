@@ -45,6 +45,11 @@ class Findings:
         return {name: pd.concat(parts, ignore_index=True) for name, parts in self._parts.items()}
 
 
+def grids_fault(reason: object) -> str:
+    """For what is refused on the user's grid alone."""
+    return f"on this grid {reason} That is the grid's fault: the default grid gives an answer."
+
+
 def cell_table(
     density: Density, columns: dict[str, np.ndarray], sums: Sequence[str] = ("share",)
 ) -> pd.DataFrame:

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from ...ecology.distributions import Fixed, per_animal
 from ...ecology.errors import InputError
 from ...ecology.species import Species
 from ...ipm.density import Density
 from ...ipm.long_run.cut_cells import share_above
+from ...ipm.spacing import spacing_along
+from ...ipm.thresholds import Probe
 from ...wording import listed
 
 _BULK = (0.02, 0.995)  # of the population, by number and by reproductive value
@@ -36,13 +40,33 @@ class Target(NamedTuple):
             return np.repeat([float(str(one) == self.state) for one in species.states], mesh.widths.size)
         index = species.trait_names.index(self.trait)
         trait, nodes = species.traits[index], mesh.traits[index]
-        share = share_above(mesh, index, self.value) if exact is not None else nodes >= self.value
-        points = trait.whole | np.isin(nodes, exact[index] if exact else ())
-        share = np.where(points, nodes >= self.value - 1e-9 * (trait.high - trait.low), share)
+        rounding = 1e-9 * (trait.high - trait.low)
+        share = 1.0 * (nodes >= self.value - rounding)
+        if exact is not None and not trait.whole:
+            if np.any(np.abs(exact[index] - self.value) <= rounding):
+                # Those who land on it are shared between the nodes around it, unless it has its own.
+                share = 1.0 * (nodes >= nodes[nodes <= self.value + rounding].max(initial=nodes.min()))
+            else:
+                share = np.where(np.isin(nodes, exact[index]), share, share_above(mesh, index, self.value))
         return np.outer(~density.traitless, share).ravel()
 
 
 Targets = Mapping[str, Target]  # by species
+
+
+def exact_values(probe: Probe, density: Density) -> list[np.ndarray]:
+    """By trait, the values that many individuals have exactly: ages, say, or a size at which growth stops."""
+    species, traits = density.species, density.mesh.traits
+    found = [[] if one.whole else [spacing_along(probe, at).exact] for at, one in enumerate(species.traits)]
+    for (p, env), state in product(probe.contexts, filter(species.has_traits, species.state_list)):
+        for branch in density.rates.vital(state, traits, p, env).growth:
+            for own, nodes, distribution in zip(found, traits, branch.traits, strict=False):
+                if isinstance(distribution, Fixed):
+                    one_of_each = np.unique(nodes, return_index=True)[1]
+                    ends = per_animal(distribution.value, nodes.size)[one_of_each]
+                    values, counts = np.unique(ends, return_counts=True)
+                    own.append(values[counts > 1])
+    return [np.concatenate([[], *own]) for own in found]
 
 
 def read_target(text: object, species: Sequence[Species]) -> Targets:

@@ -18,6 +18,8 @@ _FINEST = 1e-4  # of the distance from the size at birth: the spacing for growth
 _FLARE = 3.0  # cells around a narrow feature widen by 1 / this of their distance from it
 _THINNING = 4  # declared ranges outside its own, a trait has half the cells; far tails then cost little
 _CELLS_PER_POINT_MASS = 3  # so that coarser levels hold them all too
+_AFFORDABLE, _EVEN_SHARE = 2000, 0.4  # cells; of any more, so many again are spread over the declared range
+_EVEN_MARGIN = 0.1  # declared ranges, over which those thin out beyond it
 _MOST_FEATURES = 8
 _LINES = 3
 _MOST_VALUES, _MOST_AT_ONE_AGE = 1500, 24
@@ -152,8 +154,14 @@ def _cells_needed(
         near = 1 / np.hypot(max(size, _FINEST * smallest), (points - at) / _FLARE)
         density = np.hypot(density, near)
     narrowest = min([noise.min(), *(sd for _, sd in births), *(sd for _, sd in founders if sd)])
-    cells = np.diff(points) * (density[1:] + density[:-1]) / 2
-    return np.concatenate([[0.0], cells.cumsum()]), max(float(narrowest), 1e-300)
+    # Where the noise dies away, as in old fish, it would take every affordable cell from the sizes that grow.
+    spare = max(_counted(points, density)[-1] - _AFFORDABLE, 0.0) * _EVEN_SHARE
+    density += spare / width / (1 + (outside / (_EVEN_MARGIN * width)) ** 2)
+    return _counted(points, density), max(float(narrowest), 1e-300)
+
+
+def _counted(points: np.ndarray, density: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0.0], (np.diff(points) * (density[1:] + density[:-1]) / 2).cumsum()])
 
 
 def point_masses(probe: Probe, trait: int) -> PointMasses:

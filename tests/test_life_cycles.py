@@ -8,6 +8,7 @@ import pytest
 from life_cycles import LIFE_CYCLES, frog, leading, midpoints, monocarp, rosette, shrub, shrub_kernel
 from numpy.polynomial import Polynomial
 from scipy import special, stats
+from scipy.sparse.linalg import eigs
 from small_models import plain_model
 from test_lattice import largest_t
 from test_viability_theory import galton_watson_variance, theory
@@ -21,6 +22,7 @@ from ipmtwin import (
     Gamma,
     Histogram,
     InputError,
+    LogNormal,
     Mixture,
     Model,
     NegativeBinomial,
@@ -324,3 +326,30 @@ def test_a_wrong_life_cycle_is_refused(changes, words):
 
 def test_mesh_says_that_a_matrix_model_needs_no_grid():
     assert "needs no grid" in str(ipmtwin.mesh(frog(), jobs=1))
+
+
+@pytest.mark.slow
+def test_growth_whose_noise_dies_away_leaves_cells_for_the_sizes_that_grow():
+    def increment(length):
+        mean, variance = np.maximum(50 - 0.2 * length, 1e-6), 120 * special.expit(0.1 * (170 - length))
+        spread = np.log1p(variance / mean**2)
+        return np.log(mean) - spread / 2, np.sqrt(spread)
+
+    species = Species(
+        "trout",
+        [Trait("length", 30, 400)],
+        survival=lambda x, p, env: np.where(x.length < 110, 0.3, 0.5),
+        growth=lambda x, p, env: x.length + LogNormal(*increment(np.minimum(x.length, 400))),
+        litter=lambda x, p, env: Poisson(9 * logistic(0.1 * (x.length - 150))),
+        offspring=lambda x, p, env: LogNormal(4.0, 0.1),
+        start=Normal(100, 10),
+    )
+    z, h = midpoints(30, 330, 1500)
+    edges, (meanlog, sdlog) = np.append(z - h / 2, np.inf)[:, None], increment(z)
+    growth = np.diff(stats.lognorm.cdf(edges - z, sdlog, scale=np.exp(meanlog)), axis=0)
+    young = np.diff(stats.lognorm.cdf(edges, 0.1, scale=np.exp(4.0)), axis=0)
+    by_hand = np.where(z < 110, 0.3, 0.5) * growth + 9 * special.expit(0.1 * (z - 150)) * young
+    result = ipmtwin.analyse(
+        Model("stream", [species], years=2), histories=False, sensitivities=False, jobs=1
+    )
+    assert result.summary["lambda"] == pytest.approx(eigs(by_hand, 1)[0][0].real, abs=1e-4)

@@ -80,6 +80,7 @@ def births(formula, **rates):
             1.2,
             "Normal(size + ",
         ),
+        (births("few * d", few="-3e-15"), 0.5, "np.maximum(few, 0)"),
         (births("0.03"), 0.8, "Uniform(0, 10)"),
         (
             births("f * u", u="c(rep(0, 500), rep(0.75, 250), rep(0.25, 250), rep(0, 1500))"),
@@ -93,7 +94,7 @@ def births(formula, **rates):
         (seed_bank(), BANK_LAMBDA, 'traitless=["seed"]'),
         (seed_bank("3 * d_size"), BANK_LAMBDA, "applied twice"),
         (entry({"P": "s * g", "Q": "0.2 * g2"}, {"g2": "Norm(1 + 0.7 * size_1, 0.4)"}), 0.7, "Q is survival"),
-        (entry(rates={"s": "1.5"}), 2.2, "survival in size reaches 1.5"),
+        (entry(rates={"s": "1.5"}), 2.2, "survival reaches 1.5"),
     ],
 )
 def test_each_form_of_kernel_gives_its_lambda(code_of, tables, expected, written):

@@ -64,7 +64,7 @@ def _ever_finer(ladder: GridLadder) -> Iterator[Grid]:
 def _density(ladder: GridLadder, grid: Grid) -> Density:
     (probe,) = ladder.probes.values()
     if grid.quadrature == "adaptive":
-        # Half the cells are even. Else they would all go where the noise dies away, as it does in old fish.
+        # More of the cells are even than on the default grid, which can afford ten times as many.
         points, needed, *_ = spacing_along(probe, 0)
         shares = needed / needed[-1] + (points - points[0]) / np.ptp(points)
         axis = adaptive_axis(

@@ -105,11 +105,11 @@ class _Reader:
         """Whether it can join the `moves` from its state, and why."""
         kernel, others = flow.kernel, listed(move.kernel.id for move in moves) if moves else ""
         if not self.evidence.is_probability(flow.number):
-            return False, f"one individual gives up to {self.evidence(flow.number).max():.3g}"
+            return False, f"it reaches {self.evidence(flow.number).max():.3g} for one individual"
         if not self.evidence.is_probability(together := total([one.number for one in (*moves, flow)])):
             return (
                 False,
-                f"together with {others}, one individual gives up to {self.evidence(together).max():.3g}",
+                f"together with {others} it reaches {self.evidence(together).max():.3g} for one individual",
             )
         bounded = f"together with {others} it never exceeds 1" if moves else "it never exceeds 1"
         if kernel.start != self.sized:
@@ -131,8 +131,8 @@ class _Reader:
     def above_one(self, flow: Flow, moves: Sequence[Flow]) -> Remark:
         most = self.evidence(total([one.number for one in (*moves, flow)])).max()
         sentence = (
-            f"With the kernel {flow.kernel.id}, survival in {flow.kernel.start} reaches {most:.4g}, which no "
-            "individual's can. That kernel is read as births, which leaves λ as it is."
+            f"With the kernel {flow.kernel.id}, survival reaches {most:.4g}, so the entry is not a "
+            "population of individuals. The model file has that kernel as births, which leaves λ as it is."
         )
         return Remark("survival_above_1", sentence)
 

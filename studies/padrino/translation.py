@@ -12,10 +12,11 @@ from ...wording import listed
 from .evidence import Evidence
 from .flows import TABLES, Flow, NotIndividuals, Remark, Splitter
 from .life_cycle import LifeCycle, read_life_cycle
-from .nodes import call
+from .nodes import ZERO, call
 from .unified import Unified
 
 EXTRA_WIDTH = "extra_cell_width"
+_ROUNDING = 1e-12
 _INSET = 1e-6  # of the range
 
 
@@ -61,7 +62,7 @@ def translate(entry: Entry) -> Translation:
     while levels:
         formulas = Unified(entry, levels)
         evidence = Evidence.on_the_mesh(formulas)
-        flows = Splitter(formulas, evidence).flows()
+        flows = [_without_rounding(evidence, flow) for flow in Splitter(formulas, evidence).flows()]
         if not (faults := _faults(evidence, flows)):
             break
         refused |= {levels[index].level: fault for index, fault in faults.items()}
@@ -79,6 +80,14 @@ def translate(entry: Entry) -> Translation:
     as_published = {EXTRA_WIDTH: width} if any(flow.extra_widths for flow in flows) else {}
     edges = _edge(evidence, flows, cycle, 0), _edge(evidence, flows, cycle, -1)
     return Translation(formulas, cycle, edges, remarks + cycle.remarks, as_published, refused)
+
+
+def _without_rounding(evidence: Evidence, flow: Flow) -> Flow:
+    """A rate that was fitted to nothing but zeros can come out as -1e-15."""
+    factors = (
+        call("pmax", one, ZERO) if -_ROUNDING < evidence(one).min() < 0 else one for one in flow.factors
+    )
+    return replace(flow, factors=tuple(factors))
 
 
 def _impossible(evidence: Evidence, flow: Flow) -> list[tuple[np.ndarray, str]]:

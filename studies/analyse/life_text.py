@@ -105,7 +105,10 @@ def parameter_sets(result: Result, name: str) -> Iterator[str]:
     known = set_rates(table).dropna(subset="rate")
     shown = known if len(known) <= _MOST_SETS_LISTED else known.sort_values("rate").iloc[[0, -1]]
     which = "" if shown is known else ", of which these are the least and the greatest"
-    yield f"{capitalised(name)}: {what} in {counted(len(table), 'parameter set')}{which}."
+    mean = (
+        " R0 and generation time are the mean kernel's." if what != "λ" and known["r0"].notna().any() else ""
+    )
+    yield f"{capitalised(name)}: {what} in {counted(len(table), 'parameter set')}{which}.{mean}"
     for row in shown.to_dict("records"):
         parts = [_shown(row["rate"], row["error"], 5, "lambda")]
         for key, text in (("r0", "R0 = {}"), ("generation_time", "generation time {} years")):

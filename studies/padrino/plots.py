@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
+from matplotlib.ticker import FixedLocator, NullLocator
 
 from ...report.panels import panels, plain_numbers, shared_legend
-from ...report.style import ENGINE_COLOURS, GREY, INK, ORANGE
+from ...report.style import BLUE, GREY, INK, VERMILION
 from .tables import GAP, LARGE_GAP, ODD, gaps, has_cause, is_compared
 
 _MOST_ROWS, _LONGEST_LABEL = 40, 34
@@ -36,15 +36,15 @@ def all_models(models: pd.DataFrame) -> Figure:
     odd, moved = has_cause(models, *ODD), gaps(models).abs()
     sizes = np.where(rows.transform("size") > 20, 7, 16)
 
-    def dots(panel: Axes, values: pd.Series, low: float, high: float, colour: str) -> None:
+    def dots(panel: Axes, values: pd.Series, low: float, high: float) -> None:
         """Values beyond the axis are arrows at its end."""
         for where, marker in ((values.between(low, high), "o"), (values < low, "<"), (values > high, ">")):
-            for chosen, tint in ((where & ~odd, colour), (where & odd, ORANGE)):
+            for chosen, tint in ((where & ~odd, INK), (where & odd, VERMILION)):
                 points = values[chosen].clip(low, high), heights[chosen]
                 panel.scatter(*points, sizes[chosen], tint, marker=marker, alpha=0.75, linewidths=0)
 
     published = models["lambda_published"]
-    dots(axes[0], published, _LOWEST, _HIGHEST, INK)
+    dots(axes[0], published, _LOWEST, _HIGHEST)
     axes[0].axvline(1, color=GREY, lw=0.8, zorder=0.9)
     if published.max() > 4 * published.min():
         axes[0].set_xscale("log")
@@ -56,24 +56,24 @@ def all_models(models: pd.DataFrame) -> Figure:
         (axes[1], "cells", "Converged cells"),
         (axes[2], "eviction", "Eviction cured"),
     ):
-        dots(panel, moved[cause], _SMALLEST_GAP, _LARGEST_GAP, ENGINE_COLOURS["ipm"])
+        dots(panel, moved[cause], _SMALLEST_GAP, _LARGEST_GAP)
         panel.set(xscale="log", xlim=(_SMALLEST_GAP / 2, 2 * _LARGEST_GAP), title=title)
-        panel.set_xlabel("Change in λ, up or down")
-        panel.xaxis.set_major_locator(FixedLocator([1e-5, 1e-3, 0.1]))
-        panel.xaxis.set_major_formatter(FixedFormatter(["≤ 0.00001", "0.001", "0.1"]))
+        panel.set_xlabel("Size of the change in λ")
+        panel.xaxis.set_major_locator(FixedLocator([1e-4, 1e-2, 1]))
+        plain_numbers(panel, "x")
         panel.xaxis.set_minor_locator(NullLocator())
         for threshold in (GAP, LARGE_GAP):
             panel.axvline(threshold, color=GREY, lw=0.8, ls="--", zorder=0.9)
-    dots(axes[3], _misses(models), -_WIDEST_MISS, _WIDEST_MISS, ENGINE_COLOURS["agents"])
-    axes[3].axvspan(-1, 1, color=ENGINE_COLOURS["agents"], alpha=0.1, lw=0)
-    axes[3].set(title="Agents less IPM", xlabel="Half-widths of the 95% interval")
+    dots(axes[3], _misses(models), -_WIDEST_MISS, _WIDEST_MISS)
+    axes[3].axvspan(-1, 1, color=BLUE, alpha=0.1, lw=0)
+    axes[3].set(title="Agents − IPM", xlabel="Interval half-widths")
     axes[3].set_xlim(-1.1 * _WIDEST_MISS, 1.1 * _WIDEST_MISS)
     axes[0].set_yticks(range(len(names)), names, fontsize=8.5)
     axes[0].set_ylim(len(names) - 0.4, -0.6)
     for panel in axes:
         panel.tick_params(axis="y", length=0)
     if odd.any():
-        axes[0].scatter([], [], 16, ORANGE, label="Not a population of individuals as entered")
+        axes[0].scatter([], [], 16, VERMILION, label="Not a population of individuals as entered")
         shared_legend(figure)
     return figure
 

@@ -85,14 +85,14 @@ def counts(models: pd.DataFrame) -> dict[str, Any]:
 
 
 def papers_table(models: pd.DataFrame) -> pd.DataFrame:
-    found, moved, rows = flags(models), gaps(models).abs(), []
+    found, moved, rows = flags(models), gaps(models).abs().round(4), []
     for paper, own in sorted(models.groupby("paper"), key=lambda group: str(group[0]).casefold()):
         number = found.loc[own.index].groupby(own["ipm_id"]).any().sum()
         species = own["species"].unique()
         rows.append(
             {
                 "paper": paper,
-                "species": ", ".join(species),
+                "species": ", ".join(species) if len(species) <= 2 else f"{len(species)} species",
                 "models": own["ipm_id"].nunique(),
                 "moved_by_cells": number["cells"],
                 "most_by_cells": moved.loc[own.index, "cells"].max(),

@@ -33,7 +33,8 @@ _CAUSES = {
 }
 CAVEAT = "These findings are about the database's entries, which may differ from the papers' own code."
 PLOT_CAPTION = (
-    f"Each point is a model, or one of its parameter sets. "
+    f"Each point is a model, or one of its parameter sets; an arrow is beyond the axis. "
+    "Entries that had to be mended have no point for cells. "
     f"The dashed lines are at {GAP:g} and {LARGE_GAP:g}. "
     "In the last panel, 95% of the points should lie in the band."
 )
@@ -48,7 +49,8 @@ def sentences(summary: Mapping[str, Any], models: pd.DataFrame) -> list[str]:
     if len(each) == 1:
         return [*_one_model(each[0]), CAVEAT]
     if len(each) <= MOST_IN_FULL:
-        return [_headline(summary["counts"]), *(line for rows in each for line in _one_model(rows)), CAVEAT]
+        lines = (line for rows in each for line in ("", *_one_model(rows)))
+        return [f"Audited {_of(summary['counts']['all'])}.", *lines, "", CAVEAT]
     return [*_overview(summary, models), CAVEAT]
 
 
@@ -94,7 +96,7 @@ def _overview(summary: Mapping[str, Any], models: pd.DataFrame) -> Iterator[str]
         yield from ("Also:", *others)
     ran = found[["agents", UNREADABLE, FAILED]].any(axis=1).groupby(models["ipm_id"]).transform("any")
     if not ran.all():
-        yield f"No agents ran for {_ids(models[~ran])}. The findings give each reason."
+        yield f"No agents ran for {_ids(models[~ran])}. The findings in models.csv say why."
     for cause, words in ((UNREADABLE, "Could not be read"), (FAILED, "The audit failed")):
         if counts[cause]["models"]:
             yield f"{words}: {_of(counts[cause])}."
@@ -152,9 +154,9 @@ def _one_model(rows: pd.DataFrame) -> Iterator[str]:
     said: set[str] = set()
     for _, row in rows.iterrows():
         if len(rows) > 1:
-            yield f"  {row['level']}: " + "; ".join(
-                f"{_shown(row, key)} {words}" for key, words in _STEPS.items()
-            )
+            known = [f"{_shown(row, key)} {words}" for key, words in _STEPS.items() if pd.notna(row[key])]
+            rest = [] if len(known) == len(_STEPS) else ["the others are withheld" if known else "no λ"]
+            yield f"  {row['level']}: {'; '.join(known + rest)}"
         elif not published.empty:
             yield from (f"  λ {words}: {_shown(row, key)}" for key, words in list(_STEPS.items())[1:])
             if pd.notna(row["lambda_paper"]):
@@ -167,7 +169,7 @@ def _one_model(rows: pd.DataFrame) -> Iterator[str]:
 
 def _unsaid(findings: str, said: set[str]) -> str:
     """The sentences that no earlier parameter set of the model had. They are added to `said`."""
-    parts = [part.removesuffix(".") + "." for part in findings.split(". ") if part]
+    parts = re.split(r"(?<=\.) (?=[A-Z])", findings)
     new = [part for part in parts if part not in said]
     said.update(new)
     return " ".join(new)
@@ -182,7 +184,7 @@ def tables_by_paper(
         for _, levels in own.groupby("ipm_id", sort=False):
             said: set[str] = set()
             for _, row in levels.iterrows():
-                shown = {f"λ {words}": _shown(row, key) for key, words in _STEPS.items()}
+                shown = {f"λ {words}": _shown(row, key).replace(" ", "\xa0") for key, words in _STEPS.items()}
                 labels = {"model": _name(row), "species": row["species"]}
                 rows.append(labels | shown | {"remark": _unsaid(row["findings"], said)})
         caption = citations.get(str(paper), "")

@@ -67,7 +67,7 @@ def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
         if probe and grid.quadrature == "adaptive":
             return _adaptive(probe, trait, grid.cells[trait])
         if thresholds is None:
-            thresholds = probe.upright(trait) if probe else []
+            thresholds = probe.cell_edges(trait) if probe else []
         return make_axis(grid.quadrature, grid.cells[trait], *ranges[trait], thresholds)
 
     first = axis(0)
@@ -83,7 +83,7 @@ def make_mesh(species: Species, grid: Grid, probe: Probe | None = None) -> Mesh:
 
 
 def _adaptive(probe: Probe, trait: int, cells: int) -> Axis:
-    spacing, jumps = spacing_along(probe, trait), [one for one in probe.upright(trait) if not one.width]
+    spacing, jumps = spacing_along(probe, trait), [one for one in probe.cell_edges(trait) if not one.width]
     exact = spacing.exact[: max(min(cells - 2, 3 * cells // 4), 0)]
     return with_nodes_at(adaptive_axis(cells - exact.size, spacing.points, spacing.needed, jumps), exact)
 

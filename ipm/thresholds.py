@@ -56,6 +56,7 @@ _EVEN_UP_TO = 1e-3  # of the declared range from its low end; beyond that a loga
 # Detections this close, as a share of the range, are of one threshold.
 _NEARLY, _EXACTLY, _FINELY = 0.25 / _SCAN_STEPS, 1e-6, 1e-9
 _END_MARGIN = 100  # such distances; a threshold nearer to an end of the range is ignored
+_CORNER_STEP = 1e-5  # of the declared range
 _POINTS_TRIED = 65  # in looking for a rule that fails
 
 
@@ -107,6 +108,23 @@ class Probe:
             by_row[detection.line].append(detection)
         jumps = [one for one in self.upright(1) if not one.width]
         return [self._joined(self._confirmed(found, 1, _NEARLY), jumps, 1) for found in by_row]
+
+    def cell_edges(self, trait: int) -> list[Threshold]:
+        """`upright`, and each end of the declared range at which a rule has a corner, as `np.clip` makes.
+
+        A corner inside a panel slows its convergence to that of the midpoint rule.
+        """
+        declared, (low, high), corners = self.rates.species.traits[trait], self.ranges[trait], []
+        step = _CORNER_STEP * (declared.high - declared.low)
+        for end in (declared.low, declared.high) if len(self.ranges) == 1 else ():
+            if low + 2 * step < end < high - 2 * step:
+                _, outputs = self._outputs(
+                    trait, end + step * np.arange(-2, 3), np.zeros(1), self.contexts[0]
+                )
+                before, across, after = np.abs(np.diff(outputs[:, 0], 2)).T
+                if (across > _ABRUPT * (before + after) + _ROUNDING * (1 + np.abs(outputs[:, 0, 2]))).any():
+                    corners.append(Threshold(end, "range", 0.0))
+        return self._joined(self.upright(trait), corners, trait)
 
     def _is_whole(self, trait: int) -> bool:
         return self.rates.species.traits[trait].whole

@@ -275,6 +275,15 @@ def test_young_born_exactly_on_a_threshold_stay_on_their_side_of_it():
     )
 
 
+def test_cell_edges_follow_the_corner_that_clipping_to_the_declared_range_makes():
+    model = plain_model(
+        survival=lambda x, p, env: 0.5 + 0.2 * np.clip(x.size, -0.7, 1.3), breeding=returning(0)
+    )
+    model = changed(model, traits=[Trait("size", -0.7, 1.3)])
+    mean = stats.norm.expect(lb=-0.7, ub=1.3) - 0.7 * stats.norm.cdf(-0.7) + 1.3 * stats.norm.sf(1.3)
+    assert leading(dense(model, "80@-8..8")) == pytest.approx(0.5 + 0.2 * mean, abs=1e-9)
+
+
 def returning(value):
     return lambda x, p, env: value() if callable(value) else value
 

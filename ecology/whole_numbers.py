@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import betaincc, pdtr
+from scipy.special import betaincc, betaln, gammaln, pdtr, xlog1py, xlogy
 
 from .distributions import (
     NOT_NEGATIVE,
@@ -13,10 +13,13 @@ from .distributions import (
     Distribution,
     Normal,
     Number,
+    Shifted,
     Wrapped,
     per_animal,
 )
 from .quantiles import draw_counts
+
+_NEGLIGIBLE = 1e-18  # a probability; without these, a kernel is sparse
 
 
 class Count(Distribution):
@@ -64,6 +67,16 @@ class Events(Count):
             return (x >= 0) * pdtr(count, self.mean)
         return (x >= 0) * betaincc(count + 1, self.size, self.mean / (self.mean + self.size))
 
+    def pmf(self, whole: np.ndarray) -> np.ndarray:
+        count = np.maximum(whole, 0.0)
+        if np.all(np.isinf(self.size)):
+            logs = xlogy(count, self.mean) - self.mean - gammaln(count + 1)
+        else:
+            share = self.mean / (self.mean + self.size)
+            ways = -np.log(count + self.size) - betaln(self.size, count + 1)
+            logs = ways + xlogy(count, share) + xlog1py(self.size, -share)
+        return np.exp(logs, out=np.zeros(logs.shape), where=(whole >= 0) & (logs > math.log(_NEGLIGIBLE)))
+
     def quantile(self, u: Number) -> Number:
         arrays = np.broadcast_arrays(u, self.mean, self.size)
         counts = draw_counts(*(per_animal(array.flatten(), array.size) for array in arrays))
@@ -77,6 +90,15 @@ class Rounded(Wrapped):
 
     def cdf(self, x: Number) -> Number:
         return self.inner.cdf(np.floor(x) + 0.5)
+
+    def probabilities(self, values: np.ndarray) -> np.ndarray:
+        """Of a run of whole numbers, with a row for each. A count's are far quicker than its `cdf`."""
+        edges, inner = np.append(values[0] - 0.5, values + 0.5)[:, None], self.inner
+        while isinstance(inner, Shifted):
+            edges, inner = edges - inner.shift, inner.inner
+        if isinstance(inner, Events):
+            return inner.pmf(np.floor(edges[1:]))
+        return np.maximum(np.diff(inner.cdf(edges), axis=0), 0.0)
 
     def quantile(self, u: Number) -> Number:
         return self.draw(u, -math.inf, math.inf)

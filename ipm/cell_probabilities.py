@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..ecology.distributions import Distribution, Fixed, Foreign, Normal, Uniform, Wrapped, per_animal
 from ..ecology.limits import check_memory
+from ..ecology.whole_numbers import Rounded
 from .bands import UNDERFLOW, Normals, pack, tabulate
 from .grid import IPMR_EVICTIONS, Grid
 from .moments import SMOOTH_ENOUGH, beyond, matched_bands
@@ -165,6 +166,8 @@ def _uncorrected(distribution: Distribution, inside: np.ndarray, axis: Axis, qua
         cells = np.arange(len(axis.nodes))
         place = np.interp(distribution.value, axis.nodes, cells)
         return np.maximum(1 - np.abs(cells[:, None] - place), 0.0) * inside
+    if isinstance(distribution, Rounded) and axis.whole:
+        return distribution.probabilities(axis.nodes)
     if quadrature == "bins" or axis.whole or (isinstance(distribution, Uniform) and quadrature != "nodes"):
         return _integrated(distribution, axis)
     sampled = distribution.pdf(axis.nodes[:, None]) * axis.weights[:, None]

@@ -77,7 +77,8 @@ def _measured(probe: Probe, trait: int) -> Spacing:
     """A first pass finds where the cells go, and a second puts its points closest there."""
     (low, high), declared = probe.ranges[trait], probe.rates.species.traits[trait]
     if declared.whole:  # its cells are given
-        return Spacing(np.array([low, high]), np.array([0.0, high - low]), 0.0, 1.0, np.zeros(0))
+        reach = _reach_of_a_count(probe, trait)
+        return Spacing(np.array([low, high]), np.array([0.0, high - low]), 0.0, reach, np.zeros(0))
     steps = (high - low) * np.geomspace(1e-9, 1, _POINTS // 4)
     even = np.linspace(low, high, _POINTS // 2)
     points = np.unique(np.concatenate([even, declared.low - steps, declared.low + steps]).clip(low, high))
@@ -100,6 +101,15 @@ def _measured(probe: Probe, trait: int) -> Spacing:
         if one.rule == "growth" or np.ptp(some.mean) > 1e-9 * (high - low):
             reach = max(reach, (last - first).max() / needed[-1])
     return Spacing(points, needed, (high - low) / narrowest if normal else np.inf, reach, exact)
+
+
+def _reach_of_a_count(probe: Probe, trait: int) -> float:
+    (low, high), widest = probe.ranges[trait], 0.0
+    for one in _transitions(probe, trait, np.linspace(low, high, _PARENTS_TRIED)):
+        some = moments_within(one.distribution, one.at.size, low, high)
+        if one.rule == "growth" or np.ptp(some.mean):
+            widest = max(widest, (some.most - some.least)[one.possible].max())
+    return widest / (high - low)
 
 
 def _transitions(probe: Probe, trait: int, points: np.ndarray) -> Iterator[_Transition]:

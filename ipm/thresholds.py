@@ -33,7 +33,7 @@ from ..ecology.errors import RuleError
 from ..ecology.evaluation.rates import Rates
 from ..ecology.model import Total
 from ..ecology.parameters import Namespace
-from ..ecology.species import MOST_COUNTS, State
+from ..ecology.species import State
 from ..ecology.whole_numbers import Count
 from .grid import Ranges
 from .quadrature import INSET, Threshold
@@ -278,8 +278,6 @@ class Probe:
 
     def failure(self, trait: int, start: float, end: float) -> str:
         """Why the rules cannot be used between these values of a trait, if they cannot."""
-        if self._is_whole(trait) and np.ptp([*self.ranges[trait], end]) >= MOST_COUNTS:
-            return f"A count can have at most {MOST_COUNTS:,} values."
         traits = self.traits_along(trait, _between(start, end, _POINTS_TRIED), self.cross_lines(trait))
         try:
             for context, state in product(self.contexts, self.rates.species.state_list):

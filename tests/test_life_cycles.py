@@ -37,6 +37,7 @@ from ipmtwin import (
 from ipmtwin.agents.arrays import array_world
 from ipmtwin.ecology.evaluation import rates
 from ipmtwin.ipm import kernel
+from ipmtwin.ipm.choosing import ranges
 from ipmtwin.ipm.choosing.settle import settle_grid
 from ipmtwin.ipm.density import density_of
 from ipmtwin.ipm.projection import ipm_world
@@ -213,6 +214,8 @@ def test_a_matrix_species_can_feed_on_one_with_traits():
     [
         (lambda n: NegativeBinomial(n, 2.5), lambda to, n: stats.nbinom.pmf(to, 2.5, 2.5 / (2.5 + n))),
         (lambda n: stats.binom(n.astype(int), 0.7), lambda to, n: stats.binom.pmf(to, n, 0.7)),
+        (lambda n: n - 3 + Poisson(2.0), lambda to, n: stats.poisson.pmf(to - n + 3, 2.0)),
+        (lambda n: NegativeBinomial(n, 1e15), lambda to, n: stats.poisson.pmf(to, n)),
         (lambda n: n + Bernoulli(0.3), lambda to, n: stats.bernoulli.pmf(to - n, 0.3)),
         (
             lambda n: Normal(n, 1.2),
@@ -228,6 +231,23 @@ def test_a_count_has_a_cell_for_each_value(growth, probabilities):
     bounded = changed(model, traits=[Trait("leaves", 1, 12, bounded=True, whole=True)])
     scenario = ipmtwin.load_scenario(bounded, grid="12", years=2, scale=10)
     assert largest_t(scenario, "agents", ["rosette_mean_leaves"]) < 1
+
+
+def test_a_count_that_no_affordable_range_holds_has_an_error_that_covers_the_truth(monkeypatch):
+    """Every rate is linear, so the number of plants and the sum of their leaves are a 2 × 2 matrix model."""
+    monkeypatch.setattr(ranges, "_COUNT_ENTRIES", 3e5)
+    model = changed(
+        rosette(),
+        traits=[Trait("leaves", 0, 20, whole=True)],
+        survival=lambda x, p, env: 0.7,
+        growth=lambda x, p, env: Poisson(0.5 + 1.15 * x.leaves),
+        offspring=lambda x, p, env: Poisson(1.0),
+        start=Fixed(3),
+    )
+    result = ipmtwin.analyse(model, histories=False, sensitivities=False, jobs=1)
+    gap = result.summary["lambda"] - leading([[0.7, 0.1], [0.7 * 0.5, 0.7 * 1.15 + 0.1]])
+    assert abs(gap) < result.summary["species"]["rosette"]["errors"]["lambda"] < 0.01
+    assert "no more cells are affordable" in str(result)
 
 
 @pytest.mark.parametrize("eviction", ["truncated_distributions", "discrete_extrema"])

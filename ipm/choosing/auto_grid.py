@@ -102,7 +102,8 @@ def refine_for_the_run(ladder: GridLadder, scenario: Scenario) -> tuple[Refineme
 
 def is_cheap(ladder: GridLadder, scenario: Scenario, grids: Grids) -> bool:
     few_cells = total_cells(scenario, grids) * scenario.steps < _CHEAP_CELL_STEPS
-    tabulated = any(grid.quadrature == "adaptive" for grid in grids.values())
+    counts = any(trait.whole for species in ladder.free for trait in species.traits)
+    tabulated = counts or any(grid.quadrature == "adaptive" for grid in grids.values())
     return few_cells and not (tabulated and ladder.all_entries(grids) > _CHEAP_ENTRIES)
 
 
@@ -114,8 +115,9 @@ def refine(
 ) -> Refinement:
     found = Refinement([], math.inf, [])
     for grids in levels:
+        same = found.levels[-1:] == [grids]  # as a count's are
         found.levels.append(grids)
-        found.runs.append(run(grids))
+        found.runs.append(found.runs[-1] if same else run(grids))
         if len(found.runs) >= 3:
             *coarser, finest = found.runs[-3:]
             found.error = max(mesh_error(scenario, one, finest).size for one in coarser)

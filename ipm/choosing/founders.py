@@ -53,7 +53,9 @@ def with_stable_founders(scenario: Scenario) -> Scenario:
         ladder.populations(ladder.level(level)),
     )
     found, basis, starts = search(used, names, populations).stable, what_sets_founders(scenario), {}
-    coarser = search(used, names, ladder.populations(ladder.level(level - 1))).stable
+    coarser = found
+    if ladder.can_refine:
+        coarser = search(used, names, ladder.populations(ladder.level(level - 1))).stable
     for density in populations:
         if (name := density.species.name) in found:
             start = as_start(

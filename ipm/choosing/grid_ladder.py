@@ -8,7 +8,7 @@ from itertools import count
 from ...ecology.scenario import Scenario
 from ...ecology.species import Species
 from ..density import Density
-from ..grid import Grid, Grids, Ranges, cell_count, grid_text
+from ..grid import Grid, Grids, Ranges, grid_text
 from ..projection import densities, probes, restarted, rough_densities
 from ..spacing import spacing_along
 from ..survey import Survey
@@ -111,7 +111,7 @@ class GridLadder:
     def entries(self, species: Species, grid: Grid) -> float:
         probe = self.probes[species.name]
         bands = (3 + cells * spacing_along(probe, trait).reach for trait, cells in enumerate(grid.cells))
-        return cell_count(species, grid) * (_ENTRIES_PER_CELL + math.prod(bands))
+        return _cells_in_use(species, grid) * (_ENTRIES_PER_CELL + math.prod(bands))
 
     def all_entries(self, grids: Grids) -> float:
         return sum(self.entries(species, grids[species.name]) for species in self.free)
@@ -170,5 +170,9 @@ def _is_two_trait_panels(grid: Grid) -> bool:
     return grid.quadrature == "panels" and len(grid.cells) == 2
 
 
+def _cells_in_use(species: Species, grid: Grid) -> int:
+    return sum(math.prod(grid.cells) if species.has_traits(state) else 1 for state in species.state_list)
+
+
 def total_cells(scenario: Scenario, grids: Grids) -> int:
-    return sum(cell_count(species, grids[species.name]) for species in scenario.ipm_model.species)
+    return sum(_cells_in_use(species, grids[species.name]) for species in scenario.ipm_model.species)

@@ -249,7 +249,10 @@ def _refine(found: LongRunGrid, first: int, bar: "Bar") -> None:
     costly = question.environment.kind == "feedback" and work(ladder.level(first + 2)) > _COSTLY_ENTRIES
     for grids in ladder.levels(first):
         like = found.readings[-1] if found.readings else None
-        reading = question.read(ladder.populations(grids), like=like, progress=bar.show)
+        if like and like.grids == grids:  # a count's cells are the same on every level
+            reading = like
+        else:
+            reading = question.read(ladder.populations(grids), like=like, progress=bar.show)
         found.readings = [*found.readings[-2:], reading]
         if costly and len(found.readings) == 2:
             return

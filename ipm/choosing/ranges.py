@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...ecology.errors import RuleError
+from ...ecology.species import MOST_COUNTS
 from ..long_run.readings import Reading
 from ..survey import SIDES
 from ..thresholds import Probe
@@ -18,6 +19,8 @@ _MOST_WIDENINGS = 16
 _WIDEST = 2000  # declared ranges
 _WIDEST_IN_PROPORTION, _STRIDE_IN_PROPORTION = 1e7, 7  # where growth is in proportion to size
 FAR = 8  # declared ranges
+_COUNT_ENTRIES, _SMALL_STEP = 4e6, 1.1  # a count's kernel; a larger one may still widen by this factor
+_RULE_FAILS = "A rule fails beyond it. "
 _BISECTIONS, _RETREATS = 24, 3
 BOUNDED_ADVICE = "If real individuals cannot leave the range that you declared, give the Trait bounded=True."
 
@@ -26,7 +29,7 @@ Edge = tuple[str, int, int]  # a species, the number of a trait, and 0 for low o
 
 @dataclass
 class Widening:
-    """Each range that was tried, with its reading. `blocked` has the rule's error that holds an edge back."""
+    """Each range that was tried, with its reading. `blocked` says what holds an edge back."""
 
     ladders: list[GridLadder]
     readings: list[Reading]
@@ -57,7 +60,7 @@ class Widening:
 
     def why_open(self, edge: Edge) -> str:
         if edge in self.blocked:
-            return f"A rule fails beyond it. {self.blocked[edge]}"
+            return self.blocked[edge]
         return f"No range holds them: the trait's tails are long, or it keeps drifting. {BOUNDED_ADVICE}"
 
 
@@ -92,7 +95,7 @@ def _try(found: Widening, read: Callable[[GridLadder], Reading], targets: dict[E
             wider = last.on(ranges)
             found.readings.append(read(wider))
         except RuleError as error:
-            found.blocked |= dict.fromkeys(targets, str(error))
+            found.blocked |= dict.fromkeys(targets, _RULE_FAILS + str(error))
             for (name, trait, side), target in targets.items():
                 here = last.probes[name].ranges[trait][side]
                 targets[name, trait, side] = float(f"{(3 * here + target) / 4:.6g}")
@@ -118,10 +121,26 @@ def _next_edge(found: Widening, edge: Edge, leak: float) -> float | None:
     if not side and target <= 0 < min(here, reach):  # they may be unable to pass zero, as under a logarithm
         target = min(reach, here / 10)
     target = outwards * _round_up(outwards * target, width / 2)
+    if trait.whole and (room := _room_for_counts(found.ladders[-1], edge)) < abs(target - here):
+        found.blocked[edge] = "A count has a cell for each of its values, and no more cells are affordable."
+        if room < 1:
+            return None
+        target = here + outwards * room
     if failure := probe.failure(index, here, target):
-        found.blocked[edge] = failure
+        found.blocked[edge] = _RULE_FAILS + failure
         return _furthest_valid(probe, index, here, target)
     return target
+
+
+def _room_for_counts(ladder: GridLadder, edge: Edge) -> int:
+    """How many more values the range may take. A kernel's entries rise as their square, at worst."""
+    name, index, _ = edge
+    species, grid = ladder.probes[name].rates.species, ladder.rough()[name]
+    values, most = grid.cells[index], MOST_COUNTS
+    if len(species.traits) == 1:
+        factor = max(math.sqrt(_COUNT_ENTRIES / ladder.entries(species, grid)), _SMALL_STEP)
+        most = min(most, int(values * factor))
+    return most - values
 
 
 def _grows_in_proportion(found: Widening, edge: Edge) -> bool:

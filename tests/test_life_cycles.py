@@ -240,12 +240,12 @@ def test_a_count_that_no_affordable_range_holds_has_an_error_that_covers_the_tru
         rosette(),
         traits=[Trait("leaves", 0, 20, whole=True)],
         survival=lambda x, p, env: 0.7,
-        growth=lambda x, p, env: Poisson(0.5 + 1.15 * x.leaves),
+        growth=lambda x, p, env: Poisson(0.5 + 1.1 * x.leaves),
         offspring=lambda x, p, env: Poisson(1.0),
         start=Fixed(3),
     )
     result = ipmtwin.analyse(model, histories=False, sensitivities=False, jobs=1)
-    gap = result.summary["lambda"] - leading([[0.7, 0.1], [0.7 * 0.5, 0.7 * 1.15 + 0.1]])
+    gap = result.summary["lambda"] - leading([[0.7, 0.1], [0.7 * 0.5, 0.7 * 1.1 + 0.1]])
     assert abs(gap) < result.summary["species"]["rosette"]["errors"]["lambda"] < 0.01
     assert "no more cells are affordable" in str(result)
 

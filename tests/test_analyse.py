@@ -285,11 +285,22 @@ def test_histories_are_those_of_the_same_run_of_the_agents():
 
 
 def test_agents_that_outgrow_the_record_leave_the_rest_of_the_answer(monkeypatch):
+    monkeypatch.setattr("ipmtwin.studies.analyse.life_histories.MOST_LIVES", np.inf)  # so it is not foreseen
     monkeypatch.setattr("ipmtwin.agents.histories.MOST_LIVES", 2000)
     result = analyse(vole(young=2.0), histories=True)
     assert result.summary["lambda"] == pytest.approx(2.5)
     assert "cut short" in result.summary["refusals"]["Cohorts"]
     assert 100 < len(result.histories) <= 2000
+
+
+def test_a_population_that_explodes_has_cohorts_for_the_years_that_can_be_recorded():
+    result = analyse(vole(young=2.0), histories=True, options={"years": 30, "replicates": 3})
+    years = result.histories["last_step"].max()
+    founders = result.histories["parent"].isna().sum()
+    lives = founders * (1 + 2.0 * (2.5 ** np.array([years, years + 1]) - 1) / 1.5)
+    assert lives[0] < 200_000 < lives[1]
+    assert f"only the first {years} of the 30 years" in str(result)
+    assert result.cohorts["cohort"].max() == years - 1
 
 
 def test_events_are_left_out_with_a_warning():

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.histories import Columns, cohort_sums, life_histories
+from ...agents.histories import MOST_LIVES, Columns, cohort_sums, life_histories
 from ...ecology.limits import Outgrown
-from ...ecology.scenario import Scenario
+from ...ecology.scenario import Scenario, scale_of
 from ...ecology.species import Species
 from ...estimates import t_quantile
 from ...ipm.cohorts import Cohorts, CohortSums, follow_for
@@ -19,10 +19,17 @@ from .tables import Findings
 
 MOST_COHORTS = 20  # each costs the IPM as much as the population does
 _LEAST_COUNT = 30  # with fewer births behind it, a ratio's interval would not hold
+_LIVES_IF_SHORTENED = 200_000  # in a run
 
 
 def analyse_lives(scenario: Scenario, replicates: int, found: Findings, workers: Workers) -> None:
     """Both sides stop at the scenario's end, so both miss the same part of the later cohorts' lives."""
+    if (within_reach := _years_within_reach(scenario)) < scenario.years:
+        found.warnings.append(
+            f"Life histories and cohorts cover only the first {within_reach} of the {scenario.years} years: "
+            "after that there are too many lives to record."
+        )
+        scenario = scenario.first_years(within_reach)
     lives, _, stopped = life_histories(scenario)
     for species in scenario.ipm_model.species:
         found.add("histories", history_table(species, lives[species.name]), species.name)
@@ -48,6 +55,24 @@ def analyse_lives(scenario: Scenario, replicates: int, found: Findings, workers:
     for name, followed in cohorts.items():
         agents = CohortSums(*np.array([run["sums"][name][years] for run in runs]).transpose(2, 0, 1))
         found.add("cohorts", cohort_table(years, followed.sums(), agents), name)
+
+
+def _years_within_reach(scenario: Scenario) -> int:
+    """All of them, unless the IPM shows that unchecked growth would cut the agents short."""
+    if scenario.model.has_feedback:
+        return scenario.years
+    ipm, scale = ipm_world(scenario).run(), scenario.scale or 1.0
+    lives = np.max(
+        [
+            (ipm[name][0] + np.nancumsum(ipm[f"{name}_births"])) * scale_of(scale, name)
+            for name in scenario.model.species_names
+        ],
+        axis=0,
+    )
+    if lives[-1] < 0.8 * MOST_LIVES:  # runs scatter about the IPM
+        return scenario.years
+    most = min(max(_LIVES_IF_SHORTENED, 4 * lives[0]), 0.8 * MOST_LIVES)
+    return max((int(np.argmax(lives >= most)) - 1) // scenario.model.steps_per_year, 1)
 
 
 def _run(scenario: Scenario, replicate: int) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Distributions made of parts. Each part becomes a branch of the transition, which every engine can take."""
 
-from typing import Any
+from collections.abc import Iterable
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,8 +27,13 @@ class Mixture:
             raise InputError("Mixture takes pairs, as in Mixture((0.3, Normal(1, 1)), (0.7, Normal(4, 2))).")
         self.parts: tuple[tuple[Number, Any], ...] = tuple(given)
 
-    def __add__(self, start: Number) -> "Mixture":
-        return Mixture(*((weight, part + start) for weight, part in self.parts))
+    def with_parts(self, parts: Iterable[tuple[Number, Any]]) -> Self:
+        other = copy(self)
+        other.parts = tuple(parts)
+        return other
+
+    def __add__(self, start: Number) -> Self:
+        return self.with_parts((weight, part + start) for weight, part in self.parts)
 
     __radd__ = __add__
 
@@ -57,3 +64,14 @@ class Histogram(Mixture):
             raise InputError(f"Histogram has {np.count_nonzero(weights):,} bins; the limit is {MOST_BINS}.")
         bins = zip((weights / weights.sum()).tolist(), edges[:-1].tolist(), edges[1:].tolist(), strict=True)
         self.parts = tuple((share, Uniform(low, high)) for share, low, high in bins if share)
+
+    def truncated(self, low: float, high: float) -> Mixture:
+        """Each bin keeps the weight that lies in the range, since it is later truncated by itself."""
+        kept = [
+            weight * (np.clip(one.high, low, high) - np.clip(one.low, low, high)) / (one.high - one.low)
+            for weight, one in self.parts
+        ]
+        total = sum(kept)
+        outside = 1.0 * (total == 0)  # then everyone goes to the edge
+        bins = zip(kept, self.parts, strict=True)
+        return Mixture(*(((own + outside * weight) / (total + outside), one) for own, (weight, one) in bins))

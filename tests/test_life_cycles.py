@@ -150,6 +150,25 @@ def test_compiled_increments_and_mixtures_give_the_animals_that_numpy_does(monke
     assert compiled == pytest.approx(simulate(scenario, "agents").values, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "engine", ["ipm", "agents", "mesa", pytest.param("compiled", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("start", [lambda x: -2.0, lambda x: np.minimum(x.size, 0) - 2])
+def test_a_bounded_trait_truncates_a_histogram_as_a_whole(start, engine):
+    """What is left is uniform from 0 to 2."""
+    species = Species(
+        "moss",
+        [Trait("size", 0, 2, bounded=True)],
+        survival=lambda x, p, env: 1.0,
+        growth=lambda x, p, env: start(x) + Histogram([1, 2.5, 3, 4.5, 9], [3, 1, 3, 20]),
+        start=Histogram([-4, 0, 2, 3], [1, 1, 5]),
+        initial_number=(number := 400_000 if engine == "compiled" else 600),
+    )
+    scenario = ipmtwin.load_scenario(Model("rock", [species], years=2), grid="40:bins")
+    run = simulate(scenario, engine.replace("compiled", "agents"))
+    assert run["moss_mean_size"] == pytest.approx([1, 1, 1], abs=4 * (3 * number) ** -0.5)
+
+
 def test_a_seed_bank_loses_no_seeds_on_a_grid_that_loses_plants():
     model = changed(monocarp(), start=Become("seed"))
     run = simulate(ipmtwin.load_scenario(model, grid="5@1..3:midpoint:none", years=1), "ipm")

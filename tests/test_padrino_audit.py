@@ -94,6 +94,30 @@ def test_a_second_cell_width_is_named_and_left_out(audited):
     assert "the model file gives" not in row["findings"]
 
 
+@pytest.mark.parametrize(
+    ("tables", "published", "refined", "causes"),
+    [
+        (entry(rates={"f": "0.7 / sum(d * d_size)"}), PLAIN_LAMBDA, PLAIN_LAMBDA, ""),
+        (entry(rates={"f": "0.7 * d_size"}), 0.5 + 0.7 * 0.2, PLAIN_LAMBDA, "cell_width_twice"),
+        (
+            entry(
+                {"P": KERNELS["P"], "F": ("2", "size", "egg"), "H": ("0.5 * d", "egg", "size")},
+                discrete=["egg"],
+            ),
+            2.5,
+            (0.5 + math.sqrt(0.25 + 4)) / 2,
+            "cell_width_missing",
+        ),
+    ],
+)
+def test_the_cell_width_is_taken_literally_outside_a_simple_kernel(
+    audited, tables, published, refined, causes
+):
+    (row,) = audited(tables)["rows"]
+    assert (row["lambda_published"], row["lambda_refined"]) == pytest.approx((published, refined), abs=1e-5)
+    assert row["causes"] == causes
+
+
 def test_each_level_has_its_row_and_a_bad_one_its_reason(audited):
     tables = two_years()
     del tables["ParameterValues"][-2]

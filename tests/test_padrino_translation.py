@@ -24,6 +24,7 @@ from ipmtwin.studies.padrino.translation import translate
 
 PHI = NormalDist().cdf
 BANK_LAMBDA = (0.5 + math.sqrt(0.25 + 4 * 0.6)) / 2
+FOUNDER_NAMED = entry(parameters={"initial_number": 0.3})["ParameterValues"]
 RISING = "1 / (1 + exp(-(size_1 - 5)))"
 
 
@@ -58,6 +59,14 @@ def births(formula, **rates):
     [
         (entry(), PLAIN_LAMBDA, "s = logistic(p.s_int)"),
         (entry(rates={"s": "exp(s_int) / (1 + exp(s_int))"}), PLAIN_LAMBDA, "s = logistic(p.s_int)"),
+        (entry({"P": "g - 0.3 * g", "F": KERNELS["F"]}), 1.4, "1 - 0.3"),
+        (births("initial_number * d") | {"ParameterValues": FOUNDER_NAMED}, 0.8, "p.initial_number_"),
+        (births("u * d", u="f / sum(d * d_size)"), PLAIN_LAMBDA, "p.sum_d"),
+        (
+            births("f * u", u="ifelse(size_2 < 2, 0.1, ifelse(size_2 < 4, 0.4, 0))"),
+            PLAIN_LAMBDA,
+            "Uniform(0, 10)",
+        ),
         (births("(f * d) / 2"), 0.85, "Poisson(f / 2)"),
         (
             births("f * (0.25 * d + 0.75 * u)", u="Unif(2, 3)"),

@@ -170,10 +170,26 @@ def test_nobody_starts_in_a_state_that_no_life_leads_to():
     assert first_growth(model) == pytest.approx(0.5)
 
 
-def test_founders_that_will_never_breed_get_a_warning(checkout):
+def test_a_stable_distribution_that_will_never_breed_gets_a_warning(checkout):
     model = without_start(ipmtwin.load_scenario(checkout / "tests/cases/old_whales.py").model)
     result = ipmtwin.run(model, progress=False)
     assert "will never breed" in " ".join(result.summary["warnings"])
+
+
+def test_breeders_are_the_founders_where_the_barren_outlast_them():
+    species = Species(
+        "whale",
+        [],
+        states=["mother", "old"],
+        survival=lambda x, p, env: 0.2 if x.state == "mother" else 0.95,
+        growth=lambda x, p, env: Become("old"),
+        litter=lambda x, p, env: Poisson(0.9 * (x.state == "mother")),
+        offspring=lambda x, p, env: Become("mother"),
+    )
+    found = ipmtwin.analyse(Model("sea", [species]), histories=False, jobs=1).summary["species"]["whale"]
+    assert (found["lambda"], found["r0"], found["life_expectancy"]) == pytest.approx(
+        (0.95, 0.9, 1 + 0.2 / 0.05)
+    )
 
 
 @pytest.mark.slow

@@ -185,7 +185,10 @@ def _plain(result: Any, call: Call) -> Any:
     if kind is Shifted:
         return Shifted(_plain(result.inner, call), _plain(result.shift, call))
     if isinstance(result, Mixture):
-        return Mixture(*_plain(result.parts, call))
+        parts = _plain(result.parts, call)
+        # Only bounds tell a histogram from a mixture, which is quicker to draw from.
+        bounded = any(trait.bounded for trait in call.species.traits)
+        return result.with_parts(parts) if bounded else Mixture(*parts)
     if isinstance(result, Parametric) and is_built_in(kind) and result.limits:
         fields = [_plain(getattr(result, name), call) for name in result.limits]
         if kind is Normal and not all(isinstance(field, float | int) for field in fields):

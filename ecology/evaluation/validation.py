@@ -24,7 +24,7 @@ from ..distributions import (
 )
 from ..errors import RuleError, unknown_name
 from ..litters import Bernoulli, Litter, NegativeBinomial, Poisson
-from ..mixtures import Mixture
+from ..mixtures import Histogram, Mixture
 from ..quantiles import count_outside
 from ..species import Become, Species, State
 from ..whole_numbers import Count, Rounded
@@ -147,7 +147,10 @@ class Call:
         if index is None:
             yield Become(branch.state, *traits, probability=branch.probability)
             return
-        given, parts = zip(*traits[index].parts, strict=True)
+        mixture, declared = traits[index], self.species.traits[index : index + 1]
+        if isinstance(mixture, Histogram) and declared and (trait := declared[0]).bounded:
+            mixture = mixture.truncated(trait.low - trait.whole / 2, trait.high + trait.whole / 2)
+        given, parts = zip(*mixture.parts, strict=True)
         probability = self._as_number(branch.probability, "the probability ")
         weights = [self._as_number(weight, "the weight ") for weight in given]
         total = sum(self.numbers(weight, PROBABILITY, "a mixture with the weight ") for weight in weights)

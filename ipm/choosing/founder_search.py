@@ -26,17 +26,23 @@ Years = Sequence[tuple[float, Scenario]]  # kinds of first year, each with its s
 
 
 class Stable(NamedTuple):
-    """Shares and reproductive values by cell, and λ. The `barren` will never breed, though others could."""
+    """Shares and reproductive values by cell, and λ.
+
+    Where those who will never breed outlast the others, it is that of the `breeders_only`.
+    """
 
     shares: np.ndarray
     value: np.ndarray
     rate: float
-    barren: bool = False
+    breeders_only: bool = False
 
     @classmethod
     def of(cls, growth: Growth) -> "Stable":
-        breed = [growth.stable[cells].any() for cells, _ in growth.breeding]
-        return cls(growth.stable, growth.known_value, growth.rate, bool(breed) and not any(breed))
+        if not growth.breeding or any(growth.stable[cells].any() for cells, _ in growth.breeding):
+            return cls(growth.stable, growth.known_value, growth.rate)
+        cells, mode = growth.breeding[0]
+        shares, value = (np.bincount(cells, vector, growth.stable.size) for vector in (mode.right, mode.left))
+        return cls(shares, value, mode.rate, breeders_only=True)
 
 
 class Found(NamedTuple):

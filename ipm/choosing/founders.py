@@ -88,10 +88,10 @@ def _doubts(found: Mapping[str, Stable], coarser: Mapping[str, Stable]) -> Itera
                 f"{_NO_START} {name}, and its founders are only roughly stable: their growth differs by "
                 f"{gap:.1%} between the two finest grids that were affordable."
             )
-    for name in (name for name, stable in found.items() if stable.barren):
+    for name in (name for name, stable in found.items() if stable.breeders_only):
         yield Doubt(
-            f"{_NO_START} {name}, and its stable distribution holds only those that will never breed, since "
-            "they outlast the breeders. For founders that breed, give the Species a `start`."
+            f"{_NO_START} {name}, and in the end only those that will never breed are left, since they "
+            "outlast the breeders. So the founders are the breeders alone, at their own stable distribution."
         )
 
 

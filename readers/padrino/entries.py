@@ -169,7 +169,7 @@ class Entry:
                     sizes[name] = visit(rate, (*path, name))
                     needed[name] = rate
                 elif name not in given and name != "pi":
-                    raise InputError(f"{user.where}: {name[:60]!r} is not defined in any table.")
+                    raise InputError(f"{user.where}: {name[:60]!r} is not defined in any table, or is NA.")
             size = _size(user.expression, sizes)
             if size.terms > MAX_TERMS or size.nesting > MAX_NESTING:
                 raise _too_large(user.where)

@@ -143,7 +143,7 @@ def _check_the_file(row: _Row, translation: Translation, rates: GrowthRates, pub
     restored = rates.on_published_cells
     if translation.as_published:
         row.note("", f"With the cell width applied once, the published cells give {restored.value:.6g}.")
-        if rates.is_random:
+        if rates.is_random or not translation.restorable:
             return
         try:
             scenario = rates.question.scenario.with_values(translation.as_published)

@@ -94,7 +94,7 @@ class Splitter:
         widths = {term.widths for term in terms}
         if len(widths) > 1:
             raise self._refusal("has the cell width in some of its terms only")
-        extra = widths.pop() - sized if self.formulas.entry.general else 0
+        extra = widths.pop() - sized
         parts = [self._part(term, sized, len(terms) > 1) for term in terms]
         factors, distribution = parts[0] if len(parts) == 1 else self._summed(parts)
         labels = tuple(label for term in terms for label in term.labels[:1])
@@ -120,13 +120,15 @@ class Splitter:
         """A term's factors, and its distribution."""
         is_cut = (term.low, term.high) != (BELOW, ABOVE)
         if any("width" in self.formulas.needs(shape) for shape in term.shapes):
-            raise self._refusal("uses the cell width other than as a factor")
+            raise InputError(
+                f"the kernel {self._kernel.id} uses the cell width in a way that is not translated."
+            )
         if not sized:
             if term.shapes or is_cut:
                 raise self._refusal(f"depends on the next size, though those in {self._kernel.end} have none")
             return list(term.factors), None
         found = self._density(term.shapes[0]) if len(term.shapes) == 1 else None
-        factors, distribution = found or self._no_density(term.shapes)
+        factors, distribution = found or self._no_density(term.shapes, is_cut)
         if found and one_of_several and not is_cut and self.formulas.entry.metadata.evict_type == TRUNCATED:
             # The entry truncates each density by itself, and a bounded trait truncates only their sum.
             _, distribution = cut(distribution, Number(self.trait.lower), Number(self.trait.upper))
@@ -137,7 +139,8 @@ class Splitter:
                 )
             mass, distribution = cut(distribution, term.low, term.high)
             factors.append(mass)
-            if (least := float(self.evidence(mass).max())) < 0.999 and not self.formulas.needs(mass):
+            least = float(self.evidence(mass).max())
+            if term.shapes and least < 0.999 and not self.formulas.needs(mass):
                 sentence = f"cuts its density without rescaling it, which keeps {least:.1%} of those it gives"
                 self._remarks.append(Remark("", f"The kernel {self._kernel.id} {sentence}."))
         return [*term.factors, *factors], distribution
@@ -196,7 +199,7 @@ class Splitter:
         self._remarks.append(Remark("sd_zero", sentence, tuple(np.flatnonzero(none).tolist())))
         return call("pmax", spread, rounded(_NARROWEST * (self.trait.upper - self.trait.lower)))
 
-    def _no_density(self, shapes: Sequence[Node]) -> tuple[list[Node], Node]:
+    def _no_density(self, shapes: Sequence[Node], is_cut: bool) -> tuple[list[Node], Node]:
         """Values that are the same for every parent are a histogram on the published cells."""
         formulas, (low, high), name = self.formulas, (self.trait.lower, self.trait.upper), self._kernel.id
         if not shapes:
@@ -204,7 +207,8 @@ class Splitter:
                 f"The kernel {name} has no density of the next size, so each unit of the range gets its "
                 f"whole number. It is read as {high - low:.4g} times as many, spread evenly over the range."
             )
-            self._remarks.append(Remark("no_density", sentence))
+            if not is_cut:  # or else it is one step of a density
+                self._remarks.append(Remark("no_density", sentence))
             return [rounded(high - low)], call("Unif", Number(low), Number(high))
         whole = [*shapes, *(formulas.definitions[rate] for rate in formulas.rates_in(shapes))]
         if any(isinstance(part, Call) and part.function in DENSITIES for one in whole for part in walk(one)):

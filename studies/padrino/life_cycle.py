@@ -99,7 +99,10 @@ class _Reader:
         )
 
     def should_be_a_move(self, flow: Flow) -> bool:
-        return flow.kernel.start != self.sized or (self._keeps_size(flow) and self.score(flow)[1] > 1)
+        _, by_labels_and_size, _, named_p = self.score(flow)
+        return flow.kernel.start != self.sized or (
+            self._keeps_size(flow) and by_labels_and_size + named_p > 1
+        )
 
     def judged(self, flow: Flow, moves: Sequence[Flow]) -> tuple[bool, str]:
         """Whether it can join the `moves` from its state, and why."""

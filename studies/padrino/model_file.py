@@ -159,7 +159,7 @@ class _Writer:
             f"In {listed(ids)}, {factor} is the probability of breeding." for factor, ids in breeding.items()
         ]
         assumed = [remark.sentence for remark in self.translation.remarks] + list(self.entry.notes)
-        for name, value in self.translation.as_published.items():
+        for name, value in self.translation.as_published.items() if self.translation.restorable else ():
             assumed.append(f"--grid published --set {name}={value:.12g} gives the entry as it stands.")
         if any(birth.litter for birth in cycle.births):
             assumed.append(

@@ -53,6 +53,16 @@ class _OnMesh(Evaluator):
             density[-1, half:] += evicted[half:]
         return density
 
+    def whole_kernel(self) -> Value:
+        """A simple model's kernel gets the cell width afterwards, whether or not its formula names it."""
+        name = self.builder.entry.trait.names[2]
+        width = self.values[name]
+        self.values[name] = width if self.builder.entry.general else np.asarray(1.0)
+        try:
+            return self.on_mesh(self(self.kernel.expression))
+        finally:
+            self.values[name] = width
+
     def update(self, environment: Mapping[str, Value]) -> None:
         """Evaluate the vital rates; after the first time, only those that the environment moves."""
         self.values.update((name, value) for name, value in environment.items() if name not in self.rates)
@@ -78,8 +88,7 @@ class KernelBuilder:
             raise InputError(f"a dense kernel needs from 2 to {MAX_CELLS:,} cells, not {self.cells:,}.")
         self.width = (trait.upper - trait.lower) / self.cells
         self.sizes = trait.lower + (np.arange(self.cells) + 0.5) * self.width
-        # A simple model's kernels take the cell width once, whether or not they name it.
-        mesh = (self.sizes[None, :], self.sizes[:, None], np.asarray(self.width if entry.general else 1.0))
+        mesh = (self.sizes[None, :], self.sizes[:, None], np.asarray(self.width))
         self.given: dict[str, Value] = {
             **{name: np.asarray(value) for name, value in entry.constants().items()},
             **{row.name: evaluate(row.expression, {}) for row in entry.environment if not row.drawn},
@@ -99,7 +108,7 @@ class KernelBuilder:
         """One kernel's entries, in a shape that broadcasts to its place in the matrix."""
         view = self._view(kernel, environment or {})
         with located(kernel.where):
-            block = view.on_mesh(view(kernel.expression))
+            block = view.whole_kernel()
         if view.shortened:
             self.shortened.add(kernel.id)
         if not (largest := max(block.max(), -block.min())) < _LARGEST:

@@ -1,11 +1,11 @@
 """Expand a kernel's formula into a sum of products, as far as it involves the next size or the cell width."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...ecology.errors import InputError
 from ...readers.padrino.formulas import DENSITIES, Call, Name, Node, Number
-from .nodes import NEXT, ONE, WIDTH, ZERO, call, factors_of
+from .nodes import NEXT, ONE, WIDTH, ZERO, call, factors_of, product
 from .unified import Unified
 
 BELOW, ABOVE = Number(-math.inf), Number(math.inf)
@@ -53,11 +53,20 @@ def terms_of(formulas: Unified, node: Node) -> list[Term]:
             terms = [term * Term((call("/", ONE, right),)) for term in terms_of(formulas, left)]
         case Call("+", (left, right)):
             terms = terms_of(formulas, left) + terms_of(formulas, right)
+        case Call("-", (left, right)):
+            terms = _difference(terms_of(formulas, left), terms_of(formulas, right)) or terms
         case Call("ifelse", (test, yes, no)):
             terms = _chosen(formulas, test, yes, no) or terms
     if len(terms) > _MOST_TERMS:
         raise InputError(f"the kernel is a sum of more than {_MOST_TERMS} terms.")
     return terms
+
+
+def _difference(left: list[Term], right: list[Term]) -> list[Term]:
+    """As in g - s * g. Empty unless both sides differ only in their factors."""
+    if len(left) != 1 or len(right) != 1 or replace(left[0], factors=()) != replace(right[0], factors=()):
+        return []
+    return [replace(left[0], factors=(call("-", product(left[0].factors), product(right[0].factors)),))]
 
 
 def _chosen(formulas: Unified, test: Node, yes: Node, no: Node) -> list[Term]:

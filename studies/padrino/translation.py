@@ -24,7 +24,8 @@ _INSET = 1e-6  # of the range
 class Translation:
     """`edges` are the sizes whose rates hold beyond the range. `refused` has the levels left out, and why.
 
-    `as_published` are the parameter values that put back what was changed.
+    `as_published` are the parameter values that put back what was changed. They are not `restorable` if that
+    makes survival more than 1.
     """
 
     formulas: Unified
@@ -33,6 +34,7 @@ class Translation:
     remarks: list[Remark]
     as_published: dict[str, float]
     refused: dict[str, InputError]
+    restorable: bool
 
     @property
     def levels(self) -> list[str]:
@@ -79,7 +81,12 @@ def translate(entry: Entry) -> Translation:
     width = (trait.upper - trait.lower) / trait.cells
     as_published = {EXTRA_WIDTH: width} if any(flow.extra_widths for flow in flows) else {}
     edges = _edge(evidence, flows, cycle, 0), _edge(evidence, flows, cycle, -1)
-    return Translation(formulas, cycle, edges, remarks + cycle.remarks, as_published, refused)
+    survival = (
+        sum(evidence(flow.number) * width**flow.extra_widths for flow in moves)
+        for moves in cycle.moves.values()
+    )
+    restorable = all(np.all(one <= 1 + _ROUNDING) for one in survival)
+    return Translation(formulas, cycle, edges, remarks + cycle.remarks, as_published, refused, restorable)
 
 
 def _without_rounding(evidence: Evidence, flow: Flow) -> Flow:
@@ -145,9 +152,12 @@ def _with_extra_width(formulas: Unified, flow: Flow) -> Flow:
 def _on_widths(entry: Entry, flows: list[Flow]) -> list[Remark]:
     width, remarks = (entry.trait.upper - entry.trait.lower) / entry.trait.cells, []
     if twice := [flow.kernel.id for flow in flows if flow.extra_widths > 0]:
+        where = "on the way into a discrete state, and again on the way out"
+        if any(flow.extra_widths > 0 and flow.distribution for flow in flows):
+            where = "more often than its density needs"
         sentence = (
-            f"The cell width, {width:.4g}, is applied twice: in {listed(twice)}, on the way into a discrete "
-            "state, and again on the way out. So the entry is not a population of individuals, and its λ "
+            f"The cell width, {width:.4g}, is applied twice: in {listed(twice)}, {where}. "
+            "So the entry is not a population of individuals, and its λ "
             "never settles as cells are added. The model file, and every λ but the published, apply it once."
         )
         remarks.append(Remark("cell_width_twice", sentence))
@@ -164,8 +174,8 @@ def _on_the_mesh(formulas: Unified) -> list[Remark]:
     remarks, cells = [], formulas.entry.trait.cells
     for name, function in formulas.mesh_constants.items():
         sentence = f"The entry's {function}() runs over the mesh, not over the population. "
-        if function in ("sum", "prod", "length"):
+        if name in formulas.growing:
             sentence += f"It grows with the number of cells, here {cells}, so the entry's λ never settles. "
         sentence += f"It is held at its value on the published mesh, as the parameter {name[2:]}."
-        remarks.append(Remark("sum_over_mesh" if function in ("sum", "prod", "length") else "", sentence))
+        remarks.append(Remark("sum_over_mesh" if name in formulas.growing else "", sentence))
     return remarks

@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,21 +49,20 @@ class Unified:
     kernels:        each kernel's formula, in the entry's order.
     draws:          the weather, by name; a multivariate normal's values are NAME_1, NAME_2 and so on.
     mesh_constants: the parameters that stand for a function of the published mesh, such as "sum".
+    growing:        those of them that grow with the number of cells.
     """
 
     def __init__(self, entry: Entry, levels: Sequence[Entry]) -> None:
         self.entry, self.levels = entry, levels
-        self.names, self._parameter_names, self._weather_names = (
-            Identifiers(),
-            Identifiers(()),
-            Identifiers(()),
-        )
-        self._weather_names.taken |= {"step", "year", "month"}
+        self.names = Identifiers()
+        self._parameter_names = Identifiers(("initial_number", "draw_weight"))
+        self._weather_names = Identifiers(("step", "year", "month"))
         self.trait = self.names.new(entry.trait.name)
         self.definitions: dict[str, Node] = {}
         self.labels: dict[str, str] = {}
         self.parameters: dict[str, Constant] = {}
         self.mesh_constants: dict[str, str] = {}
+        self.growing: set[str] = set()
         self._known: dict[tuple[str, object], Name] = {}
         self._needs: dict[str, frozenset[str]] = {}
         self._environment: dict[str, Node] = {}
@@ -137,7 +137,8 @@ class Unified:
         self._rates = [level.rates_of(level.kernels[index]) for level in self.levels]
         own = [(at, level.kernels[index].expression) for at, level in enumerate(self.levels)]
         with located(kernel.where):
-            return self._merged(kernel.expression, own)
+            formula = self._merged(kernel.expression, own)
+        return formula if self.entry.general else call("*", _without_width(formula), WIDTH)
 
     def _merged(self, general: Node, own: AtLevels) -> Node:
         """`general` is the formula as the table has it, and `own` is what each level makes of it."""
@@ -239,6 +240,8 @@ class Unified:
         name = self.parameter(f"{word}_{subject}", values, f"The entry's {word}() on its published mesh")
         if needs & {"now", "next"}:
             self.mesh_constants[name.name] = word
+            if function in ("sum", "prod", "length") and "width" not in needs:  # or else it is an integral
+                self.growing.add(name.name)
         return name
 
     def _with_logistic(self, node: Call) -> Node:
@@ -254,6 +257,16 @@ class Unified:
         if top == ONE:
             return call("plogis", negated(power.arguments[0]), ZERO, ONE)
         return call("plogis", power.arguments[0], ZERO, ONE) if self.meaning(top) == power else node
+
+
+def _without_width(node: Node) -> Node:
+    """A simple model's kernel gets the cell width once, whether or not its formula names it."""
+    if not isinstance(node, Call):
+        return ONE if node == WIDTH else node
+    parts = tuple(map(_without_width, node.arguments))
+    if node.function == "*" and ONE in parts and WIDTH in node.arguments:
+        return parts[parts[0] == ONE]
+    return replace(node, arguments=parts)
 
 
 def _arguments(node: Node) -> dict[str, Node]:

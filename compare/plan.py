@@ -16,7 +16,7 @@ from ..estimates import t_quantile
 from .equivalence import ALPHA, TOLERANCE, Intervals, Tally, Verdict
 from .ladder import ROOM_ABOVE_PILOT
 from .noise import CONTRAST, NoiseSource, as_scale, variances
-from .workload import Workload
+from .workload import BUDGET_SECONDS, Workload
 
 RUNS, MOST_RUNS = {"agents": 24, "mesa": 16}, 1000  # more than the usual make up for a scale that is too low
 NOISE_WANTED = 0.5  # of the tolerance, in one run. Intervals from 24 then reach about as far either side
@@ -28,6 +28,7 @@ MOST_BUDGETS = 10.0  # for a sharp question, whose work grows as one over the to
 SMALL_BIAS = 0.2  # of the tolerance
 BIAS_MARGIN = 2  # bias falls faster than it seemed to, if the pilot was near extinction
 SETTLING_MARGIN = 2.0  # for a later analysis, which has less alpha, and few runs at a large scale
+SETTLING_BUDGETS = 4.0  # usual ones, for a later analysis that should settle what noise left open
 
 CHEAP_JOB = 0.1  # of the budget
 ALPHA_SHARES = {1: (1.0,), 2: (0.7, 0.3), 3: (0.6, 0.25, 0.15)}  # by the number of analyses
@@ -209,8 +210,14 @@ class Plan:
             return None
         growth = SETTLING_MARGIN * needed / runs
         wanted = self._noise(last.scales) / math.sqrt(growth) or math.inf
-        design = self._design(wanted, [_notch(scale * growth, 0) for scale in last.scales])
-        return design if self._shortfall(design, wanted) <= SETTLING_MARGIN else None
+        # A few plants with thousands of seeds each make more noise than one budget can settle.
+        stretched = SETTLING_BUDGETS * min(self.work.budget, BUDGET_SECONDS)
+        for budget in (self.budget, max(self.budget, stretched)):
+            self.budget = budget
+            design = self._design(wanted, [_notch(scale * growth, 0) for scale in last.scales])
+            if self._shortfall(design, wanted) <= SETTLING_MARGIN:
+                return design
+        return None
 
 
 def _notch(scale: float, steps: int) -> float:

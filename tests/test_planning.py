@@ -12,6 +12,7 @@ from small_models import plain_model, plain_species
 
 import ipmtwin
 from ipmtwin import Animal, Fixed, InputError, Model, NegativeBinomial, Total
+from ipmtwin.compare import plan, workload
 
 QUIET = {"jobs": 1, "progress": False}
 
@@ -124,6 +125,16 @@ def test_a_gap_near_the_tolerance_gets_a_second_analysis_of_new_runs():
     assert (first["verdict"], last["verdict"], result.verdict) == ("inconclusive", "agree", "agree")
     assert last["bird_scale"] > first["bird_scale"] and last["replicate_set"] != first["replicate_set"]
     assert "left doubt" in repr(result)
+
+
+@pytest.mark.parametrize(("budgets", "verdict"), [(1.0, "inconclusive"), (4.0, "agree")])
+def test_a_later_analysis_may_take_longer_to_settle_a_noisy_model(monkeypatch, budgets, verdict):
+    """A run's CV is 0.47 at scale 1, and it costs 0.00009 s. So 0.06 s give ±6% or so, and 0.24 s ±3%."""
+    monkeypatch.setattr(workload, "BUDGET_SECONDS", 0.06)
+    monkeypatch.setattr(plan, "SETTLING_BUDGETS", budgets)
+    rules = {"breeding": lambda x, p, env: 1.0, "litter": lambda x, p, env: NegativeBinomial(1.0, 0.002)}
+    result = ipmtwin.compare(Model("bog", [dwindling("lily", 1000, **rules)], years=1), **QUIET)
+    assert result.verdict == verdict and result.ensembles["alpha"].sum() <= 0.05
 
 
 def test_the_advice_names_each_species_scale(tmp_path):

@@ -114,4 +114,4 @@ def test_the_published_cells_give_the_entrys_lambda(model, grid, expected):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [ligustrum, veratrum])
 def test_the_agents_agree(model):
-    assert ipmtwin.compare(model(), years=2, jobs=1).verdict == "agree"
+    assert ipmtwin.compare(model(), jobs=1).verdict == "agree"

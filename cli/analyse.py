@@ -30,6 +30,9 @@ def command(
             metavar="TARGET", help="A size or state to reach, as size=3.2 or adult, for passage times to it."
         ),
     ] = None,
+    matrices: Annotated[
+        bool, typer.Option("--matrices", help="Also save P.csv, F.csv and mesh.csv: the kernel, for R.")
+    ] = False,
     **options: Any,
 ) -> None:
     """Work out the growth rate, life table and sensitivities, or the equilibrium or cycle."""
@@ -43,4 +46,5 @@ def command(
         histories=histories,
         sensitivities=sensitivities,
         passage=passage,
+        matrices=matrices,
     )

@@ -4,7 +4,7 @@ Lattice agents are as few as free agents and live on the IPM's grid. So they dif
 finite number alone, and from free agents by the grid alone.
 """
 
-from typing import Literal
+from typing import Final, Literal
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from .ensembles import Ensemble, Experiment
 from .equivalence import ALPHA
 from .ladder import LOWER_RUNS, ROOM_ABOVE_PILOT
 
-Cause = Literal["discretisation", "finite size", "rules"]
+Cause = Literal["discretisation", "finite size", "rules", "construction"]
+CONSTRUCTION: Final = "construction"  # a user's kernel or projection, less our IPM on the same grid
+UNKNOWN = "unknown"  # for a projection whose grid or weather was not given
 DIAGNOSIS_BUDGET = 0.1  # as a share of the workload's
 LASTING_SHARE = 0.7  # a gap that keeps this much of itself from the pilot to the top is not of finite size
 Part = Estimate[np.ndarray]  # of the gap in abundance, for each check of numbers; each interval holds alone
@@ -42,15 +44,17 @@ def _denominator(ensemble: Ensemble) -> np.ndarray:
     return checklist.denominator(ensemble.tally.mean)[checklist.kind == "number"]
 
 
-def split_gap(agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
-    """Finite size and discretisation add up to the mean gap; one run scatters about that by the noise."""
+def split_gap(experiment: Experiment, agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
+    """The other parts add up to the mean gap; one run scatters about that by the noise."""
     checklist, denominator = agents.tally.checklist, _denominator(agents)
-    ipm = checklist.ipm[checklist.kind == "number"] / denominator
+    judged, ipm = (one[checklist.kind == "number"] / denominator for one in (checklist.ipm, experiment.ours))
     free, hopping = np.array(agents.abundance) / denominator, np.array(lattice.abundance) / denominator
+    theirs = {} if experiment.ipm.theirs is None else {CONSTRUCTION: Estimate(*[judged - ipm] * 3)}
     return {
         "sampling noise": spread_part(free),
         "finite size": mean_part(ipm - hopping),
         "discretisation": mean_part(hopping - free),
+        **theirs,
     }
 
 
@@ -72,8 +76,13 @@ def find_cause(
     affordable = DIAGNOSIS_BUDGET * experiment.work.budget / experiment.work.seconds("lattice", top.scale)
     runs = min(len(top.runs), max(int(affordable), min(LOWER_RUNS)))
     lattice = experiment.ensemble("cause", "lattice", top.scale, runs, like=top)
+    checklist = experiment.checklist
+    denominator = checklist.denominator(top.tally.mean)[check]
+    construction = float(
+        (checklist.natural(checklist.ipm) - checklist.natural(experiment.ours))[check] / denominator
+    )
     on_lattice, free, own, when_small = (
-        float(experiment.checklist.gap(one.tally.mean)[check])
+        float(checklist.gap(one.tally.mean, experiment.ours)[check])
         for one in (lattice, built_in, top, small_lattice)
     )
     # Without feedback the IPM is the exact mean of lattice agents. With it, their gap must fall with scale.
@@ -89,4 +98,6 @@ def find_cause(
         "finite size": finite_size,
         "rules": rules,
     }
-    return max(parts, key=lambda cause: parts[cause] * np.sign(own))
+    if experiment.ipm.theirs is not None:
+        parts[CONSTRUCTION] = construction
+    return max(parts, key=lambda cause: parts[cause] * np.sign(own + construction))

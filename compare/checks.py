@@ -1,6 +1,6 @@
 """What the verdict compares. A check is one number from one run: the replicate is the unit of evidence."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..ecology.errors import InputError
 from ..ecology.scenario import Scale, Scenario, scale_of
 from ..ecology.species import Species
 from ..ecology.world import Trajectory
@@ -65,20 +66,35 @@ def few_animals(ipm: Trajectory, species: str) -> float:
 
 
 def list_quantities(
-    scenario: Scenario, ipm: Trajectory, cells: Mapping[str, Sequence[int]]
+    scenario: Scenario, ipm: Trajectory, cells: Mapping[str, Sequence[int]], theirs: Trajectory | None = None
 ) -> list[Quantity]:
-    """`cells` is the shape of each species' grid."""
-    found = list(_amounts(scenario, ipm))
+    """`cells` is the shape of each species' grid. With `theirs`, only what it gives is compared."""
+    found = list(_where_given(_amounts(scenario, ipm), theirs))
     if (settled := stationary_from(scenario)) is not None:
         found = [
             new for old in found for new in _over_years(old, ipm, scenario.model.steps_per_year, settled)
         ]
+    if not any(quantity.kind == "number" for quantity in found):
+        needed = "" if settled is None else f" Beyond {LONG_HORIZON} years, every year needs its row."
+        raise InputError(
+            f"Your projection has no numbers to compare within {scenario.years:,} years.{needed}"
+        )
     for species in scenario.ipm_model.species:
         steps = yearly_steps(scenario)
         steps = steps[species.number_measured(ipm)[steps] >= few_animals(ipm, species.name)]
-        for quantity in _traits(species, ipm, steps, cells[species.name]) if steps.size else ():
-            found.append(quantity if settled is None else _pooled(quantity))
+        traits = _traits(species, ipm, steps, cells[species.name]) if steps.size else ()
+        found += [one if settled is None else _pooled(one) for one in _where_given(traits, theirs)]
     return found
+
+
+def _where_given(quantities: Iterable[Quantity], theirs: Trajectory | None) -> Iterator[Quantity]:
+    for quantity in quantities:
+        if theirs is None:
+            yield quantity
+        elif quantity.kind != "distribution" or theirs.observed:
+            column = quantity.species if quantity.kind == "distribution" else quantity.name
+            if (given := np.isfinite(theirs[column][quantity.steps])).any():
+                yield replace(quantity, steps=quantity.steps[given], floor=quantity.floor[given])
 
 
 def _amounts(scenario: Scenario, ipm: Trajectory) -> Iterator[Quantity]:
@@ -153,13 +169,17 @@ def _shares(
 
 def _over_years(quantity: Quantity, ipm: Trajectory, per_year: int, settled: int) -> Iterator[Quantity]:
     """An amount's mean over the settled years, and its standard deviation, for each month."""
+    by_year = np.arange(settled + 1, len(ipm.values)).reshape(-1, per_year)
+    by_year = by_year[:, np.isin(by_year, quantity.steps).all(axis=0)]
+    if not (months := by_year.shape[1]):
+        return
 
     def reader(statistic: Callable[..., np.ndarray], run: Trajectory, scale: float, _: np.ndarray) -> Reading:
-        by_year = run[quantity.name][settled + 1 :].reshape(-1, per_year)
-        return statistic(by_year, axis=0)[:, None], np.ones(per_year)
+        return statistic(run[quantity.name][by_year], axis=0)[:, None], np.ones(months)
 
-    steps = quantity.steps[-per_year:]
-    mean = replace(quantity, steps=steps, reader=partial(reader, np.mean), floor=quantity.floor[-per_year:])
+    mean = replace(
+        quantity, steps=by_year[-1], reader=partial(reader, np.mean), floor=quantity.floor[-months:]
+    )
     yield mean
     yield replace(
         mean,
@@ -231,9 +251,10 @@ class Checklist:
     def denominator(self, agents: np.ndarray) -> np.ndarray:
         return np.maximum(np.abs(self.natural(agents)), self.floor)
 
-    def gap(self, agents: np.ndarray) -> np.ndarray:
-        """How far the IPM lies above these values, in the units of the tolerance."""
-        ipm, own = (np.maximum(self.natural(values), self.resolution) for values in (self.ipm, agents))
+    def gap(self, agents: np.ndarray, ipm: np.ndarray | None = None) -> np.ndarray:
+        """How far the IPM, or another, lies above these values, in the units of the tolerance."""
+        sides = self.ipm if ipm is None else ipm, agents
+        ipm, own = (np.maximum(self.natural(values), self.resolution) for values in sides)
         return (ipm - own) / self.denominator(agents)
 
     def gap_range(self, least: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

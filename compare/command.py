@@ -1,7 +1,9 @@
 """`ipmtwin.compare`: the verdict on whether a model's agents and its IPM agree."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import partial
+from importlib import import_module
 from numbers import Real
 from typing import Any, Unpack
 
@@ -11,17 +13,19 @@ from ..readers.overlay import read_overlay
 from ..readers.scenario_files import FilePath, Options, Source, load_scenario
 from ..report.result import Chart, Result, Tone
 from ..report.summary import shared_warnings
+from ..report.words import capitalised
 from ..runs.engines import check_job
 from ..runs.job import open_job
 from ..runs.job_size import check_size
 from ..runs.pools import LocalPool
 from ..wording import percent
 from .equivalence import TOLERANCE
-from .growth_rate import LAMBDA_TOLERANCE, compare_growth_rates
+from .growth_rate import LAMBDA_TOLERANCE
+from .inputs import what_is_judged
 from .rehearsal import rehearse_if_long
-from .tables import comparison_summary, comparison_tables, lambda_summary, lambda_tables
+from .tables import comparison_summary, comparison_tables, judged, lambda_summary, lambda_tables
 from .text import verdict_lines
-from .verdict import compare_engines, ensemble_engine
+from .verdict import ensemble_engine
 
 
 class CompareResult(Result):
@@ -48,17 +52,23 @@ class CompareResult(Result):
 
         with_traits = [name for name, traits in self.summary["model"]["traits"].items() if traits]
         alike = "Both sides' traits, in the same bins."
+        binned, subject = set(self.distributions["species"]), judged(self.summary)
         long_run = (
-            "The IPM's long-run growth rate less that of agents, who have no grid, with its 95% interval."
+            f"{capitalised(subject)}'s long-run growth rate less that of agents, who have no grid, with its "
+            "95% interval."
         )
+        adding = "Finite size and discretisation"
+        if "our_ipm" in self.tables:
+            adding = f"Construction is {subject} less our IPM on the same grid. All but the noise"
         falls = "Error falls as the square root of the scale, until only a lasting gap is left."
         parts = (
             f"The gap at scale {self.summary['real_size']['scale']:g} on the model's own rules, each part in "
-            "its 95% interval. Finite size and discretisation add up to the gap of the mean."
+            f"its 95% interval. {adding} add up to the gap of the mean."
         )
         return [
-            chart("trajectories", "Agents and the IPM, from the same start and in the same weather."),
-            *(chart("distributions", alike, name) for name in with_traits),
+            chart("trajectories", f"Agents and {subject}, from the same start and in the same weather."),
+            *(self._kernel_charts() if "kernel" in self.summary else ()),
+            *(chart("distributions", alike, name) for name in with_traits if name in binned),
             *([] if self.summary["convergence_slope"] is None else [chart("convergence", falls)]),
             *([chart("growth_rates", long_run)] if "growth_rates" in self.tables else []),
             chart("split", parts),
@@ -66,10 +76,42 @@ class CompareResult(Result):
             *([chart("traits", "Each trait's mean and standard deviation.")] if with_traits else []),
         ]
 
-    def _draw(self, function: str, *species: str) -> Any:
-        from . import plots  # only now, so that a worker can be drawing while Matplotlib loads here
+    def _kernel_charts(self) -> Iterator[Chart]:
+        def chart(function: str, caption: str, *names: str | None) -> Chart:
+            name = "-".join([function.replace("_", "-"), *(one for one in names[several:] if one)])
+            return Chart(name, caption, partial(self._draw, function, *names, module=".users_kernel.plots"))
 
-        return getattr(plots, function)(self, *species)
+        rates = self.vital_rates
+        traits = list(rates["trait"].dropna().unique())
+        several = 0 if traits[1:] else 1  # one trait needs no naming
+        summed = " The other trait is summed out." if traits[1:] else ""
+        for trait in traits or [None]:
+            yield chart(
+                "kernels",
+                f"Next year's density from one individual. Pale colours are stretched.{summed}",
+                trait,
+            )
+        points = rates[(rates["source"] == "agents") & rates["value"].notna()]
+        split = (
+            " Your K is split into P and F by their shapes."
+            if self.summary["kernel"]["matrices"] == 1
+            else ""
+        )
+        for trait in traits:
+            for state in points["state"].unique() if "state" in rates else [None]:
+                who = "an individual" if state is None else f"an individual in state {state}"
+                caption = (
+                    f"What becomes of {who} in a year. Each point is up to 4,000 agents of that size.{split}"
+                )
+                yield chart("rates_by_size", caption, trait, state)
+        if rates["value"].isna().any():
+            yield chart("rates_by_state", f"A year in each state that has no traits.{split}")
+
+    def _draw(self, function: str, *names: str | None, module: str = ".plots") -> Any:
+        plots = import_module(
+            module, __package__
+        )  # only now, so that a worker can draw while Matplotlib loads
+        return getattr(plots, function)(self, *names)
 
     def shown_tables(self) -> dict[str, str]:
         captions = {
@@ -87,6 +129,9 @@ def compare(
     tolerance: float = TOLERANCE,
     lambda_tolerance: float = LAMBDA_TOLERANCE,
     counts: FilePath | None = None,
+    kernel: Any = None,
+    blocks: str | Sequence[str] | None = None,
+    projection: Any = None,
     jobs: int | None = None,
     cluster: Any = None,
     out: FilePath | None = None,
@@ -101,6 +146,10 @@ def compare(
     replicates:       the runs at that scale. Default: as many as the tolerance needs, most often 24.
     agent_classes:    your subclasses of Elk, Wolf or Animal. The ensembles are then Mesa's.
     counts:           a file of your own counts, to draw over the trajectories.
+    kernel:           your own matrix, to be judged in place of our IPM: K, or a list of P and F. Each is an
+                      array or a file. `grid` says how it was built, as in "50@1.6..3.7:midpoint".
+    blocks:           the order of the states, and of two traits, in its rows. Default: the model's.
+    projection:       your own time series, to be judged in place of our IPM's: a file or a DataFrame.
     Other options are those of `load_scenario`. With `out`, the result is saved there and the job can resume.
     """
     check_share("tolerance", tolerance, example=0.05)
@@ -120,13 +169,14 @@ def compare(
     if resolved.scale is not None:
         check_job(resolved, ensemble_engine(resolved))
     overlay, notes = read_overlay(counts, resolved)
-    settings = {"tolerance": tolerance, "lambda_tolerance": lambda_tolerance}
+    subject = what_is_judged(resolved, kernel, blocks, projection)
+    resolved = subject.scenario
+    settings = {"tolerance": tolerance, "lambda_tolerance": lambda_tolerance, **subject.settings}
     with open_job(
         "compare", resolved, settings, jobs=jobs, cluster=cluster, out=out, progress=progress
     ) as workers:
         rehearse_if_long(resolved, workers)
-        settled, lambdas = compare_growth_rates(resolved, workers, float(lambda_tolerance))
-        comparison = compare_engines(settled or resolved, workers, float(tolerance), settled=bool(settled))
+        comparison, lambdas = subject.compare(workers, float(tolerance), float(lambda_tolerance))
     if workers.joins_in and workers.destination and workers.destination.announce:
         workers.destination.jobs = workers.count  # in a command, whose processes all draw in one style
     elif out is not None and isinstance(workers.pool, LocalPool):
@@ -144,7 +194,8 @@ def compare(
     if lambdas:
         summary |= lambda_summary(lambdas, summary)
         tables |= lambda_tables(lambdas)
-    warnings += shared_warnings(compared, tables["ipm"])
+    warnings += shared_warnings(compared, tables.get("our_ipm", tables["ipm"]))
+    compared = subject.report(comparison, summary, tables)
     return CompareResult.of(
         compared, summary, tables | overlay, warnings=warnings, notes=notes, out=workers.destination
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
@@ -47,7 +47,7 @@ def pictured_steps(scenario: Scenario) -> list[int]:
     return sorted(set(steps.round().astype(int).tolist()))
 
 
-def _snapshots(scenario: Scenario, bin_edges: BinEdges, pictured: bool) -> Snapshots:
+def snapshots_of(scenario: Scenario, bin_edges: BinEdges, pictured: bool) -> Snapshots:
     return Snapshots(
         bin_edges, {*yearly_steps(scenario).tolist(), *(pictured_steps(scenario) if pictured else ())}
     )
@@ -89,7 +89,7 @@ def _project(scenario: Scenario, settled: bool, _: int) -> dict[str, Any]:
         bin_edges = {
             name: mesh.bin_edges(BINS[len(mesh.shape)], ranges[name]) for name, mesh in meshes.items()
         }
-        run = restarted(scenario, populations).run(_snapshots(scenario, bin_edges, pictured=True))
+        run = restarted(scenario, populations).run(snapshots_of(scenario, bin_edges, pictured=True))
     cells = {name: list(mesh.shape) for name, mesh in meshes.items()}
     return {
         "grid": scenario.grid,
@@ -100,7 +100,10 @@ def _project(scenario: Scenario, settled: bool, _: int) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Projection:
-    """The IPM's run. Its scenario has the grid spelt out."""
+    """The IPM's run. Its scenario has the grid spelt out.
+
+    `theirs` is the run of a user's kernel or projection, if that is judged. It is NaN where it says nothing.
+    """
 
     scenario: Scenario
     run: Trajectory
@@ -108,6 +111,15 @@ class Projection:
     cells: dict[str, list[int]]
     ranges: dict[str, list[tuple[float, float]]]
     slow_draws: bool
+    theirs: Trajectory | None = None
+
+    @cached_property
+    def judged(self) -> Trajectory:
+        """Ours fills the gaps in theirs, for the weights and floors of checks."""
+        if self.theirs is None:
+            return self.run
+        values = np.where(np.isnan(self.theirs.values), self.run.values, self.theirs.values)
+        return Trajectory(self.run.columns, values, observed=self.theirs.observed)
 
     @classmethod
     def of(cls, scenario: Scenario, workers: Workers, *, settled: bool = False) -> "Projection":
@@ -120,7 +132,7 @@ class Projection:
 def _replicate(
     scenario: Scenario, engine: str, bin_edges: BinEdges, pictured: int, number: int
 ) -> Trajectory:
-    snapshots = _snapshots(scenario, bin_edges, number < pictured) if bin_edges else None
+    snapshots = snapshots_of(scenario, bin_edges, number < pictured) if bin_edges else None
     return simulate(scenario, engine, number, snapshots)
 
 
@@ -164,9 +176,12 @@ class Experiment:
 
     def __init__(self, ipm: Projection, scenario: Scenario, workers: Workers) -> None:
         self.ipm, self.scenario, self.workers = ipm, scenario, workers
-        self.checklist = Checklist(list_quantities(ipm.scenario, ipm.run, ipm.cells), ipm.run)
+        self.checklist = Checklist(
+            list_quantities(ipm.scenario, ipm.judged, ipm.cells, ipm.theirs), ipm.judged
+        )
         numbers = [quantity for quantity in self.checklist.quantities if quantity.kind == "number"]
-        self._numbers_alone = Checklist(numbers, ipm.run)
+        self._numbers_alone = Checklist(numbers, ipm.judged)
+        self.ours = self.checklist.read(ipm.run, np.inf)[0]  # our own IPM's value for each check
         self.work = Workload.of(ipm.scenario, ipm.run, ipm.slow_draws)
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
         self.ensembles: list[Ensemble] = []

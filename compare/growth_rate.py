@@ -1,6 +1,7 @@
 """Hold the IPM's long-run growth rate against that of agents, who have no grid."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from ..runs.workers import Workers
 from .equivalence import ALPHA
 
 LAMBDA_TOLERANCE = 0.001
+FROM_THEIR_KERNEL = "Most of that lies between your kernel and ours on the same grid."
 _RUNS, _FEWEST_AGENTS = 16, 200
 _GENERATIONS = 4  # followed
 _MARGIN_SOUGHT = 0.2  # of the tolerance
@@ -112,11 +114,11 @@ class _Start(NamedTuple):
 
 
 def compare_growth_rates(
-    scenario: Scenario, workers: Workers, tolerance: float
+    scenario: Scenario, workers: Workers, tolerance: float, theirs: Mapping[str, float] | None = None
 ) -> tuple[Scenario | None, GrowthRates | None]:
     """The scenario with a grid that also holds in the long run, and the findings.
 
-    With feedback, there are none.
+    With feedback, there are none. `theirs` has the λ of a user's kernel, to be judged in place of the grid's.
     """
     if scenario.model.has_feedback:
         return None, None
@@ -128,14 +130,20 @@ def compare_growth_rates(
         return None, found
     for density in choice.reading.populations:
         try:
-            found.rates.append(_growth_rate(choice, reading, density, workers, tolerance))
+            own = (theirs or {}).get(density.species.name)
+            found.rates.append(_growth_rate(choice, reading, density, workers, tolerance, own))
         except (NotApplicable, RuleError) as reason:
             found.refusals[density.species.name] = no_long_run(reason)
     return settled, found
 
 
 def _growth_rate(
-    choice: LongRunGrid, reading: Reading, density: Density, workers: Workers, tolerance: float
+    choice: LongRunGrid,
+    reading: Reading,
+    density: Density,
+    workers: Workers,
+    tolerance: float,
+    theirs: float | None,
 ) -> GrowthRate:
     name, varies = density.species.name, choice.question.environment.kind != "constant"
     key = (name, "stochastic_lambda" if varies else "lambda")
@@ -145,6 +153,8 @@ def _growth_rate(
         raise NotApplicable(
             "in the end nobody is left." if varies else str(choice.reading.kernels[name].refusal)
         )
+    if theirs is not None and math.isnan(theirs):
+        raise NotApplicable("no method found the leading eigenvalue of your kernel to the accuracy needed.")
     log_rate, margin = agents_growth(choice, density, workers, _MARGIN_SOUGHT * tolerance, Effort())
     weather_margin = grid_margin = 0.0
     if varies:  # the agents met the same years as the converged grid, whose own mean has less sampling error
@@ -154,6 +164,7 @@ def _growth_rate(
         weather_margin = converged.margin
     else:
         agents, ipm = math.exp(log_rate), reading.values.get(key, 0.0)
+    ours, ipm = ipm, ipm if theirs is None else theirs
     gap, spread = ipm - agents, agents * math.hypot(margin, grid_margin)
     margin = math.hypot(agents * margin, weather_margin)
     rate = GrowthRate(
@@ -162,7 +173,9 @@ def _growth_rate(
     if abs(gap) - spread <= tolerance:
         return rate
     why = "No grid was found that agrees with them, so trust the agents."
-    if abs(choice.reading.values[key] - reading.values.get(key, 0.0)) > abs(gap) / 2:
+    if abs(ipm - ours) > abs(gap) / 2:
+        why = FROM_THEIR_KERNEL
+    elif abs(choice.reading.values[key] - reading.values.get(key, 0.0)) > abs(gap) / 2:
         reading.values.setdefault(key, 0.0)
         why = blame(choice, reading, key).sentence(reading, name) + " `ipmtwin mesh` finds a better grid."
     return rate._replace(differs=True, why=why)

@@ -11,11 +11,16 @@ from ..report.panels import draw_counts, panels, panels_for, plain_numbers, shar
 from ..report.result import Result
 from ..report.style import BLUE, ENGINE_COLOURS, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 from ..report.words import capitalised
-from .tables import OWN_CLASSES, top_scales
+from .causes import CONSTRUCTION
+from .tables import OWN_CLASSES, judged, top_scales
 
 IPM = ENGINE_COLOURS["ipm"]
-_PART_COLOURS = {"finite size": PURPLE, "discretisation": ORANGE, OWN_CLASSES: GREEN}
+_PART_COLOURS = {"finite size": PURPLE, "discretisation": ORANGE, OWN_CLASSES: GREEN, CONSTRUCTION: IPM}
 _VERDICT_MARKS = {"agree": (BLUE, "o"), "inconclusive": (GREY, "D"), "differ": (IPM, "s")}
+
+
+def _name(result: Result) -> str:
+    return capitalised(judged(result.summary).removeprefix("the "))
 
 
 def _years(result: Result, steps: pd.Series) -> np.ndarray:
@@ -36,7 +41,8 @@ def _tolerance_band(result: Result, axes: Axes, across: bool = False) -> None:
 
 
 def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
-    summary, ipm = result.summary, result.ipm
+    summary, ours = result.summary, result.tables.get("our_ipm", result.ipm)
+    ipm = result.ipm.reindex(columns=ours.columns)
     engine, years = summary["engine"], _years(result, ipm["step"])
     largest = max(top_scales(summary).values())
     scale = f"scale {largest:g}" if largest == summary["scale"] else "the top scales"
@@ -49,19 +55,29 @@ def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
     runs = result.series[column].to_numpy().reshape(summary["replicates"], -1)
     mean = runs.mean(axis=0)
     owners = [one for one in summary["model"]["species"] if column.startswith((f"{one}_mean_", f"{one}_sd_"))]
-    line = ipm[column].to_numpy()
+    line, given = ipm[column].to_numpy(), ipm[column].notna().to_numpy()
     if owners:  # traits exist only where there are animals
         counted = summary.get("columns_with_traits", {}).get(owners[-1], owners[-1:])
         weights = result.series[counted].sum(axis=1).to_numpy().reshape(runs.shape)
         mean = np.ma.filled(np.ma.average(np.ma.array(runs, mask=weights == 0), 0, weights), np.nan)
-        runs, line = np.where(weights > 0, runs, mean), np.where(ipm[counted].sum(axis=1) > 0, line, np.nan)
+        runs, line = (
+            np.where(weights > 0, runs, mean),
+            np.where(ipm[counted].fillna(1).sum(axis=1) > 0, line, np.nan),
+        )
     low, high = np.quantile(runs, [0.025, 0.975], axis=0)
     axes.fill_between(years, low, high, color=colour, alpha=0.35, lw=0, label=f"{name}: 95% of runs")
     axes.plot(years, mean, color=colour, lw=1.5 * thin, label=f"{name}: mean")
-    axes.plot(years, line, color=IPM, lw=1.5 * thin, ls=(0, (3.5, 1.5)) if thin == 1 else "-", label="IPM")
+    if "our_ipm" in result.tables:
+        axes.plot(years, ours[column], color=INK, lw=0.9 * thin, ls=":", label="Our IPM")
+    style = (
+        {"ls": (0, (3.5, 1.5)) if thin == 1 else "-"} if given.all() else {"ls": "", "marker": "o", "ms": 4}
+    )
+    if given.any():
+        axes.plot(years[given], line[given], color=IPM, lw=1.5 * thin, label=_name(result), **style)
+    line = line[given] if given.any() else mean
     axes.set_ylabel(result.label(column))
     if not owners and min(np.min(line), low.min()) >= 0:
-        if line.min() > 0 and line[-1] > 300 * line[0]:
+        if line.min() > 0 and (line[-1] > 300 * line[0] or line[-1] > 30 * high.max() > 0):
             axes.set_yscale("log")
         else:
             axes.set_ylim(0, axes.get_ylim()[1] * 1.03)
@@ -71,6 +87,9 @@ def _draw_trajectory(result: Result, axes: Axes, column: str) -> None:
 
 def _draw_gap(result: Result, axes: Axes, column: str) -> None:
     rows = result.gaps[result.gaps["quantity"] == column]
+    if rows.empty:
+        axes.set_axis_off()
+        return
     years = _years(result, rows["step"])
     _tolerance_band(result, axes)
     marker = "o" if len(rows) < 3 else ""
@@ -80,7 +99,7 @@ def _draw_gap(result: Result, axes: Axes, column: str) -> None:
         axes.fill_between(years, rows["low"], rows["high"], color=INK, alpha=0.25, lw=0)
         reach = max(reach, min(1.05 * rows[["low", "high"]].abs().to_numpy().max(), 4 * reach))
     axes.set_ylim(-reach, reach)
-    axes.set_ylabel("IPM above agents")
+    axes.set_ylabel(f"{_name(result)} above agents")
     _percent_axis(axes)
 
 
@@ -134,7 +153,7 @@ def largest_gaps(result: Result) -> Figure:
     axes.set_ylim(len(table) - 0.4, -0.6)
     reach = 4 * max(table["gap"].abs().max(), result.summary["tolerance"])
     axes.set_xlim(np.clip(axes.get_xlim(), -reach, reach))
-    axes.set_xlabel("IPM above agents, at the worst step (for distributions, the distance)")
+    axes.set_xlabel(f"{_name(result)} above agents, at the worst step (for distributions, the distance)")
     _percent_axis(axes, "x")
     shared_legend(figure)
     return figure
@@ -158,7 +177,7 @@ def distributions(result: Result, species: str) -> Figure:
             edges = rows[["low", "high"]].to_numpy().ravel()
             agents, ipm = np.repeat(density.loc[rows.index].to_numpy() / unit - place, 2, axis=0).T
             axes.fill_between(edges, -place, agents, color=colour, alpha=0.4, lw=0, label=name)
-            axes.plot(edges, ipm, color=IPM, lw=1.1, solid_joinstyle="miter", label="IPM")
+            axes.plot(edges, ipm, color=IPM, lw=1.1, solid_joinstyle="miter", label=_name(result))
         axes.set_xlabel(f"{capitalised(species)} {label[0].lower()}{label[1:]}")
         axes.margins(x=0.0, y=0.02)
     names = [model["step_names"][step % per_year] if model["step_names"] else str(step) for step in steps]
@@ -205,7 +224,7 @@ def split(result: Result) -> Figure:
         else:
             _split_bars(axes, table[table["step"] == table["step"].max()])
         axes.axhline(0, color=GREY, lw=0.8)
-        axes.set_ylabel("IPM above agents")
+        axes.set_ylabel(f"{_name(result)} above agents")
         _percent_axis(axes)
     shared_legend(figure)
     return figure
@@ -241,7 +260,11 @@ def growth_rates(result: Result) -> Figure:
     ax.errorbar(table["gap"], places, xerr=margins, fmt="o", capsize=4, color=IPM, label="Gap")
     ax.set_yticks(places, [capitalised(name) for name in table["species"]])
     reach = 1.3 * max(tolerance, -table["gap_low"].min(), table["gap_high"].max())
-    ax.set(xlabel="λ of the IPM, less λ of the agents", xlim=(-reach, reach), ylim=(len(table) - 0.5, -0.5))
+    ax.set(
+        xlabel=f"λ of {judged(result.summary)}, less λ of the agents",
+        xlim=(-reach, reach),
+        ylim=(len(table) - 0.5, -0.5),
+    )
     ax.grid(False, axis="y")
     shared_legend(figure)
     return figure

@@ -9,10 +9,11 @@ import pandas as pd
 from ..ecology.scenario import scale_of
 from ..estimates import t_quantile
 from ..runs.engines import series_table
+from .causes import CONSTRUCTION
 from .checks import stationary_from
 from .ensembles import VERDICT, Ensemble, pictured_steps
 from .equivalence import ALPHA, FEWEST_TO_AGREE
-from .growth_rate import GrowthRates
+from .growth_rate import FROM_THEIR_KERNEL, GrowthRates
 from .ladder import convergence_slope, rms_error
 from .verdict import Comparison, leading_row
 
@@ -22,6 +23,8 @@ OWN_CLASSES = "agent classes"
 def comparison_tables(comparison: Comparison, tolerance: float) -> dict[str, pd.DataFrame]:
     top, gaps = comparison.judgement.top, _gaps(comparison, tolerance)
     runs = [series_table(run, number) for number, run in enumerate(top.runs)]
+    ipm = comparison.experiment.ipm
+    ours = {} if ipm.theirs is None else {"our_ipm": series_table(ipm.run)}
     return {
         "largest_gaps": _largest_gaps(gaps),
         "gaps": gaps.drop(columns="description"),
@@ -29,7 +32,8 @@ def comparison_tables(comparison: Comparison, tolerance: float) -> dict[str, pd.
         "ensembles": _ensembles(comparison),
         "split": _split(comparison),
         "series": pd.concat(runs, ignore_index=True),
-        "ipm": series_table(comparison.experiment.ipm.run),
+        "ipm": series_table(ipm.theirs or ipm.run).dropna(axis="columns", how="all"),
+        **ours,
         "bands": _bands(comparison),
         "distributions": _distributions(comparison),
     }
@@ -65,6 +69,11 @@ def comparison_summary(comparison: Comparison, tolerance: float) -> dict[str, An
     }
 
 
+def judged(summary: Mapping[str, Any]) -> str:
+    """What was held against the agents."""
+    return next((f"your {key}" for key in ("kernel", "projection") if key in summary), "the IPM")
+
+
 def top_scales(summary: Mapping[str, Any]) -> Mapping[str, float]:
     """Folders of release 0.1.0 have only `scale`."""
     return summary.get("scales", {"": summary["scale"]})
@@ -76,9 +85,10 @@ def lambda_summary(lambdas: GrowthRates, summary: dict[str, Any]) -> dict[str, A
     found: dict[str, Any] = {"lambda": rates[0] if rates else None, "lambda_tolerance": lambdas.tolerance}
     found |= {"lambda_refusals": lambdas.refusals, "verdict_of_the_run": summary["verdict"]}
     if any(rate.differs for rate in lambdas.rates):
+        theirs = any(rate.why == FROM_THEIR_KERNEL for rate in lambdas.rates)
         found |= {
             "verdict": "differ",
-            "cause": summary["cause"] or "discretisation",
+            "cause": summary["cause"] or (CONSTRUCTION if theirs else "discretisation"),
             "replicates_needed": None,
         }
     return found
@@ -182,13 +192,14 @@ def _bands(comparison: Comparison) -> pd.DataFrame:
 def _distributions(comparison: Comparison) -> pd.DataFrame:
     """Shares by bin. The outer bins also hold anyone beyond them."""
     ipm, tables = comparison.experiment.ipm, []
-    sides = {"ipm": [ipm.run], "agents": [run for run in comparison.judgement.top.runs if run.observed]}
-    for species in ipm.scenario.ipm_model.species:
+    sides = {"ipm": [ipm.judged], "agents": [run for run in comparison.judgement.top.runs if run.observed]}
+    for species in ipm.scenario.ipm_model.species if ipm.judged.observed else ():
+        given = np.isfinite((ipm.theirs or ipm.run)[species.name])
         for trait, bin_edges, (low, high) in zip(
             species.traits, ipm.bin_edges[species.name], ipm.ranges[species.name], strict=True
         ):
             edges = np.r_[low, bin_edges, high]
-            for step in pictured_steps(ipm.scenario):
+            for step in (one for one in pictured_steps(ipm.scenario) if given[one]):
                 columns: dict[str, Any] = {"species": species.name, "trait": trait.name, "step": step}
                 columns |= {"low": edges[:-1], "high": edges[1:]}
                 for side, runs in sides.items():

@@ -6,10 +6,11 @@ from typing import Any
 
 from ..ecology.scenario import scale_text, simplest
 from ..report.result import Result
-from ..report.words import counted, number
+from ..report.words import capitalised, counted, number
 from ..wording import listed, percent
+from .causes import CONSTRUCTION, UNKNOWN
 from .equivalence import FEWEST_TO_AGREE
-from .tables import OWN_CLASSES, top_scales
+from .tables import OWN_CLASSES, judged, top_scales
 
 
 def _percent(result: Result, share: float, sign: str = "") -> str:
@@ -21,7 +22,7 @@ def _percent(result: Result, share: float, sign: str = "") -> str:
 
 def verdict_lines(result: Result) -> list[str]:
     first = (_growth_rates, _gaps) if _by_lambda_alone(result) else (_gaps, _advice, _growth_rates)
-    parts = (_headline, *first, _evidence, _split, _extinctions, _mesa)
+    parts = (_headline, _their_own, *first, _evidence, _split, _extinctions, _mesa)
     return [line for part in parts for line in part(result)]
 
 
@@ -29,27 +30,40 @@ def _by_lambda_alone(result: Result) -> bool:
     return result.summary["verdict"] == "differ" != result.summary.get("verdict_of_the_run", "differ")
 
 
+def _their_own(result: Result) -> Iterator[str]:
+    """How a user's kernel or projection compares with our IPM."""
+    summary = result.summary
+    yield from (summary[key]["finding"] for key in ("kernel", "projection") if key in summary)
+    yield from (f"  {fault['sentence']}" for fault in summary.get("kernel_faults", ()))
+
+
 def _growth_rates(result: Result) -> Iterator[str]:
     for row in result.tables["growth_rates"].to_dict("records") if "growth_rates" in result.tables else ():
         name = "stochastic λ" if row["stochastic"] else "λ"
         decimals = min(max(1 - math.floor(math.log10((row["high"] - row["low"]) / 2 + 1e-12)), 3), 6)
         ipm, agents, low, high = (f"{row[key]:.{decimals}f}" for key in ("ipm", "agents", "low", "high"))
+        subject = (
+            judged(result.summary)
+            if row["species"] == result.summary.get("kernel", {}).get("species")
+            else "the IPM"
+        )
         yield (
-            f"In the long run {row['species']} has {name} = {ipm} in the IPM, and {agents} as agents with no "
-            f"grid (95% interval {low} to {high})."
+            f"In the long run {row['species']} has {name} = {ipm} in {subject}, and {agents} as agents with "
+            f"no grid (95% interval {low} to {high})."
         )
         tolerance = result.summary["lambda_tolerance"]
         if row["differs"]:
             way = "high" if row["gap"] > 0 else "low"
-            yield f"  The IPM's is {abs(row['gap']):.2g} too {way}. {row['why']}"
+            yield f"  {capitalised(subject)}'s is {abs(row['gap']):.2g} too {way}. {row['why']}"
         elif max(-row["gap_low"], row["gap_high"]) > tolerance:
-            yield f"  The agents cannot tell if the IPM's is within {tolerance:g} of theirs."
+            yield f"  The agents cannot tell if {subject}'s is within {tolerance:g} of theirs."
     for name, why in result.summary.get("lambda_refusals", {}).items():
         yield f"The λ of {name} is not compared: {why}"
 
 
 def _headline(result: Result) -> Iterator[str]:
     summary = result.summary
+    subject = capitalised(judged(summary))
     tolerance, years = f"{100 * summary['tolerance']:g}%", counted(summary["scenario"]["years"], "year")
     if not summary["mesa_check"]["matches"]:
         yield "Verdict: differ. Mesa agents and the array engine do not give the same animals."
@@ -57,11 +71,12 @@ def _headline(result: Result) -> Iterator[str]:
     if _by_lambda_alone(result):
         though = f", though {years} of numbers agree" if summary["verdict_of_the_run"] == "agree" else ""
         allowed = summary["lambda_tolerance"]
-        yield f"Verdict: differ. The IPM's λ is more than {allowed:g} from the agents'{though}."
+        yield f"Verdict: differ. {subject}'s λ is more than {allowed:g} from the agents'{though}."
         return
+    within = f"within {tolerance} of the agents in every check"
     yield {
-        "agree": f"Verdict: agree. The IPM is within {tolerance} of the agents in every check, over {years}.",
-        "differ": f"Verdict: differ. The IPM is more than {tolerance} from the agents, within {years}.",
+        "agree": f"Verdict: agree. {subject} is {within}, over {years}.",
+        "differ": f"Verdict: differ. {subject} is more than {tolerance} from the agents, within {years}.",
         "inconclusive": f"Verdict: inconclusive. The runs cannot tell if the gap is within {tolerance}.",
     }[summary["verdict"]]
 
@@ -91,7 +106,7 @@ def _gap(result: Result, row: Mapping[str, Any]) -> str:
         gap = _percent(result, row["gap"], "+")
         return f"{subject}: {values} for the agents, a gap of {gap}{interval}. {floor}"
     size = f"{_percent(result, abs(row['gap']))} {'above' if row['gap'] > 0 else 'below'}"
-    return f"{subject}: the IPM is {size} the agents{interval}, {values}"
+    return f"{subject}: {judged(result.summary)} is {size} the agents{interval}, {values}"
 
 
 def _floor(row: Mapping[str, Any]) -> str:
@@ -141,10 +156,16 @@ def _advice(result: Result) -> Iterator[str]:
     summary = result.summary
     scale, classes = _scale_words(summary), " and ".join(summary["model"]["agent_classes"])
     if summary["cause"] == "discretisation":
+        grid = "the IPM's grid follow the IPM" if judged(summary) == "the IPM" else "this grid go astray too"
         yield (
-            "Why: discretisation. Agents held to the IPM's grid follow the IPM, and free agents do not. "
+            f"Why: discretisation. Agents held to {grid}, and free agents do not. "
             "`ipmtwin mesh` finds what is wrong with the grid, and one that is good enough."
         )
+    elif summary["cause"] == CONSTRUCTION:
+        why = f"Why: construction. Most of that gap lies between {judged(summary)} and ours on the same grid."
+        yield why if "kernel" in summary else f"{why} Its rules, founders or grid are not those given here."
+    elif summary["cause"] == UNKNOWN:
+        yield f"The cause is not known. {summary['projection']['doubt']}"
     elif summary["cause"] == "finite size":
         yield (
             f"Why: finite size. At scale {scale} even agents on the IPM's own grid stray from it: with "
@@ -221,7 +242,8 @@ def _split(result: Result) -> Iterator[str]:
 
 
 def _with_interval(result: Result, row: Mapping[str, Any]) -> str:
-    return f"{_percent(result, row['estimate'], '+')} {_interval(result, row)}"
+    exact = row["part"] == CONSTRUCTION
+    return _percent(result, row["estimate"], "+") + ("" if exact else f" {_interval(result, row)}")
 
 
 def _extinctions(result: Result) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Do the agents and the IPM agree, and if not, why?"""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..ecology.errors import InputError
 from ..ecology.limits import check_memory
 from ..ecology.scenario import Scenario, scale_of
+from ..ecology.world import Trajectory
 from ..runs.engines import bytes_per_agent
 from ..runs.workers import Workers
 from . import ladder
@@ -18,6 +19,7 @@ from .equivalence import BOTTLENECK, TOLERANCE, Intervals, Verdict, decide, inte
 from .mesa_check import check_mesa
 from .noise import noise_sources
 from .plan import Analysis, Plan
+from .stand_ins import FAR_TOO_MANY, years_in_sight
 from .workload import years_within_reach
 
 
@@ -101,17 +103,27 @@ def leading_row(experiment: Experiment, found: Intervals, tolerance: float) -> i
 
 
 def compare_engines(
-    scenario: Scenario, workers: Workers, tolerance: float = TOLERANCE, *, settled: bool = False
+    scenario: Scenario,
+    workers: Workers,
+    tolerance: float = TOLERANCE,
+    *,
+    settled: bool = False,
+    stand_in: Callable[[Projection], Trajectory] | None = None,
 ) -> Comparison:
+    """`stand_in` gives the run that is judged in place of our IPM's."""
     ipm, cut_short = Projection.of(scenario, workers, settled=settled), ""
     years = years_within_reach(ipm.scenario, ipm.run, ensemble_engine(scenario))
     if years < scenario.years:
         cut_short = "after that the population is too large to follow as agents"
     elif ipm.run.stopped:
         raise InputError(ipm.run.stopped)
+    if stand_in and (in_sight := years_in_sight(ipm, stand_in(ipm))) < years:
+        years, cut_short = in_sight, f"by then yours has over {FAR_TOO_MANY} times the numbers of our IPM"
     while True:
         if years < ipm.scenario.years:
             ipm = Projection.of(ipm.scenario.first_years(years), workers, settled=True)
+        if stand_in:
+            ipm = replace(ipm, theirs=stand_in(ipm))
         try:
             return _explained(Experiment(ipm, ipm.scenario, workers), tolerance, cut_short)
         except RunOutgrew as error:
@@ -150,7 +162,7 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
         experiment,
         judgement,
         list(_levels(experiment, top, real_size)),
-        split_gap(real_size, lattice),
+        split_gap(experiment, real_size, lattice),
         effect_of_classes(top, built_in) if engine == "mesa" and len(top.runs) > 1 else None,
         cause,
         mesa_check,

@@ -79,24 +79,25 @@ Grids = Mapping[str, Grid]
 
 
 def grid_text(grids: Grids) -> str:
-    if len(grids) == 1:
-        return str(*grids.values())
-    return ",".join(f"{name}={grid}" for name, grid in grids.items())
+    return str(*grids.values()) if len(grids) == 1 else spelt_out(grids)
 
 
 def cell_count(species: Species, grid: Grid) -> int:
     return math.prod(grid.cells) * len(species.state_list)
 
 
-def read_grids(text: str, model: Model) -> dict[str, Grid]:
-    """The grids that the text gives, by species. Those that it leaves to `auto` are absent."""
+def read_grids(text: str, model: Model, usual: str = "") -> dict[str, Grid]:
+    """The grids that the text gives, by species. Those that it leaves to `auto` are absent.
+
+    `usual` has the words that hold unless the text gives others, as in ":midpoint".
+    """
     text = "".join(text.split()).replace("×", "x")
     if text.lower() == "auto":
         return {}
     if text.lower() == "published":
         if model.published_grid is None:
             raise InputError(f"The model {model.name} has no published grid. Use auto, or a number of cells.")
-        text = model.published_grid
+        text, usual = model.published_grid, ""
     entries = {}
     for part in text.split(","):
         if not (entry := _ENTRY.fullmatch(part)):
@@ -107,10 +108,21 @@ def read_grids(text: str, model: Model) -> dict[str, Grid]:
             raise InputError(f"The grid {text!r} is given twice for {entry['species'] or 'every species'}.")
         entries[entry["species"]] = entry
     chosen = ((species, entries.get(species.name, entries.get(None))) for species in model.species)
-    return {species.name: _grid(entry, species) for species, entry in chosen if entry}
+    return {species.name: _grid(entry, species, usual) for species, entry in chosen if entry}
 
 
-def _grid(entry: re.Match[str], species: Species) -> Grid:
+def as_built_by_hand(text: str, model: Model) -> tuple[dict[str, Grid], bool]:
+    """The grids of a user's own IPM, which has midpoints unless they say; and if they gave its eviction."""
+    grids = read_grids(text, model, ":midpoint")
+    return grids, grids == read_grids(text, model, ":midpoint:none")
+
+
+def spelt_out(grids: Grids) -> str:
+    """Text that leaves any other species to `auto`."""
+    return ",".join(f"{name}={grid}" for name, grid in grids.items()) or "auto"
+
+
+def _grid(entry: re.Match[str], species: Species, usual: str) -> Grid:
     subject, traits = f"The grid {entry[0]!r}", len(species.traits)
     if not traits and (entry["species"] is None or entry["cells"].lower() == NO_GRID):
         return Grid(())
@@ -130,7 +142,7 @@ def _grid(entry: re.Match[str], species: Species) -> Grid:
         raise InputError(f"{subject} needs a range that holds at least 2 whole numbers.")
     if (count := cell_count(species, grid)) > MAX_CELLS:
         raise InputError(f"{subject} gives {species.name} {count:,} cells; the limit is {MAX_CELLS:,}.")
-    for word in entry["words"].lower().replace("renormalize", "renormalise").split(":")[1:]:
+    for word in (usual + entry["words"]).lower().replace("renormalize", "renormalise").split(":")[1:]:
         if word not in (known := QUADRATURES + EVICTIONS + IPMR_EVICTIONS):
             raise unknown_name("quadrature rule or eviction choice", word, known)
         grid = replace(grid, quadrature=word) if word in QUADRATURES else replace(grid, eviction=word)

@@ -82,7 +82,11 @@ def read_sheet(path: TableSource, reading: Reading) -> Sheet:
     """Read a file by its content, whatever its extension."""
     if not isinstance(path, str | PathLike):
         return _from_frame(path)
-    content = read_bytes(path)
+    return sheet_in(read_bytes(path), path, reading)
+
+
+def sheet_in(content: bytes, path: FilePath, reading: Reading, delimiter: str | None = None) -> Sheet:
+    """Without a `delimiter`, it is the one that fits best."""
     if content.startswith(b"PK\x03\x04"):
         return _from_workbook(content, str(path), reading)
     if content.startswith(_OLD_EXCEL):
@@ -97,10 +101,11 @@ def read_sheet(path: TableSource, reading: Reading) -> Sheet:
         notes.append("Ignored --sheet: the file is not a workbook.")
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
-    else:
+    elif delimiter is None:
         delimiter = max("\t;,|", key=lambda mark: _fit(text, mark))
-        if _fit(text, delimiter)[0] == 0:
-            delimiter, text = " ", re.sub(r"(?m)^ +| +$", "", text)
+        delimiter = delimiter if _fit(text, delimiter)[0] else " "
+    if delimiter == " ":
+        text = "\n".join(line.strip(" ") for line in text.split("\n"))
     rows: list[Row] = []
     try:
         rows.extend(_split(text, delimiter))

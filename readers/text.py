@@ -45,22 +45,22 @@ def read_text(path: FilePath) -> str:
     return text
 
 
-def read_bytes(path: FilePath) -> bytes:
+def read_bytes(path: FilePath, most: int = MAX_BYTES) -> bytes:
     """A file's content, within the size limit."""
     file = Path(path).expanduser()
     try:
         if file.is_dir():
             raise InputError(f"{path} is a folder. Give a file.")
         with file.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
+            content = stream.read(most + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file (looked in {file.absolute().parent}).") from None
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. If another program has it open, close it there."
         ) from error
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is larger than {MAX_BYTES // 1_000_000} MB, the limit for an input file.")
+    if len(content) > most:
+        raise InputError(f"{path} is larger than {most // 1_000_000} MB, the limit for an input file.")
     return content
 
 

@@ -42,6 +42,6 @@ jobs:
       - name: The main job
         run: ipmtwin compare --check
       - name: Install for the tests
-        run: python -m pip install -e ".[app,bayes,cluster,sensitivity,test]"
+        run: python -m pip install -e ".[app,bayes,cluster,rds,sensitivity,test]"
       - name: Quick tests # those that need outside data skip, and are listed
         run: python -m pytest -n auto -ra

@@ -8,7 +8,8 @@ long_run        with feedback: the equilibrium or cycle
 life_questions  tables by age, passage times to `targets`, and elasticities by vital rate: `life_course` asks
                 one grid for them, and `life_findings` compares the grids
 life_histories  the agents' cohorts beside the IPM's
-tables          the `Findings` that those parts fill, and the tables by cell; `kernel_table` has the kernel's
+matrices        P, F and the mesh, as R reads them
+tables          the `Findings` that those parts fill, and the tables by cell
 
 The eigen-analysis itself is in `ipm/long_run`.
 """

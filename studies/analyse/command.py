@@ -64,6 +64,7 @@ def analyse(
     histories: bool = True,
     sensitivities: bool = True,
     passage: str | None = None,
+    matrices: bool = False,
     jobs: int | None = None,
     cluster: Any = None,
     out: FilePath | None = None,
@@ -77,12 +78,14 @@ def analyse(
     histories:     whether to run agents for `years`, record their lives, and hold them against the IPM.
     sensitivities: whether to work out the growth rate's sensitivity to each parameter.
     passage:       a size or a state to which passage times are wanted, as "size=3.2" or "adult".
+    matrices:      whether to add the tables `P`, `F` and `mesh`: the kernel as plain matrices, for R.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
     from ...ipm.long_run.readings import LEAST_HORIZON, LongRun
     from ...runs.engines import check_job
     from .growth import Wanted
     from .life_histories import analyse_lives
+    from .matrices import add_matrices
     from .targets import read_target
     from .whole_ipm import analyse_ipm, analyse_sets
 
@@ -111,6 +114,8 @@ def analyse(
         check_job(given, "ipm")
         question = LongRun.of(given, horizon)
         settled, found = analyse_ipm(question, given, workers, Wanted(sensitivities, targets))
+        if matrices:
+            add_matrices(settled, question.environment, found)
         if given.parameter_sets and given.parameter_set is None:
             analyse_sets(given, horizon, found, workers)
         if histories:

@@ -12,6 +12,7 @@ import pandas as pd
 from ...ecology.weather_sample import GROUPS
 from ...ipm.choosing.long_run_grid import NAMES, LongRunGrid
 from ...ipm.density import Density
+from ...ipm.kernel_table import kernel_table
 from ...ipm.long_run.damping import second_modulus
 from ...ipm.long_run.readings import LIFE_TABLE, KernelAnalysis, Reading, founders_of
 from ...ipm.long_run.resolvent import NotApplicable, Unsolved
@@ -25,7 +26,6 @@ from ...ipm.long_run.varying_growth import (
 )
 from ...runs.workers import Workers
 from ...wording import listed
-from .kernel_table import kernel_table
 from .life_questions import describe_lives
 from .sensitivities import Basis, sensitivities
 from .tables import Findings, cell_table, grids_fault

@@ -7,10 +7,10 @@ import pandas as pd
 from ...ipm.choosing.long_run_grid import LongRunGrid
 from ...ipm.density import density_of
 from ...ipm.kernel import step_year
+from ...ipm.kernel_table import kernel_table
 from ...ipm.long_run.equilibrium import Destination, Estimates, lives_at_equilibrium
 from ...ipm.long_run.readings import Reading
 from ...runs.progress import Bar
-from .kernel_table import kernel_table
 from .life_questions import describe_lives_at_equilibrium
 from .tables import Findings, cell_table
 from .targets import Targets

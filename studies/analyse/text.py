@@ -6,6 +6,7 @@ from typing import Any
 
 from ...report.result import Result
 from ...report.words import capitalised, counted, number, supported
+from ...wording import listed
 from .life_text import elasticities, lives, parameter_sets, species_rows, with_error
 
 _WORTH_REPEATING = 1e-4  # with a larger error, λ is also given in full, to check against other software
@@ -31,6 +32,9 @@ def sentences(result: Result) -> list[str]:
     lines = [*(_long_run(result) if summary["environment"] == "feedback" else _growth(result))]
     for name in summary["model"]["species"]:
         lines += [*parameter_sets(result, name), *_cohorts(result, name)]
+    for name, saved in summary.get("matrices", {}).items():
+        files = listed(f"{table}.csv" for table in saved["tables"])
+        lines.append(f"The kernel of {name} is in {files}. Columns are now, and rows next year.")
     lines += [f"Not given. {what}: {why}" for what, why in summary["refusals"].items()]
     grid = summary["scenario"]["grid"]
     if not any("errors" in measures for measures in summary["species"].values()):  # an earlier release's

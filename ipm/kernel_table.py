@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...ipm.density import Density
-from ...ipm.operators import Factors, Kernel, YearKernel
-from ...ipm.quadrature import Axis
+from .density import Density
+from .operators import Factors, Kernel, YearKernel
+from .quadrature import Axis
 
 _MOST_BINS = (125, 40)  # with one trait and with two; twice that over all states
 _FEWEST_BINS, _MOST_OVER_STATES = 8, 400

@@ -4,9 +4,9 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -23,6 +23,8 @@ MOST_BYTES = 170_000_000  # that many rows, as NumPy's savetxt writes them
 _MOST_MATRICES = 20
 _ROUNDING = 1e-12  # of its column's sum: how far below zero a correction for eviction may leave an entry
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+# A line of write.table(dec = ","), whose commas are inside its numbers.
+_SPACED_COMMAS = re.compile(rb'(?:"[^"]*"|[^\s,;]+(?:,\d[^\s,;]*)?)(?: +-?\d+(?:,\d+)?(?:[eE][+-]?\d+)?)+')
 _FROM_R = (b"X\n\x00", b"B\n\x02", b"B\n\x03", b"A\n2\n", b"A\n3\n", b"RDX2\n", b"RDX3\n")
 
 
@@ -112,13 +114,8 @@ def _unpacked(content: bytes, source: str) -> bytes:
 
 
 def _from_text(content: bytes, path: FilePath, notes: list[str]) -> Found:
-    sheet = sheet_in(content, path, Reading(offered=()))
-    sample = (cell for row in sheet.rows[-3:] for cell in row.cells)
-    if sheet.delimiter == "," and sum(" " in str(cell) for cell in sample) > 2:
-        with suppress(InputError):  # write.table(dec = ","), whose commas are inside its numbers
-            found = matrix_in(spaced := sheet_in(content, path, Reading(offered=()), " "))
-            notes += spaced.notes
-            return found
+    last = content[: content.find(b"\n", content.rfind(b",")) + 1 or None].rstrip().rpartition(b"\n")[2]
+    sheet = sheet_in(content, path, Reading(offered=()), " " if _SPACED_COMMAS.fullmatch(last) else None)
     found = matrix_in(sheet)
     notes += sheet.notes
     return found

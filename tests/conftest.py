@@ -1,8 +1,10 @@
 import shlex
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from doc_examples import run_r
 from hypothesis import settings
 
 from ipmtwin.cli.main import main
@@ -74,6 +76,15 @@ def outside_data(checkout):
         return path
 
     return find
+
+
+@pytest.fixture
+def r(tmp_path, monkeypatch):
+    """Run R code in an empty folder, and return what it prints."""
+    if not shutil.which("Rscript"):
+        pytest.skip("needs R")
+    monkeypatch.chdir(tmp_path)
+    return run_r
 
 
 @pytest.fixture

@@ -27,7 +27,9 @@ def run_page(page, folder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_a_pages_examples_run(page, tmp_path):
+def test_a_pages_examples_run(page, tmp_path, request):
+    if "```r\n" in page.read_text("utf-8"):
+        request.getfixturevalue("r")
     done = run_page(page, tmp_path)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr
 

@@ -142,6 +142,7 @@ def _slip(found: Diagnosis, fault: Fault) -> str:
             return f"The cell width{width} is left out of {where}. Multiply each density by it once."
         return f"The cell width{width} is applied once too often in {where}."
     if isinstance(fault.detail, Spread):
+        where = "growth" if fault.detail.rules == ("growth",) else where
         traits = listed(species.traits[at].words for at in fault.detail.traits)
         if fault.detail.power > 1:
             return f"A variance is used as an sd: in {where}, the sd of {traits} is the square of the rules'."

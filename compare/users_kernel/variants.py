@@ -3,21 +3,22 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...ecology.correlation import GivenFirst
 from ...ecology.distributions import Distribution, Foreign, Gamma, LogNormal, Normal, Shifted, TruncatedNormal
 from ...ecology.errors import InputError
+from ...ecology.evaluation.rates import Rates, VitalRates
 from ...ecology.scenario import Scenario
 from ...ecology.species import Become
 from ...ecology.whole_numbers import Rounded
-from ...ipm.grid import EVICTIONS, IPMR_EVICTIONS, Grid
+from ...ipm.density import Density
+from ...ipm.grid import EVICTIONS, IPMR_EVICTIONS
 from ...ipm.kernel import kernel_parts, step_year
 from ...ipm.long_run.readings import founders_of
 from ...ipm.matrices import BlockOrder, columns_of, dense
-from ...ipm.mesh import Mesh
 from ...ipm.operators import Kernel
 from ...ipm.projection import densities, restarted
 from ...ipm.transitions import Transitions
@@ -31,6 +32,7 @@ class Spread(NamedTuple):
 
     power: float
     traits: tuple[int, ...]
+    rules: tuple[str, ...] = ("growth", "offspring")
 
 
 class Build(NamedTuple):
@@ -86,25 +88,23 @@ def _misspread(one: Distribution, power: float) -> Distribution:
     return one
 
 
-class _Misspread(Transitions):
-    def __init__(self, mesh: Mesh, grid: Grid, states: int, spread: Spread | None) -> None:
-        super().__init__(mesh, grid, states)
-        self.spread = spread
+class _MisspreadRates(Rates):
+    spread: Spread
 
-    def with_sources(self, branches: list[Become], traits: np.ndarray) -> list[Become]:
-        return super().with_sources([*map(self._changed, branches)], traits)
+    def vital(self, *where: Any) -> VitalRates:  # type: ignore[override]
+        rates = super().vital(*where)
+        return replace(rates, growth=[self._changed("growth", branch) for branch in rates.growth])
 
-    def _changed(self, branch: Become) -> Become:
-        if self.spread is None:
+    def offspring(self, *where: Any) -> list[Become]:  # type: ignore[override]
+        return [self._changed("offspring", branch) for branch in super().offspring(*where)]
+
+    def _changed(self, rule: str, branch: Become) -> Become:
+        power, changed, rules = self.spread
+        if rule not in rules:
             return branch
-        power, changed = self.spread
         traits = [_misspread(one, power) if at in changed else one for at, one in enumerate(branch.traits)]
-        if (
-            len(traits) == 2
-            and isinstance(first := traits[0], Normal)
-            and isinstance(second := traits[1], GivenFirst)
-        ):
-            traits[1] = GivenFirst(second.mean, second.sd, second.correlation, first.mean, first.sd)
+        if traits and isinstance(first := traits[0], Normal) and isinstance(last := traits[-1], GivenFirst):
+            traits[1] = GivenFirst(last.mean, last.sd, last.correlation, first.mean, first.sd)
         return Become(branch.state, *traits, probability=branch.probability)
 
 
@@ -165,26 +165,30 @@ class Variants:
     def misspread_builds(self) -> list[Build]:
         traits = [(), [(0,)], [(0, 1), (0,), (1,)]][len(self.species.traits)]
         spreads = [Spread(power, changed) for changed in traits for power in (2.0, 0.5)]
+        if self.scenario.model.steps_per_year > 1:  # the young also grow within a year's F
+            spreads = [one._replace(rules=(rule,)) for one in spreads for rule in one.rules] + spreads
         return [build._replace(spread=spread) for spread in spreads for build in self.plain_builds]
 
     def _flows(self, build: Build) -> list[Kernel]:
         """P, and each way's part of F. With seasons, the year's P and F."""
-        density, usual, name = self.density, self.density.transitions, self.species.name
-        world = restarted(self.scenario, self.populations)
+        rates, mesh, name = self.density.rates, self.density.mesh, self.species.name
+        if build.spread:
+            rates = _MisspreadRates(self.scenario.ipm_model, self.species)
+            rates.spread = build.spread
+        density = Density(rates, mesh)
+        populations = [density if one is self.density else one for one in self.populations]
+        world = restarted(self.scenario, populations)
         grid = replace(self.grid, quadrature=build.quadrature, eviction=build.eviction)
-        density.transitions = _Misspread(density.mesh, grid, len(density.numbers), build.spread)
-        try:
-            if self.scenario.model.steps_per_year > 1:
-                kernel = step_year(world, [name])[name]
-                if build == self.stated:
-                    self.survival = (kernel.survival.T @ np.ones(kernel.size))[self.places]
-                return [*kernel]
-            world.share()
-            parts = kernel_parts(density)
-            self.survival = parts.survival[self.places]
-            return [parts.kernel.survival, *(way.fertility for way in parts.ways)]
-        finally:
-            density.transitions = usual
+        density.transitions = Transitions(mesh, grid, len(density.numbers))
+        if self.scenario.model.steps_per_year > 1:
+            kernel = step_year(world, [name])[name]
+            if build == self.stated:
+                self.survival = (kernel.survival.T @ np.ones(kernel.size))[self.places]
+            return [*kernel]
+        world.share()
+        parts = kernel_parts(density)
+        self.survival = parts.survival[self.places]
+        return [parts.kernel.survival, *(way.fertility for way in parts.ways)]
 
     def _whole(self, build: Build) -> list[np.ndarray]:
         return [dense(flow, self.places) for flow in self._flows(build)]

@@ -88,7 +88,7 @@ class CompareResult(Result):
         for trait in traits or [None]:
             yield chart(
                 "kernels",
-                f"Next year's density from one individual. Pale colours are stretched.{summed}",
+                f"Next year's density from one individual. The colours are on a stretched scale.{summed}",
                 trait,
             )
         points = rates[(rates["source"] == "agents") & rates["value"].notna()]

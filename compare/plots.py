@@ -23,6 +23,10 @@ def _name(result: Result) -> str:
     return capitalised(judged(result.summary).removeprefix("the "))
 
 
+def _above(result: Result) -> str:
+    return f"{'Yours' if 'our_ipm' in result.tables else 'IPM'} above agents"
+
+
 def _years(result: Result, steps: pd.Series) -> np.ndarray:
     return np.asarray(steps) / result.summary["model"]["steps_per_year"]
 
@@ -99,7 +103,7 @@ def _draw_gap(result: Result, axes: Axes, column: str) -> None:
         axes.fill_between(years, rows["low"], rows["high"], color=INK, alpha=0.25, lw=0)
         reach = max(reach, min(1.05 * rows[["low", "high"]].abs().to_numpy().max(), 4 * reach))
     axes.set_ylim(-reach, reach)
-    axes.set_ylabel(f"{_name(result)} above agents")
+    axes.set_ylabel(_above(result))
     _percent_axis(axes)
 
 
@@ -153,7 +157,7 @@ def largest_gaps(result: Result) -> Figure:
     axes.set_ylim(len(table) - 0.4, -0.6)
     reach = 4 * max(table["gap"].abs().max(), result.summary["tolerance"])
     axes.set_xlim(np.clip(axes.get_xlim(), -reach, reach))
-    axes.set_xlabel(f"{_name(result)} above agents, at the worst step (for distributions, the distance)")
+    axes.set_xlabel(f"{_above(result)}, at the worst step (for distributions, the distance)")
     _percent_axis(axes, "x")
     shared_legend(figure)
     return figure
@@ -224,7 +228,7 @@ def split(result: Result) -> Figure:
         else:
             _split_bars(axes, table[table["step"] == table["step"].max()])
         axes.axhline(0, color=GREY, lw=0.8)
-        axes.set_ylabel(f"{_name(result)} above agents")
+        axes.set_ylabel(_above(result))
         _percent_axis(axes)
     shared_legend(figure)
     return figure

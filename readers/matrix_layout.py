@@ -1,5 +1,6 @@
 """Find a matrix's numbers among its titles and the names of its rows and columns."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -34,17 +35,56 @@ def matrix_in(sheet: Sheet) -> Found:
                 f"{sheet.where(row.line)} has {len(row.cells):,} cells, and most lines have {width:,}. "
                 "Every row of a matrix needs the same number."
             )
-    skipped = _name_columns(header, rows)
-    names = [show(row.cells[skipped - 1]) for row in rows] if skipped else []
-    if header and (not names or _counts_up(names)):
-        names = [*map(show, header[-(width - skipped) :])]
+    header = [""] * (width - len(header)) + header[-width:] if header else []
+    labels = _label_columns(header, rows)
+    columns = [at for at in range(width) if at not in labels]
+    leading = [at for at in labels if columns and at < columns[0]]
+    down = [show(row.cells[(leading or labels)[-1]]) for row in rows] if labels else []
+    across = [show(header[at]) for at in columns] if header else []
+    if len(columns) == len(rows) and (down or across):
+        row_order, column_order = _in_order_of_names(sheet, down, across)
+        rows, columns = [rows[at] for at in row_order], [columns[at] for at in column_order]
+        down, across = [down[at] for at in row_order if down], [across[at] for at in column_order if across]
 
     def place(row: int, column: int) -> str:
         return f"{sheet.where(rows[row].line)}: row {row + 1}, column {column + 1}"
 
-    body = [row.cells[skipped:] for row in rows]
-    mark = _decimal_mark(body)
+    body = [[row.cells[at] for at in columns] for row in rows]
+    mark, names = _decimal_mark(body), across if not down or (across and _counts_up(down)) else down
     return Found(np.array([_numbers(cells, mark, at, place) for at, cells in enumerate(body)]), names, place)
+
+
+def _ranks(names: list[str]) -> list[int] | None:
+    """The places that names such as V2, V1 and V3 give, if they number the rows or columns."""
+    found = [re.fullmatch(r"(\D*)(\d{1,6})", name) for name in names]
+    if len({one and one[1] for one in found}) != 1 or not all(found):
+        return None
+    numbers = [int(one[2]) for one in found if one]
+    first = min(numbers)
+    return (
+        [one - first for one in numbers] if sorted(numbers) == [*range(first, first + len(names))] else None
+    )
+
+
+def _in_order_of_names(
+    sheet: Sheet, down: list[str], across: list[str]
+) -> tuple[Sequence[int], Sequence[int]]:
+    """Rows and columns that were moved alike were moved on purpose, as to put blocks in another order."""
+    given = [*range(max(len(down), len(across)))]
+    rows, columns = _ranks(down), _ranks(across)
+    if rows and columns and rows != columns:
+        sheet.notes.append(f"Put the rows and columns of {sheet.source} in the order of their numbers.")
+        return np.argsort(rows).tolist(), np.argsort(columns).tolist()
+    if down != across and sorted(down) == sorted(across) and len(set(down)) == len(down):
+        sheet.notes.append(f"Put the columns of {sheet.source} in the order of its rows, by their names.")
+        return given, [across.index(name) for name in down]
+    if not (down and across) and (rows or columns or given) != given:
+        side, names = ("rows", down) if down else ("columns", across)
+        raise InputError(
+            f"The {side} of {sheet.source} are numbered out of order ({', '.join(names[:4])}, …), so they "
+            "may have been moved by mistake. Put them in order, or save the matrix with no names."
+        )
+    return given, given
 
 
 def _sample(cells: Sequence[Cell]) -> Sequence[Cell]:
@@ -121,18 +161,18 @@ def _split_header(rows: list[Row]) -> tuple[list[Cell], list[Row]]:
     return [], rows
 
 
-def _name_columns(header: list[Cell], rows: list[Row]) -> int:
-    """How many columns at the left hold the rows' names. A table that was saved twice has two."""
-    width, count = len(rows[0].cells), 0
-    header = [""] * (width - len(header)) + header if header else []
-    while count < width - 1:
-        down = [row.cells[count] for row in rows]
-        numbered = width - count > len(rows) and (_counts_up(down) or _rises_evenly(down))
-        repeats_header = len(header) > len(rows) and [*map(show, header[count + 1 :])] == [*map(show, down)]
-        if not ((header and header[count] == "") or _are_words(down) or numbered or repeats_header):
-            break
-        count += 1
-    return count
+def _label_columns(header: list[Cell], rows: list[Row]) -> list[int]:
+    """Those that hold the rows' names, or remarks. A table that was saved twice has two of names."""
+    width, found = len(rows[0].cells), list[int]()
+    sample = rows[:: max(len(rows) // _CELLS_SAMPLED, 1)]
+    for at in range(width):
+        is_label = bool(header and header[at] == "") or _are_words([row.cells[at] for row in sample])
+        if not is_label and at == len(found) and width - at > len(rows):
+            down = [show(row.cells[at]) for row in rows]
+            is_label = _counts_up(down) or _rises_evenly(down) or [*map(show, header[at + 1 :])] == down
+        if is_label:
+            found.append(at)
+    return found if len(found) < width else found[:1]
 
 
 def _decimal_mark(body: list[list[Cell]]) -> str:

@@ -81,6 +81,16 @@ def test_titles_encodings_and_a_second_saving_change_nothing(tmp_path, text, enc
     assert read(written(tmp_path, text, encoding)).tolist() == K.tolist()
 
 
+def test_names_put_moved_rows_or_columns_back_unless_both_were_moved_alike(tmp_path):
+    table, moved = pd.DataFrame(K, range(1, 5), ["V1", "V2", "V3", "V4"]), [2, 0, 3, 1]
+    lettered = pd.DataFrame(K, [*"abcd"], [*"abcd"])
+    for saved in (table.iloc[:, moved], table.iloc[moved], lettered.iloc[:, moved], table.assign(note="ok")):
+        assert read(written(tmp_path, saved.to_csv())).tolist() == K.tolist()
+    assert read(written(tmp_path, table.iloc[moved, moved].to_csv())).tolist() == K[moved][:, moved].tolist()
+    with pytest.raises(InputError, match=r"columns of .* are numbered out of order"):
+        read(written(tmp_path, table.iloc[:, moved].to_csv(index=False)))
+
+
 def test_workbooks_arrays_and_compressed_files(tmp_path):
     pd.DataFrame(K).to_excel(tmp_path / "named.xlsx", startrow=2, startcol=1)
     pd.DataFrame(K).to_excel(tmp_path / "bare.xlsx", index=False, header=False)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, PowerNorm
+from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
 from ...report.panels import panels, shared_legend
 from ...report.result import Result
 from ...report.style import BLUE, DENSITY_COLOURS, GREY, INK, VERMILION
-from ...report.words import capitalised
+from ...report.words import capitalised, number
 from .vital_rates import AGENTS, OURS, YOURS
 
 _LINES = {
@@ -52,38 +52,45 @@ def kernels(result: Result, trait: str | None) -> Figure:
         edges = np.r_[0, np.where(bare, max(size / 10, 1), 1).cumsum()]
     peaks = [float(one.max()) or 1.0 for one in (yours, ours)]
     peaks = peaks if max(peaks) > _UNLIKE * min(peaks) else [max(peaks)] * 2
-    # A few giants' young would leave everything else blank.
-    power = 0.5 if ours.max() < 20 * np.median(ours.max(axis=0)) else 0.25
+    # Colour goes by the logarithm above this share of the peak, or a few giants' young would hide the rest.
+    linear = float(np.clip(np.quantile(ours.max(axis=0), 0.3) / peaks[1], 1e-7, 1.0)) / 4
     reach = max(np.abs(yours - ours).max(), 1e-3 * peaks[1])
     figure, flat = panels(1, 3, height=3.5, sharex=True, sharey=True)
     pictures = (
-        ("Your kernel", yours, DENSITY_COLOURS, PowerNorm(power, 0, peaks[0])),
-        ("Ours, on the same grid", ours, DENSITY_COLOURS, PowerNorm(power, 0, peaks[1])),
-        ("Yours less ours", yours - ours, "RdBu_r", CenteredNorm(0, reach)),
+        ("Your kernel", yours, DENSITY_COLOURS, 0.0, peaks[0]),
+        ("Ours, on the same grid", ours, DENSITY_COLOURS, 0.0, peaks[1]),
+        ("Yours less ours", yours - ours, "RdBu_r", -reach, reach),
     )
-    for axes, (title, values, colours, norm) in zip(flat, pictures, strict=True):
+    for axes, (title, values, colours, low, high) in zip(flat, pictures, strict=True):
+        norm = AsinhNorm(linear * high, low, high)
         image = axes.pcolormesh(edges, edges, values, cmap=colours, norm=norm, rasterized=True)
-        bar = figure.colorbar(image, ax=axes, location="bottom", aspect=25, pad=0.02)
-        ticks = (
-            np.linspace(-reach, reach, 3) if values is pictures[2][1] else norm.inverse(np.linspace(0, 1, 4))
-        )
-        bar.set_ticks([*ticks], labels=[f"{tick:.2g}".replace("-", "−") for tick in ticks])
+        bar = figure.colorbar(image, ax=axes, location="bottom", aspect=22, pad=0.02, shrink=0.85)
+        ticks = [low, 0.0, high] if low else [*norm.inverse(np.linspace(0, 1, 4))]
+        bar.set_ticks(ticks, labels=[number(tick, 2).replace("-", "−") for tick in ticks])
+        bar.minorticks_off()
         axes.set(title=title, xlabel=f"{label}, now")
         axes.grid(False)
         if "from_state" in table:
-            _mark_states(axes, bins["from_state"].to_numpy(), edges)
+            _mark_states(axes, bins, edges)
     flat[0].set_ylabel(f"{label}, next year")
     return figure
 
 
-def _mark_states(axes: Axes, states: np.ndarray, edges: np.ndarray) -> None:
+def _mark_states(axes: Axes, bins: pd.DataFrame, edges: np.ndarray) -> None:
+    states = bins["from_state"].to_numpy()
     starts = np.flatnonzero(np.r_[True, states[1:] != states[:-1]])
     ends, every = edges[np.r_[starts, states.size]], -(-starts.size // _MOST_LABELS)
     for end in ends[1:-1] if every == 1 else ():
         axes.axvline(end, color=GREY, lw=0.5)
         axes.axhline(end, color=GREY, lw=0.5)
     middles, names = ((ends[1:] + ends[:-1]) / 2)[::every], states[starts][::every]
-    axes.set_xticks(middles, names, rotation=45 if sum(map(len, names)) > 24 else 0)
+    crowded, sizes = sum(map(len, names)) > 24 or len(names) > 4, bins.groupby("from_state")["from_value"]
+    spans = {
+        state: f"{state}\n{number(values.min(), 2)} to {number(values.max(), 2)}"
+        for state, values in sizes
+        if values.notna().all() and not crowded
+    }
+    axes.set_xticks(middles, [spans.get(name, name) for name in names], rotation=45 if crowded else 0)
     axes.set_yticks(middles, names)
 
 
@@ -111,7 +118,8 @@ def _scale_axis(axes: Axes, column: str, values: pd.Series) -> None:
         axes.set_yscale("log")
         axes.set_ylim(max(values.min(), 1e-3), 2 * values.max())
     elif not column.endswith("mean"):
-        axes.set_ylim(-0.03 * (values.max() or 1.0), 1.12 * (values.max() or 1.0))
+        top = values.max() if values.max() > 1e-9 else 1.0
+        axes.set_ylim(-0.03 * top, 1.12 * top)
     elif np.ptp(axes.get_ylim()) < 0.1 * abs(values.mean()):  # or noise would fill the panel
         axes.set_ylim(*sorted([0.9 * values.mean(), 1.1 * values.mean()]))
 

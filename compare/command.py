@@ -19,6 +19,7 @@ from ..runs.job import open_job
 from ..runs.job_size import check_size
 from ..runs.pools import LocalPool
 from ..wording import percent
+from .causes import CONSTRUCTION
 from .equivalence import TOLERANCE
 from .growth_rate import LAMBDA_TOLERANCE
 from .inputs import what_is_judged
@@ -58,7 +59,7 @@ class CompareResult(Result):
             "95% interval."
         )
         adding = "Finite size and discretisation"
-        if "our_ipm" in self.tables:
+        if (self.split["part"] == CONSTRUCTION).any():
             adding = f"Construction is {subject} less our IPM on the same grid. All but the noise"
         falls = "Error falls as the square root of the scale, until only a lasting gap is left."
         parts = (

@@ -11,11 +11,11 @@ from ..ecology.errors import InputError
 from ..ecology.scenario import Doubt, Scenario
 from ..ipm.grid import as_built_by_hand, spelt_out
 from ..ipm.long_run.environment import weather_varies
-from ..report.words import number, when
+from ..report.words import counted, number, when
 from ..runs.workers import Workers
 from ..wording import percent
 from .causes import CONSTRUCTION, UNKNOWN
-from .growth_rate import GrowthRates, compare_growth_rates
+from .growth_rate import FROM_THEIR_KERNEL, GrowthRates, compare_growth_rates
 from .stand_ins import run_of_kernel, run_of_series, with_likeliest_eviction
 from .verdict import Comparison, compare_engines
 
@@ -89,10 +89,25 @@ class TheirKernel(OurIpm):
             "sources": [matrix.source for matrix in given.matrices],
             "blocks": given.kernel.order.names(found.variants.species),
         }
-        if summary["cause"] == CONSTRUCTION and all(fault.kind == "eviction" for fault in faults):
-            summary["cause"] = "discretisation"
+        if all(fault.kind == "eviction" for fault in faults) and not found.passes_bounds:
+            _blame_the_grid(summary, tables)
         tables |= kernel_tables(found)
         return compared.replace(grid=given.scenario.grid, notes=(*compared.notes, *notes_on(given, found)))
+
+
+def _blame_the_grid(summary: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    """A kernel with no slip differs from ours only in how it is discretised."""
+    summary["cause"] = "discretisation" if summary["cause"] == CONSTRUCTION else summary["cause"]
+    split, ends = tables["split"], ["estimate", "low", "high"]
+    theirs = split["part"] == CONSTRUCTION
+    split.loc[split["part"] == "discretisation", ends] += split.loc[theirs, ends].to_numpy()
+    tables["split"] = split[~theirs]
+    if summary.get("lambda"):
+        why = (
+            "Your kernel follows the rules, so that is its grid's error. `ipmtwin mesh` finds a better grid."
+        )
+        tables["growth_rates"] = tables["growth_rates"].replace({"why": {FROM_THEIR_KERNEL: why}})
+        summary["lambda"]["why"] = tables["growth_rates"]["why"].iloc[0]
 
 
 class TheirProjection(OurIpm):
@@ -103,7 +118,7 @@ class TheirProjection(OurIpm):
         per_year, notes = scenario.model.steps_per_year, list(series.notes)
         covered = max(series.last_step // per_year, 1)
         if covered < scenario.years:
-            notes.append(f"The projection ends after {covered:,} years, so the comparison does too.")
+            notes.append(f"The projection ends after {counted(covered, 'year')}, so the comparison does too.")
         elif covered > scenario.years:
             notes.append(
                 f"The projection goes on for {covered:,} years; --years {covered} would compare them all."

@@ -102,7 +102,7 @@ def _draw_gap(result: Result, axes: Axes, column: str) -> None:
     if result.summary["replicates"] > 1:
         axes.fill_between(years, rows["low"], rows["high"], color=INK, alpha=0.25, lw=0)
         reach = max(reach, min(1.05 * rows[["low", "high"]].abs().to_numpy().max(), 4 * reach))
-    axes.set_ylim(-reach, reach)
+    axes.set_ylim(-min(reach, max(1.0, 0.1 * reach, -1.1 * rows["gap"].min())), reach)
     axes.set_ylabel(_above(result))
     _percent_axis(axes)
 

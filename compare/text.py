@@ -54,7 +54,9 @@ def _growth_rates(result: Result) -> Iterator[str]:
         tolerance = result.summary["lambda_tolerance"]
         if row["differs"]:
             way = "high" if row["gap"] > 0 else "low"
-            yield f"  {capitalised(subject)}'s is {abs(row['gap']):.2g} too {way}. {row['why']}"
+            gap = f"{abs(row['gap']):.2g}"
+            off = f"The IPM's is {gap} too {way}" if subject == "the IPM" else f"Your λ is too {way} by {gap}"
+            yield f"  {off}. {row['why']}"
         elif max(-row["gap_low"], row["gap_high"]) > tolerance:
             yield f"  The agents cannot tell if {subject}'s is within {tolerance:g} of theirs."
     for name, why in result.summary.get("lambda_refusals", {}).items():

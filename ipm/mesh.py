@@ -22,7 +22,7 @@ class Mesh:
         self.shape = tuple(len(axis.nodes) for axis in self.axes)
         self.ranges = [(float(axis.edges[0]), float(axis.edges[-1])) for axis in self.axes]
         self.traits = self._per_cell("nodes")
-        self.widths = self._per_cell("weights").prod(axis=0)
+        self.widths = self.widths_by_trait.prod(axis=0)
 
     def _per_cell(self, field: str, part: slice = slice(None)) -> np.ndarray:
         """A field of the axes, with a row per trait and a column per cell."""
@@ -31,6 +31,10 @@ class Mesh:
             return first[None][: len(self.axes)].copy()
         second = np.array([getattr(axis, field)[part] for axis in self.second])
         return np.array([np.repeat(first, self.shape[1]), np.broadcast_to(second, self.shape).ravel()])
+
+    @property
+    def widths_by_trait(self) -> np.ndarray:
+        return self._per_cell("weights")
 
     @cached_property
     def lower(self) -> np.ndarray:

@@ -20,7 +20,7 @@ from .text import FilePath, read_bytes
 
 MOST_ROWS = 2500
 MOST_BYTES = 170_000_000  # that many rows, as NumPy's savetxt writes them
-_MOST_MATRICES = 20
+_MOST_MATRICES, _LARGEST = 20, 1e50
 _ROUNDING = 1e-12  # of its column's sum: how far below zero a correction for eviction may leave an entry
 _PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 # A line of write.table(dec = ","), whose commas are inside its numbers.
@@ -176,10 +176,10 @@ def _checked(source: str, found: Found, notes: list[str]) -> Matrix:
     values = found.values
     _check_shape(source, values.shape)
     with np.errstate(invalid="ignore", over="ignore"):
-        allowed = -_ROUNDING * np.abs(values).sum(axis=0)
+        allowed = -_ROUNDING * np.abs(values.clip(-_LARGEST, _LARGEST)).sum(axis=0)
     problems = (
         (np.isnan(values), "has no value (NA)", "Every entry needs a number; in R, 0/0 is the usual cause."),
-        (np.isinf(values), "is {}", "Every entry must be finite."),
+        (values > _LARGEST, "is {}", f"Every entry must be finite, and under {_LARGEST:g}."),
         (values < allowed, "is {}", "A kernel holds numbers of individuals, so none can be negative."),
     )
     for wrong, problem, advice in problems:

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..ecology.errors import InputError
 from ..ecology.scenario import Scenario
-from .cells import key
-from .rows import Reading
+from .cells import is_value, key
+from .rows import Reading, read_sheet
 from .table import Table
 
 _STEP_NAMES, _YEAR_NAMES = ("step", "timestep", "t", "time", "iteration", "month"), ("year", "yr", "years")
 _NUMBER_NAMES = {"n", "nt", "total", "number", "count", "abundance", "population", "popsize", "x", "v1"}
-_SAME_START = 1e-3
+_SAME_START, _MOST_LISTED = 1e-3, 12
 
 
 class UsersSeries(NamedTuple):
@@ -44,10 +44,16 @@ def read_projection(given: Any, scenario: Scenario) -> UsersSeries:
     """From a file, a DataFrame, a mapping of columns, or the numbers of a model's one species."""
     wanted, species = comparable_columns(scenario), scenario.model.species_names
     expected = [*wanted, *_STEP_NAMES, *_YEAR_NAMES, *_NUMBER_NAMES]
-    table = Table(_as_table(given), expected, Reading(offered=(), holding=species[0]))
+    reading = Reading(offered=(), holding=species[0])
+    table = Table(_as_table(given, reading), expected, reading)
     times = [column for name in (*_STEP_NAMES, *_YEAR_NAMES) for column in table.called({name})]
     times.sort(key=lambda column: key(table.names[column]) == "month")  # beside a year, it repeats
     columns = {name: table.find(name) for name in wanted if table.called({key(name)})}
+    for name in wanted.keys() - columns.keys() if len(species) == 1 else ():  # one species needs no naming
+        short = name.removeprefix(f"{species[0]}_")
+        if len(found := table.called({key(short), key(short.removeprefix("in_"))})) == 1:
+            columns[name] = found[0]
+    columns = {name: columns[name] for name in wanted if name in columns}
     times = [column for column in times if column not in columns.values()][:1]
     if not columns.keys() & set(species):
         columns[species[0]] = _column_of_numbers(table, species, [*times, *columns.values()])
@@ -60,6 +66,11 @@ def read_projection(given: Any, scenario: Scenario) -> UsersSeries:
                 "it cannot be negative."
             )
     table.note_columns({"the time": times} | {name: [column] for name, column in columns.items()})
+    unused = (
+        at for at in table.columns if at not in (*times, *columns.values()) and not table.is_row_number(at)
+    )
+    if any(map(table.is_numeric, unused)) and (others := [name for name in wanted if name not in columns]):
+        table.notes.append(f"A projection may also have the columns {', '.join(others[:_MOST_LISTED])}.")
     counted = next(name for name in species if name in values)
     steps = _steps(table, times, values[counted], scenario.values[f"{counted}.initial_number"], scenario)
     by_step = {}
@@ -72,11 +83,15 @@ def read_projection(given: Any, scenario: Scenario) -> UsersSeries:
     return UsersSeries(table.source, by_step, table.notes)
 
 
-def _as_table(given: Any) -> Any:
+def _as_table(given: Any, reading: Reading) -> Any:
     import pandas as pd
 
     if isinstance(given, str | PathLike):
-        return given
+        rows = [row.filled for row in read_sheet(given, reading).rows if row.filled]
+        if len(rows) < 2 or any(cells[1:] for cells in rows):
+            return given
+        first, *others = (cells[0] for cells in rows)  # a table needs a second column
+        given = [first, *others] if is_value(first) else {first: others}
     try:
         frame = pd.DataFrame(given if isinstance(given, Mapping | pd.DataFrame) else {"number": given})
     except (TypeError, ValueError) as error:
@@ -104,6 +119,11 @@ def _steps(
         table.notes.append("The projection has no column 'step' or 'year', so each row is one step on.")
         return np.arange(len(numbers))
     written, name = table.numbers(times[0], required=True), table.names[times[0]]
+    if per_year > 1 and key(name) in ("t", "time", "iteration"):
+        raise InputError(
+            f"{table.where(table.header.line)}: {name!r} could count years, or steps, of which this model "
+            f"has {per_year} in a year. Call the column 'year' or 'step'."
+        )
     first, unit = int(np.argmin(written)), per_year if key(name) in _YEAR_NAMES else 1
     is_start = written[first] != 1 or abs(numbers[first] - founders) <= _SAME_START * founders
     if is_start and written[first] != 0:

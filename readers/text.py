@@ -45,9 +45,9 @@ def read_text(path: FilePath) -> str:
     return text
 
 
-def read_bytes(path: FilePath, most: int = MAX_BYTES) -> bytes:
+def read_bytes(path: FilePath, most: int | None = None) -> bytes:
     """A file's content, within the size limit."""
-    file = Path(path).expanduser()
+    file, most = Path(path).expanduser(), most or MAX_BYTES
     try:
         if file.is_dir():
             raise InputError(f"{path} is a folder. Give a file.")

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from doc_examples import run_r
 from hypothesis import settings
 
 from ipmtwin.cli.main import main
@@ -81,6 +80,8 @@ def outside_data(checkout):
 @pytest.fixture
 def r(tmp_path, monkeypatch):
     """Run R code in an empty folder, and return what it prints."""
+    from doc_examples import run_r
+
     if not shutil.which("Rscript"):
         pytest.skip("needs R")
     monkeypatch.chdir(tmp_path)

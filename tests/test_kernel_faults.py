@@ -16,10 +16,7 @@ from ipmtwin.compare.users_kernel.inputs import notes_on, read_users_kernel
 from ipmtwin.compare.users_kernel.text import kernel_summary
 from ipmtwin.runs.progress import Bar
 
-# The two-trait model is the slowest, so most of its cases wait for CI.
-NAMES = [
-    pytest.param(name, marks=[pytest.mark.slow] if name in ("trout", "shrub") else []) for name in MODELS
-]
+NAMES = [name if name == "sheep" else pytest.param(name, marks=pytest.mark.slow) for name in MODELS]
 
 
 def diagnosed(model, grid, kernel, blocks=None):
@@ -66,7 +63,7 @@ def test_a_transposed_matrix_is_named(name, turned):
         assert [(one["kind"], one["part"]) for one in found["kernel_faults"]] == [("transposed", turned)]
 
 
-@pytest.mark.parametrize("name", ["sheep", "primrose", "herb"])
+@pytest.mark.parametrize("name", NAMES[:3])
 @pytest.mark.parametrize(
     ("built", "stated"),
     [("none", ""), ("pile", ""), ("renormalise", ":none"), ("truncated_distributions", ":none")],
@@ -154,6 +151,8 @@ def test_blocks_in_another_order_are_found_and_can_be_declared():
     assert faults(found) == ["order of blocks"]
     assert "--blocks plant,seed" in found["kernel_faults"][0]["sentence"]
     assert faults(diagnosed(model, grid, seeds_last, "Plant, seed")) == []
+    slipped = np.roll(in_one(herb(Making(extra_survival=-1)))[2], -1, axis=(0, 1))
+    assert faults(diagnosed(model, grid, slipped)) == ["order of blocks", "survival_in_reproduction"]
 
 
 def test_two_traits_in_the_order_of_expand_grid():
@@ -183,7 +182,43 @@ def test_other_mesh_points_are_recognised():
     for quadrature, mesh in meshes.items():
         found = diagnosed("soay-sheep", "40@1.6..3.7", sheep_at(*mesh))
         assert (faults(found), found["kernel"]["grid"]) == ([], f"40@1.6..3.7:{quadrature}:none")
-        assert f"mesh points of '{quadrature}'" in found["notes"]
+        assert f"mesh points of 40@1.6..3.7:{quadrature}" in found["notes"]
+
+
+def test_a_wrong_range_is_suspected_and_the_traits_own_is_tried():
+    found = diagnosed("soay-sheep", "50@1.5..3.7", in_one(sheep(Making()))[2])
+    assert (faults(found), found["kernel"]["grid"]) == ([], "50@1.6..3.7:midpoint:none")
+    found = diagnosed("soay-sheep", "50", in_one(sheep(Making(span=(1.2, 4))))[2])
+    assert "check that --grid has the range" in found["kernel"]["finding"]
+
+
+def test_densities_that_are_transposed_and_rates_that_r_recycles():
+    model, grid, lives, births = sheep(Making())
+    s = expit(-9.65 + 3.77 * midpoints(1.6, 3.7, 50)[0])
+    assert [faults(one) for one in in_both_forms(model, grid, (lives / s).T * s, births)] == [
+        ["transposed"]
+    ] * 2
+    (fault,) = diagnosed(model, grid, s[:, None] * (lives / s) + births)["kernel_faults"]
+    assert (fault["kind"], fault["part"], "G %*% diag(s)" in fault["sentence"]) == ("other", "survival", True)
+
+
+def test_blocks_that_are_transposed_in_place():
+    model, grid, kernel = in_one(herb(Making()))
+    kernel[1:, 1:] = kernel[1:, 1:].T.copy()
+    assert faults(diagnosed(model, grid, kernel)) == ["transposed"]
+
+
+def test_the_width_of_one_of_two_traits_left_out():
+    model, grid, kernel = in_one(shrub(Making(cells=12)))
+    assert faults(diagnosed(model, grid, kernel / (10 / 12))) == ["cell_width"]
+
+
+@pytest.mark.parametrize("factor", [50 / 49, 3])
+def test_a_constant_factor_is_pointed_out(factor):
+    model, grid, kernel = in_one(MODELS["primrose"](Making()))
+    found = diagnosed(model, grid, factor * kernel)
+    assert sorted(faults(found)) == ["number of young", "survival"]
+    assert f"Every entry is {factor:.4g} times ours" in found["kernel"]["finding"]
 
 
 def test_mesh_points_as_names_show_a_wrong_range(tmp_path):
@@ -209,6 +244,13 @@ def test_a_matrix_model_needs_no_grid(change, expected):
     for place, value in change.items():
         kernel[place] = value
     assert faults(diagnosed(life_cycles.frog(), "auto", kernel.tolist())) == expected
+
+
+def test_an_eigenvalue_that_the_founders_never_reach_is_told_apart():
+    kernel = np.array([[1.5, 0, 0], [0.3, 0.3, 0], [0, 0.2, 0.6]])  # the founders are adults
+    found = diagnosed(life_cycles.frog(), "auto", kernel)
+    assert found["kernel"]["lambda"] == pytest.approx(0.6)
+    assert "largest eigenvalue of your matrix, 1.5," in found["notes"]
 
 
 def test_names_of_states_set_their_order():

@@ -206,6 +206,8 @@ def test_the_command_that_the_docs_function_prints_gets_agree(r, cli, checkout):
         ("soay-sheep", '"","x"\n"1",500\n"2",510\n"3",520', [0, 1, 2]),
         ("soay-sheep", "Year,Total\n2003,510\n2001,500\n2005,520", [0, 2, 4]),
         ("soay-sheep", "year,sheep\n1,510\n2,520", [1, 2]),
+        ("soay-sheep", "sheep\n500\n510\n520", [0, 1, 2]),
+        ("soay-sheep", "500\n510\n520", [0, 1, 2]),
         ("elk", "year,elk\n0,500\n1,510\n2,520", [0, 12, 24]),
     ],
 )
@@ -228,3 +230,8 @@ def test_a_projections_rows_are_lined_up_with_steps(tmp_path, model, text, steps
 def test_a_bad_projection_is_refused_with_its_line(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_projection(written(tmp_path, text), ipmtwin.load_scenario("soay-sheep"))
+
+
+def test_with_seasons_a_time_that_could_be_years_or_months_is_refused(tmp_path):
+    with pytest.raises(InputError, match="'time' could count years, or steps"):
+        read_projection(written(tmp_path, "time,elk\n0,500\n1,510"), ipmtwin.load_scenario("elk"))

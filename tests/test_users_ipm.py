@@ -64,6 +64,7 @@ def test_a_kernel_that_explodes_is_compared_while_the_agents_can_be_seen(tmp_pat
     assert result.summary["largest_gap"]["agents"] == pytest.approx(500, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_kernel_of_zeros_differs(tmp_path):
     result = ipmtwin.compare(
         "soay-sheep", kernel=np.zeros((9, 9)), grid="9", years=2, jobs=1, out=tmp_path / "o"
@@ -88,11 +89,20 @@ def test_each_kind_of_fault_gets_differ(name, slip):
     assert (result.verdict, kinds(result)) == ("differ", ["other" if slip in UNLISTED else kind])
 
 
+def test_correcting_growth_alone_on_few_cells_is_all_the_grids_error():
+    lives, births = sheep(Making(cells=6, eviction="renormalise"))[2], sheep(Making(cells=6))[3]
+    result = compared(("soay-sheep", "6", lives, births), years=4)
+    assert (result.verdict, result.summary["cause"], kinds(result)) == ("differ", "discretisation", [])
+    assert "'renormalise' in growth and 'none' in reproduction" in str(result)
+    assert "construction" not in str(result) and "between your kernel and ours" not in str(result)
+
+
 def test_an_eviction_choice_that_works_is_a_fault_only_if_another_was_stated():
     built = sheep(Making(span=(SHORT_RANGES["sheep"][0] + 0.3, 3.9), eviction="renormalise"))
     assert kinds(compared(built, grid=f"{built[1]}:none", years=3)) == ["eviction"]
 
 
+@pytest.mark.slow
 def test_a_model_with_a_seed_bank_and_one_with_no_traits(tmp_path):
     result = compared(herb(Making()), years=3, out=tmp_path / "herb")
     assert (result.verdict, kinds(result)) == ("agree", [])
@@ -103,6 +113,7 @@ def test_a_model_with_a_seed_bank_and_one_with_no_traits(tmp_path):
     assert (result.verdict, kinds(result)) == ("differ", ["transposed"])
 
 
+@pytest.mark.slow
 def test_with_seasons_only_whole_years_are_compared(tmp_path):
     result = ipmtwin.compare(two_seasons(), kernel=a_year_of_voles(), grid="40", jobs=1, out=tmp_path / "out")
     assert (result.verdict, set(result.gaps["step"])) == ("agree", {2, 4, 6, 8})
@@ -170,9 +181,7 @@ def projected_by_hand(cells=60, litter=0.9, years=6):
     numbers, rows = stats.norm.pdf(z, 2, 0.5), []
     numbers *= 1000 / numbers.sum()
     for year in range(years + 1):
-        rows.append(
-            {"Year": 2001 + year, "N": (total := numbers.sum()), "daisy.mean.size": z @ numbers / total}
-        )
+        rows.append({"Year": 2001 + year, "N": (total := numbers.sum()), "mean.size": z @ numbers / total})
         numbers = lives @ numbers + total * litter / (1 + total / 2000) * h * stats.norm.pdf(z, 1.0, 0.3)
     return pd.DataFrame(rows)
 
@@ -193,7 +202,7 @@ def test_a_projection_is_blamed_on_what_is_wrong_with_it(how, grid, verdict, cau
 
 
 def test_only_what_a_projection_gives_is_compared(tmp_path):
-    table = projected_by_hand(years=4).drop(index=2).assign(**{"daisy.mean.size": np.nan})
+    table = projected_by_hand(years=4).drop(index=2).assign(**{"mean.size": np.nan})
     result = ipmtwin.compare(crowded(), projection=table, jobs=1, out=tmp_path / "out")
     assert result.gaps[["quantity", "step"]].to_numpy().tolist() == [["daisy", 1], ["daisy", 3], ["daisy", 4]]
     assert list(ipmtwin.load(tmp_path / "out").ipm) == ["replicate", "step", "daisy"]
@@ -205,6 +214,7 @@ def test_a_projection_from_other_founders_says_so():
     assert "--set daisy.initial_number=500" in str(result)
 
 
+@pytest.mark.slow
 def test_a_long_projection_is_judged_by_its_settled_years():
     result = ipmtwin.compare(crowded(), projection=projected_by_hand(years=32), years=32, jobs=1)
     assert (result.verdict, result.summary["stationary_from_step"]) == ("agree", 16)

@@ -11,11 +11,12 @@ from ...ecology.scenario import Scenario
 from ...ipm.grid import Grid
 from ...ipm.matrices import BlockOrder
 from ...runs.progress import Bar
-from .effects import WORTH_NAMING, Effect, Outcome, Stakes
+from .effects import WORTH_NAMING, Effect, Outcome, Stakes, rate_of
 from .matching import Form, UsersKernel, matched
 from .parts import GROWTH, NUMBER_OF_YOUNG, SIZE_OF_YOUNG, SURVIVAL, Differences, Pair, split
-from .slips import EXACT, UNEXPLAINED, distance
-from .variants import Build, Option, Recipe, Spread, Term
+from .slips import EXACT, UNEXPLAINED, constant_factor, distance
+from .turns import Turn, turned
+from .variants import Option, Recipe, Spread, Term
 
 Kind = Literal["transposed", "cell_width", "spread", "survival_in_reproduction", "eviction", "other"]
 _FAR_APART = 0.02  # a distance that is named even if it does little
@@ -29,7 +30,7 @@ class Rounding(NamedTuple):
 
 
 class Fault(NamedTuple):
-    """`detail` is a slip's power or `Spread`, the order that would match, or the part that differs.
+    """`detail` is the slip's own value, the order that would match, or the part that differs.
 
     A `slight` one is named only if the verdict turns on it.
     """
@@ -37,7 +38,7 @@ class Fault(NamedTuple):
     kind: Kind
     effect: Effect
     terms: Sequence[Term] = ()
-    detail: int | Spread | BlockOrder | Rounding | str | None = None
+    detail: int | tuple[int, ...] | Spread | Turn | BlockOrder | Rounding | str | None = None
     slight: bool = False
 
 
@@ -55,25 +56,22 @@ class Diagnosis:
         self, scenario: Scenario, kernel: UsersKernel, tolerance: float, lambda_tolerance: float, bar: Bar
     ) -> None:
         self.pairing, form, match = matched(scenario, kernel, bar)
-        pairing, self.variants = self.pairing, self.pairing.variants
+        self.variants = variants = (pairing := self.pairing).variants
         self._stakes = Stakes(self.variants.founders, scenario.years, tolerance, lambda_tolerance)
         self.within_grid = self.guessed = False
-        unexplained, order, flips = match.distance > EXACT, None, form.transposed * (2 // len(pairing.given))
+        order, turn = None, Turn("matrix", form.transposed * (2 // len(pairing.given)))
+        unexplained = match.distance > EXACT
         if unexplained and (reordered := pairing.another_order(match.distance)):
-            (order, match), form, flips, unexplained = (
-                reordered,
-                Form(pairing.as_given),
-                (False, False),
-                False,
-            )
-        elif unexplained and (halved := pairing.half_transposed(match.distance)):
-            (flips, match), form, unexplained = halved, Form(pairing.as_given), False
+            (order, match), turn, unexplained = reordered, Turn("matrix", (False, False)), False
+            form = Form(pairing.as_given)
+        elif unexplained and (mixed_up := pairing.another_turn(match.distance)):
+            (turn, match), form, unexplained = mixed_up, Form(pairing.as_given), False
         self.densities, mended = form.densities, pairing.taken_as(form)
-        slipped = self.variants.made(match.recipe)
+        slipped, weights = variants.made(match.recipe), pairing.weights(mended)
         if any(form.transposed):
-            self.theirs = _turned(split(mended, slipped, pairing.weights(mended)).parts, flips)
+            self.theirs = turned(variants, split(mended, slipped, weights).parts, turn)
         else:
-            self.theirs = split(mended, _turned(slipped, flips), pairing.weights(mended)).parts
+            self.theirs = split(mended, turned(variants, slipped, turn), weights).parts
         self.recipe: Recipe = {term: option.plain for term, option in match.recipe.items()}
         if unexplained:
             mended = self._without_slips(mended, match.recipe)
@@ -82,22 +80,35 @@ class Diagnosis:
         self._right = self._outcome(self.ours)
         self.effect = self._effect_of(self.theirs)
         self.distance = distance(self.theirs, self.ours, pairing.weights(self.theirs))
-        self.faults = [Fault("other", self.effect, detail=order)] if order else []
-        if any(flips):
-            terms = [term for term in self.variants.terms if flips[min(term.flow, 1)]]
-            self.faults.append(Fault("transposed", self._effect_of(_turned(self.ours, flips)), terms))
+        same_rate = self.effect._replace(after=self.effect.before)
+        self.faults = [Fault("other", same_rate, detail=order)] if order else []
+        if any(turn.sides):
+            terms = [term for term in variants.terms if turn.sides[min(term.flow, 1)]]
+            effect = self._effect_of(turned(variants, self.ours, turn))
+            self.faults.append(Fault("other" if turn.what == "rates" else "transposed", effect, terms, turn))
         self.faults += self._slips(match.recipe)
         self.faults += [*(self._other_faults(mended) if unexplained else ()), *self._eviction()]
+        self.grid = self._nearest_grid()
 
     @property
-    def grid(self) -> Grid:
-        """With the quadrature and eviction choice of most of the terms that depart from the stated ones."""
-        variants, weights = self.variants, defaultdict[Build, float](float)
-        for term, (build, *_) in self.recipe.items():
-            if build != variants.stated and variants.rows[term.target].size > 1:
-                weights[build] += self.pairing.importance[variants.rows[term.origin]].sum() / (1 + term.flow)
-        build = max(weights, key=weights.__getitem__, default=variants.stated)
+    def passes_bounds(self) -> bool:
+        """Whether their eviction choice breaks a rule, and is not only a matter of the grid."""
+        bounded = any(trait.bounded for trait in self.variants.species.traits)
+        return bounded and any(fault.kind == "eviction" for fault in self.faults)
+
+    def _nearest_grid(self) -> Grid:
+        """A grid has one quadrature and eviction choice, though each term of theirs may have its own."""
+        variants = self.variants
+        sized = (option.build for term, option in self.recipe.items() if variants.rows[term.target].size > 1)
+        builds = [] if self.passes_bounds else list(dict.fromkeys(sized))
+        if builds[1:]:
+            builds.sort(key=lambda build: self._effect_of(variants.made(variants.rebuilt(build))).size)
+        build = builds[0] if builds else variants.stated
         return replace(variants.grid, quadrature=build.quadrature, eviction=build.eviction)
+
+    def rate_of_every_cell(self) -> float:
+        """As R's `eigen` gives it, whoever the founders are."""
+        return rate_of(self.theirs[0] + self.theirs[1], np.ones(self.variants.places.size))
 
     def _outcome(self, parts: Sequence[np.ndarray]) -> Outcome:
         return self._stakes.outcome(np.maximum(np.sum(parts, axis=0), 0.0))
@@ -106,7 +117,7 @@ class Diagnosis:
         return self._stakes.effect(self._right, self._outcome(parts))
 
     def _slips(self, slipped: Recipe) -> Iterator[Fault]:
-        groups: dict[tuple[Kind, int | Spread], dict[Term, Option]] = defaultdict(dict)
+        groups: dict[tuple[Kind, Any], dict[Term, Option]] = defaultdict(dict)
         for term, (build, width, survival) in slipped.items():
             plain = self.recipe[term]
             if width:
@@ -152,10 +163,16 @@ class Diagnosis:
         made = [variants.made(recipe, sampled=True) for recipe in recipes]
         if distance(sampled, made[1], weights) < UNEXPLAINED * distance(sampled, made[0], weights):
             return self.recipe
-        best, least = self.recipe, np.inf
         for recipe, ours in zip(recipes, made, strict=True):
-            loses = recipe is variants.recipe and variants.stated.eviction == "none"
-            differences = self._differences(sampled, ours, weights, loses=loses)
+            if _rounding(sampled, ours) or constant_factor(sampled, ours, weights):
+                return recipe
+        loses = variants.stated.eviction == "none"
+        accounts = [
+            (recipe, self._differences(sampled, ours, weights, loses=loses and recipe is variants.recipe))
+            for recipe, ours in zip(recipes, made, strict=True)
+        ]
+        best, least = self.recipe, np.inf
+        for recipe, differences in [one for one in accounts if one[1].has_our_shapes] or accounts:
             beside_the_main_part = differences.misfit + sum(map(differences.distance, differences.ranked[1:]))
             if beside_the_main_part < 0.75 * least - EXACT:
                 best, least = recipe, beside_the_main_part
@@ -228,16 +245,11 @@ class Diagnosis:
                 yield Fault("eviction", effect, terms)
 
 
-def _turned(parts: Pair, transposed: Sequence[bool]) -> Pair:
-    lives, births = (part.T if flip else part for part, flip in zip(parts, transposed, strict=True))
-    return lives, births
-
-
 def _rounding(theirs: Sequence[np.ndarray], ours: Pair) -> Rounding | None:
-    """If theirs is ours, to fewer decimals."""
+    """If theirs is ours, to fewer decimals. K may be a sum of two that were rounded."""
     parts = ours if len(theirs) > 1 else [ours[0] + ours[1]]
     most = max(np.abs(one - other).max() for one, other in zip(theirs, parts, strict=True))
     for decimals in range(2, _MOST_DECIMALS + 1):
         if all(np.abs(one - one.round(decimals)).max() < 1e-9 for one in theirs):
-            return Rounding(decimals) if most < 0.6 * 10.0**-decimals and len(theirs[0]) > 10 else None
+            return Rounding(decimals) if most < 1.1 * 10.0**-decimals and len(theirs[0]) > 10 else None
     return None

@@ -35,6 +35,13 @@ def growth_of(matrix: np.ndarray, founders: np.ndarray) -> Growth:
     return growth(np.zeros_like(matrix), matrix, founders)
 
 
+def rate_of(matrix: np.ndarray, founders: np.ndarray) -> float:
+    try:
+        return growth_of(matrix, founders).rate
+    except NotApplicable as reason:  # unless the solver failed, everyone is gone after some years
+        return np.nan if isinstance(reason, Unsolved) else 0.0
+
+
 @dataclass(frozen=True)
 class Stakes:
     """What the verdict asks of a kernel."""
@@ -45,16 +52,12 @@ class Stakes:
     lambda_tolerance: float
 
     def outcome(self, matrix: np.ndarray) -> Outcome:
-        try:
-            rate = growth_of(matrix, self.founders).rate
-        except NotApplicable as reason:
-            rate = np.nan if isinstance(reason, Unsolved) else 0.0
         numbers, logs, shares = self.founders, [], []
         for _ in range(min(self.years, _MOST_YEARS)):
             numbers = matrix @ numbers
             logs.append(np.log(total := max(numbers.sum(), 1e-300)))
             shares.append(numbers := numbers / total)
-        return Outcome(rate, np.cumsum(logs), np.array(shares))
+        return Outcome(rate_of(matrix, self.founders), np.cumsum(logs), np.array(shares))
 
     def effect(self, before: Outcome, after: Outcome) -> Effect:
         in_numbers = np.abs(after.logs - before.logs).max()

@@ -80,9 +80,10 @@ def _species_of(matrix: Matrix, grids: dict[str, Grid], scenario: Scenario) -> S
     if len(fitting) == 1:
         return fitting[0]
     if fitting:
+        options = " or ".join(f"--grid {one.name}={grids[one.name]}" for one in fitting)
         raise InputError(
             f"{matrix.source} could be the kernel of {' or '.join(one.name for one in fitting)}. Give a grid "
-            f"for its species alone, as in --grid {fitting[0].name}={grids[fitting[0].name]}."
+            f"for its species alone: {options}."
         )
     if stated:
         raise _wrong_size(matrix, stated[0], grids[stated[0].name])
@@ -164,10 +165,16 @@ def notes_on(given: KernelInput, found: Diagnosis) -> Iterator[str]:
         yield f"Took P (survival and growth) from {listed(lives)}, and F (young) from {listed(births)}."
     if found.densities:
         yield "Your kernel acts on densities, not on the numbers in cells. That is as good, with the same λ."
+    if found.effect.after < (over_all := found.rate_of_every_cell()) * (1 - 1e-6):
+        yield (
+            f"The largest eigenvalue of your matrix, {over_all:.7g}, belongs to cells that the founders "
+            "never reach. λ here is that of the rest."
+        )
     stated = read_grids(given.scenario.grid, given.scenario.ipm_model)[given.kernel.species]
-    if (mesh := found.variants.grid.quadrature) != stated.quadrature:
+    if found.variants.grid != stated:
         yield Doubt(
-            f"Your kernel fits the mesh points of '{mesh}', and not those of --grid, so they were used."
+            f"Your kernel fits the mesh points of {found.variants.grid}, and not those of --grid. "
+            "They were used."
         )
     yield from _check_mesh_points(given, found)
 
@@ -186,8 +193,9 @@ def _check_mesh_points(given: KernelInput, found: Diagnosis) -> Iterator[str]:
         and np.abs(points - nodes).max() > variants.widths.max() / 4
     ):
         half = (points[-1] - points[0]) / (points.size - 1) / 2
+        low, high = np.round([points[0] - half, points[-1] + half], 4 - math.floor(math.log10(half))) + 0.0
         yield Doubt(
             f"The names in {matrix.source} run from {points[0]:g} to {points[-1]:g}, but the mesh "
             f"points run from {nodes[0]:g} to {nodes[-1]:g}. If the names are midpoints, the grid is "
-            f"{points.size}@{points[0] - half:.6g}..{points[-1] + half:.6g}:midpoint."
+            f"{points.size}@{low:g}..{high:g}:midpoint."
         )

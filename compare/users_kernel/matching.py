@@ -1,19 +1,22 @@
 """Line the user's matrices up with ours: which is P, which way round they are, and the nearest variant."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import permutations, product
+from itertools import compress, permutations, product
 from typing import NamedTuple
 
 import numpy as np
 
+from ...ecology.errors import RuleError
 from ...ecology.scenario import Scenario
 from ...ipm.grid import Grid, grid_text, read_grids
 from ...ipm.long_run.resolvent import NotApplicable
 from ...ipm.matrices import BlockOrder
 from ...runs.progress import Bar
 from .effects import growth_of
-from .slips import EXACT, UNEXPLAINED, Match, best_match, column_weights, distance
+from .slips import EXACT, MISFIT, UNEXPLAINED, Match, best_match, column_weights, distance
+from .turns import Turn, possible_turns, rates_by_target, turned
 from .variants import Build, Variants
 
 _LEFT_BY_TRANSPOSING = 0.25  # little else looks like it, so it is named even beside another fault
@@ -48,11 +51,16 @@ def matched(scenario: Scenario, kernel: UsersKernel, bar: Bar) -> tuple["Pairing
     grid = pairing.variants.grid
     mesh = grid.quadrature.replace("bins", "midpoint")
     if match.distance > EXACT and grid.cells and mesh in _MESHES:
-        for quadrature in (one for one in _MESHES if one != mesh):
-            other = Pairing(on_grid(scenario, kernel.species, replace(grid, quadrature=quadrature)), kernel)
-            builds = [other.variants.stated, Build(quadrature, "none")]
-            if other.nearest(other.as_given, builds)[1].distance < UNEXPLAINED * match.distance:
-                return other, *other.best(bar)
+        others = [replace(grid, quadrature=one) for one in _MESHES if one != mesh]
+        declared = replace(grid, ranges=None).fitted_to(species := pairing.variants.species)
+        if declared.cells == grid.cells and declared.ranges_for(species) != grid.ranges_for(species):
+            others.append(replace(grid, ranges=declared.ranges_for(species)))
+        for moved in others:
+            with suppress(RuleError):  # a rule may fail at mesh points that the user never meant
+                other = Pairing(on_grid(scenario, kernel.species, moved), kernel)
+                builds = [other.variants.stated, Build(moved.quadrature, "none")]
+                if other.nearest(other.as_given, builds)[1].distance < UNEXPLAINED * match.distance:
+                    return other, *other.best(bar)
     return pairing, form, match
 
 
@@ -103,8 +111,8 @@ class Pairing:
 
     def taken_as(self, form: Form) -> list[np.ndarray]:
         widths = self.variants.widths
-        turned = [one.T if flip else one for one, flip in zip(self.given, form.transposed, strict=True)]
-        return [one * (widths[:, None] / widths) for one in turned] if form.densities else turned
+        parts = [one.T if flip else one for one, flip in zip(self.given, form.transposed, strict=True)]
+        return [one * (widths[:, None] / widths) for one in parts] if form.densities else parts
 
     def weights(self, theirs: Sequence[np.ndarray], columns: np.ndarray | slice = slice(None)) -> np.ndarray:
         ours = self.stated[0][:, columns] + self.stated[1][:, columns]
@@ -140,9 +148,9 @@ class Pairing:
             form, match = self.nearest(self.as_given, builds)
             for transposed in list(product((False, True), repeat=len(self.given)))[1:]:
                 if match.distance > EXACT:
-                    turned = self.nearest(transposed, builds)
-                    if turned[1].distance < _LEFT_BY_TRANSPOSING * match.distance:
-                        form, match = turned
+                    other = self.nearest(transposed, builds)
+                    if other[1].distance < _LEFT_BY_TRANSPOSING * match.distance:
+                        form, match = other
             if match.distance < EXACT:
                 break
         return form, match
@@ -165,19 +173,20 @@ class Pairing:
                 match = best_match(
                     variants, theirs, self.importance, variants.possible(variants.plain_builds)
                 )
-                if match.distance < UNEXPLAINED * nearest and not match.slips:
+                if match.distance < UNEXPLAINED * nearest:
                     return order, match
         return None
 
-    def half_transposed(self, nearest: float) -> tuple[tuple[bool, bool], Match] | None:
-        """Whether K is a sum in which P alone, or F alone, is transposed."""
-        variants, weights = self.variants, self.weights(self.given)
-        for build in variants.possible(variants.plain_builds[:2]) if len(self.given) == 1 else ():
-            lives, births = variants.made(recipe := variants.rebuilt(build))
-            for transposed, ours in {
-                (True, False): (lives.T, births),
-                (False, True): (lives, births.T),
-            }.items():
-                if (left := distance(self.given, ours, weights)) < UNEXPLAINED * nearest:
-                    return transposed, Match(recipe, left)
-        return None
+    def another_turn(self, nearest: float) -> tuple[Turn, Match] | None:
+        """One that explains a distance of `nearest`, where transposing their matrices whole does not."""
+        variants, weights, rates = self.variants, self.weights(self.given), rates_by_target(self.variants)
+        found = []
+        for build in variants.possible(variants.plain_builds[:2]):
+            ours = variants.made(recipe := variants.rebuilt(build))
+            for turn in possible_turns(variants):
+                parts = turned(variants, ours, turn, rates)
+                left = distance(self.given, parts, weights)
+                least = min(part.sum(axis=0) @ weights for part in compress(parts, turn.sides))
+                if left < min(UNEXPLAINED * nearest, MISFIT * least):
+                    found.append((turn, Match(recipe, left)))
+        return min(found, key=lambda one: round(one[1].distance / EXACT), default=None)

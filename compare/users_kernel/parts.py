@@ -111,6 +111,11 @@ class Differences:
     def ranked(self) -> list[str]:
         return sorted(PARTS, key=self.distance, reverse=True)
 
+    @property
+    def has_our_shapes(self) -> bool:
+        shapes = self.misfit + self.distance(GROWTH) + self.distance(SIZE_OF_YOUNG)
+        return shapes < _MISFIT * (self.distance(SURVIVAL) + self.distance(NUMBER_OF_YOUNG))
+
     def ours_with_their(self, part: str) -> np.ndarray:
         """K."""
         at, is_shape = divmod(PARTS.index(part), 2)

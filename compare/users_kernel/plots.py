@@ -105,14 +105,15 @@ def rates_by_size(result: Result, trait: str, state: str | None) -> Figure:
         axes.set_title(title)
         _scale_axis(axes, column, table[column])
     for axes in flat[3:]:
-        axes.set_xlabel(f"{label}, now")
+        axes.set_xlabel(f"{label}, now" + ("" if state is None else f" ({state})"))
     shared_legend(figure)
     return figure
 
 
 def _scale_axis(axes: Axes, column: str, values: pd.Series) -> None:
     if values.isna().all():
-        axes.text(0.5, 0.5, "None with this trait", ha="center", color=GREY, transform=axes.transAxes)
+        who = "young" if column.startswith("young") else "survivors"
+        axes.text(0.5, 0.5, f"No {who} with a size", ha="center", color=GREY, transform=axes.transAxes)
         axes.set_yticks([])
     elif column == "young" and values.max() > 20:
         axes.set_yscale("log")

@@ -11,9 +11,8 @@ from .variants import Build, Option, Recipe, Term, Variants
 
 EXACT = 1e-7  # a distance that rounding explains
 UNEXPLAINED = 0.05  # the most of a difference that a slip may leave, if it is to be named
-_MISFIT = 0.1  # and of the term that it changes
+MISFIT = 0.1  # and of the term that it changes
 _FOR_THE_STATED = 1.5  # another way to build a term must come this many times nearer than the stated one
-_POWERS = (0, -1, 1)
 _MOST_PASSES = 4
 
 
@@ -39,6 +38,16 @@ def distance(theirs: Sequence[np.ndarray], ours: Sequence[np.ndarray], weights: 
     """`theirs` is K, or P and F; `ours` is P and F."""
     pairs = zip(theirs, ours if len(theirs) > 1 else [ours[0] + ours[1]], strict=True)
     return float(sum(np.abs(one - other).sum(axis=0) @ weights for one, other in pairs))
+
+
+def constant_factor(
+    theirs: Sequence[np.ndarray], ours: Sequence[np.ndarray], weights: np.ndarray
+) -> float | None:
+    """What every entry of ours is multiplied by, if that explains the distance."""
+    their_sum, our_sum = (np.sum(parts, axis=(0, 1)) @ weights for parts in (theirs, ours))
+    factor = float(their_sum / (our_sum or 1.0))
+    left = distance(theirs, [factor * part for part in ours], weights)
+    return factor if factor and left < UNEXPLAINED * distance(theirs, ours, weights) else None
 
 
 def best_match(
@@ -89,7 +98,9 @@ class _Block:
     def _values(self, term: Term, option: Option) -> np.ndarray:
         return self._stack(term, option.width, option.survival, self.builds.index(option.build))
 
-    def _stack(self, term: Term, width: int, survival: int, builds: int | np.ndarray) -> np.ndarray:
+    def _stack(
+        self, term: Term, width: tuple[int, ...], survival: int, builds: int | np.ndarray
+    ) -> np.ndarray:
         factors = self.variants.factors(term, width, survival if term.flow else 0, self.columns)
         return self.stacks[term][builds] * factors
 
@@ -98,10 +109,10 @@ class _Block:
 
     def _nearest(self, terms: list[Term], wanted: np.ndarray, like: Option | None) -> dict[Term, Option]:
         """One option for all these terms: with the slips of `like`, or without it, with any."""
-        powers = [like[1:]] if like else product(_POWERS, _POWERS if terms[-1].flow else (0,))
+        slips = product([(), *self.variants.width_slips], (0, -1, 1) if terms[-1].flow else (0,))
         allowed = np.flatnonzero([not like or build.spread == like.build.spread for build in self.builds])
         best, least = Option(self.builds[0]), np.inf
-        for width, survival in powers:
+        for width, survival in [(like.width, like.survival)] if like else slips:
             made = sum(self._stack(term, width, survival, allowed) for term in terms)
             # Ties go to the earlier option, which has fewer slips.
             distances = (np.abs(wanted - made).sum(axis=(1, 2)) + EXACT / 1e3) * self.handicaps[allowed]
@@ -130,10 +141,10 @@ class _Block:
         left = self._distance(chosen) + EXACT
         for term, option in chosen.items():
             # A term that is missing is not one that a slip has made small.
-            vanished = left > _MISFIT * np.abs(self._values(term, option)).sum() + EXACT
+            vanished = left > MISFIT * np.abs(self._values(term, option)).sum() + EXACT
             without = (
                 option._replace(build=option.plain.build),
-                option._replace(width=0),
+                option._replace(width=()),
                 option._replace(survival=0),
             )
             for simpler in without:

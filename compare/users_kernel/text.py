@@ -1,22 +1,26 @@
 """The faults of a user's kernel in plain sentences, and as entries of the summary."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ...ipm.choosing.audit import EVICTED
 from ...ipm.matrices import BlockOrder
-from ...report.words import number
+from ...report.words import counted, number
 from ...wording import listed, percent
 from .diagnosis import Diagnosis, Fault, Rounding
 from .effects import WORTH_NAMING, Effect
-from .parts import GROWTH, NUMBER_OF_YOUNG, PARTS, SURVIVAL
-from .slips import EXACT
+from .parts import GROWTH, NUMBER_OF_YOUNG, PARTS, SIZE_OF_YOUNG, SURVIVAL
+from .slips import EXACT, constant_factor
+from .turns import Turn
 from .variants import Spread, Term, Variants
 
 _NOTICEABLE = 0.02  # of the largest difference in a column
+_SMALL = 0.02  # as a distance, and in λ
 _MOST_LISTED = 4
 
 
@@ -49,16 +53,39 @@ def _on_lambda(effect: Effect) -> str:
     return "That alone takes λ from {} to {}.".format(*_rates(effect))
 
 
+def _how_built(found: Diagnosis) -> str:
+    """The grid; and their eviction choices, if they have several."""
+    choices = _eviction_choices(found, found.variants.terms)
+    if not found.grid.cells:
+        return ""
+    if len(choices) < 2:
+        return f" on the grid {found.grid}"
+    each = listed(f"'{choice}' in {where}" for choice, where in choices.items())
+    return f" on the grid {found.grid.renormalised()} with the eviction choices {each}"
+
+
+def _eviction_choices(found: Diagnosis, terms: Sequence[Term]) -> dict[str, str]:
+    """Each with the parts of their kernel that have it."""
+    by_choice = defaultdict(list)
+    for term in (one for one in terms if found.variants.rows[one.target].size > 1):
+        by_choice[found.recipe[term].build.eviction].append(term)
+    return {choice: _where(found.variants, own, sized_only=True) for choice, own in by_choice.items()}
+
+
 def _finding(found: Diagnosis, faults: Sequence[Fault], verdict: str) -> str:
-    where = f" on the grid {found.grid}" if found.grid.cells else ""
     if faults:
-        count = "1 fault" if len(faults) == 1 else f"{len(faults)} faults"
+        where = f" on the grid {found.variants.grid}" if found.grid.cells else ""
         opening = "Even so, beside" if verdict == "agree" else "Beside"
-        return f"{opening} the kernel that the rules give{where}, yours has {count}:"
-    opening = "No fault found: your kernel"
+        hint = _common_cause(found, [fault.detail for fault in faults if fault.detail in PARTS])
+        count = counted(len(faults), "fault")
+        return f"{opening} the kernel that the rules give{where}, yours has {count}{hint}:"
+    opening = (
+        "No slip found, so look to the grid" if verdict == "differ" and found.grid.cells else "No fault found"
+    )
+    ours = f"the one that the rules give{_how_built(found)}"
     if found.distance < EXACT:
-        return f"{opening} is the one that the rules give{where}, to rounding error."
-    apart = f"{opening} is {percent(found.distance)} from the one that the rules give{where}"
+        return f"{opening}: your kernel is {ours}, to rounding error."
+    apart = f"{opening}: your kernel is {percent(found.distance)} from {ours}"
     if found.within_grid and found.effect.size >= WORTH_NAMING:
         return (
             f"{apart}. On cells so wide, sound ways to integrate differ as much, and a small slip could hide "
@@ -67,26 +94,37 @@ def _finding(found: Diagnosis, faults: Sequence[Fault], verdict: str) -> str:
     return f"{apart}, which is too little to matter. {_on_lambda(found.effect).replace(' alone', '')}"
 
 
+def _common_cause(found: Diagnosis, parts: Sequence[Any]) -> str:
+    """What may lie behind the parts that differ."""
+    if not parts or not found.grid.cells:
+        return ""
+    if factor := constant_factor(found.theirs, found.ours, found.pairing.weights(found.theirs)):
+        return f". Every entry is {number(factor)} times ours, so check the cell width too"
+    if max(found.distance, abs(found.effect.after - found.effect.before)) < _SMALL:
+        return ". The difference is small, and may be only rounded coefficients"
+    if {GROWTH, SIZE_OF_YOUNG} <= {*parts}:
+        return ". All its sizes are off, so first check that --grid has the range that you used"
+    return ""
+
+
 def _entry(found: Diagnosis, fault: Fault) -> dict[str, Any]:
     variants, sizes = found.variants, None
     flows = {min(term.flow, 1) for term in fault.terms}
     part = "PFK"[flows.pop() if len(flows) == 1 else 2]
     if isinstance(fault.detail, BlockOrder):
-        names = ",".join(fault.detail.names(variants.species))
-        sentence = (
-            f"Its rows and columns are in another order than was assumed. It matches with --blocks {names}."
-        )
-        part = "order of blocks"
+        part, names = "order of blocks", ",".join(fault.detail.names(variants.species))
+        sentence = f"Its rows and columns are in another order than was assumed. Give --blocks {names}."
     elif isinstance(fault.detail, Rounding):
-        sentence, part = (
-            f"Its entries are rounded to {fault.detail.decimals} decimals. Save them in full.",
-            "rounding",
-        )
+        part = "rounding"
+        sentence = f"Its entries are rounded to {fault.detail.decimals} decimals. Save them in full."
+    elif isinstance(fault.detail, Turn):
+        sentence = _turn(fault.detail)
+        part = part if fault.kind == "transposed" else NUMBER_OF_YOUNG if part == "F" else SURVIVAL
     elif isinstance(fault.detail, str):
         part = fault.detail
         sentence, sizes = _other(found, part)
     else:
-        sentence = _slip(found, fault)
+        sentence = _eviction(found, fault) if fault.kind == "eviction" else _slip(found, fault)
     entry = {"kind": fault.kind, "part": part, "sentence": f"{sentence} {_on_lambda(fault.effect)}"}
     return entry | {"sizes": sizes, "lambda_change": fault.effect.after - fault.effect.before}
 
@@ -96,13 +134,8 @@ def _where(variants: Variants, terms: Sequence[Term], *, sized_only: bool = Fals
     species, found = variants.species, []
     apart = len(species.ways) > 1 and variants.scenario.model.steps_per_year == 1
     for flow in sorted({term.flow for term in terms}):
-        name = (
-            "growth"
-            if not flow
-            else f"reproduction ({species.ways[flow - 1].name})"
-            if apart
-            else "reproduction"
-        )
+        name = "reproduction" if flow else "growth"
+        name += f" ({species.ways[flow - 1].name})" if flow and apart else ""
         own = [term for term in terms if term.flow == flow]
         eligible = (one for one in variants.terms if not sized_only or variants.rows[one.target].size > 1)
         if all(one in own for one in eligible if one.flow == flow):
@@ -119,28 +152,53 @@ def _some(items: list[str], kind: str) -> str:
     return listed(items if more < 2 else [*items[: _MOST_LISTED - 1], f"{more} more {kind}"])
 
 
+def _turn(turn: Turn) -> str:
+    def of_sides(*names: str) -> str:
+        return listed(compress(names, turn.sides))
+
+    if turn.what == "rates":
+        rates = of_sides("survival", "the number of young")
+        return (
+            f"In {of_sides('P', 'F')}, the rows are multiplied by {rates}, where the columns should be. "
+            "In R, write G %*% diag(s), and not G * s."
+        )
+    whole = "The matrix" if all(turn.sides) else of_sides("P (survival and growth)", "F (young)")
+    subject = {
+        "matrix": whole,
+        "blocks": f"Each block of {of_sides('P', 'F')}",
+        "densities": f"The distribution of {of_sides('next sizes', 'the sizes of young')}",
+    }[turn.what]
+    return (
+        f"{subject} is transposed. Columns must be what an individual is now, and rows what it becomes; "
+        "in R, t() turns it round."
+    )
+
+
+def _eviction(found: Diagnosis, fault: Fault) -> str:
+    choices, stated = _eviction_choices(found, fault.terms), found.variants.stated.eviction
+    fates = "; ".join(
+        f"in your {where} they {EVICTED[choice]} ('{choice}')" for choice, where in choices.items()
+    )
+    advice = "A wider range would spare the choice."
+    if found.passes_bounds:
+        advice = "The rules bound the trait there, so truncate each distribution."
+    return (
+        f"Eviction: some pass an edge of the range, and {fates}. In ours they {EVICTED[stated]} "
+        f"('{stated}'). {advice}"
+    )
+
+
 def _slip(found: Diagnosis, fault: Fault) -> str:
     variants, species = found.variants, found.variants.species
-    if fault.kind == "transposed":
-        whole = len(fault.terms) == len(variants.terms)
-        subject = (
-            "The matrix"
-            if whole
-            else "Reproduction (F)"
-            if fault.terms[0].flow
-            else "Survival and growth (P)"
-        )
-        return (
-            f"{subject} is transposed. Columns must be what an individual is now, and rows what it becomes; "
-            "in R, t() turns it round."
-        )
     where = _where(variants, fault.terms, sized_only=fault.kind != "survival_in_reproduction")
     if fault.kind == "cell_width":
-        widths = variants.density.mesh.widths
-        width = f", {number(widths[0])}," if np.ptp(widths) < 1e-9 * widths[0] else ""
-        if fault.detail == -1:
-            return f"The cell width{width} is left out of {where}. Multiply each density by it once."
-        return f"The cell width{width} is applied once too often in {where}."
+        powers = np.array(fault.detail)
+        widths, width = variants.density.mesh.widths_by_trait[powers != 0].prod(axis=0), "The cell width"
+        width += "" if powers.all() else f" of {species.traits[int(np.abs(powers).argmax())].words}"
+        width += f", {number(widths[0])}," if np.ptp(widths) < 1e-9 * widths[0] else ""
+        if powers.min() < 0:
+            return f"{width} is left out of {where}. Multiply each density by it once."
+        return f"{width} is applied once too often in {where}."
     if isinstance(fault.detail, Spread):
         where = "growth" if fault.detail.rules == ("growth",) else where
         traits = listed(species.traits[at].words for at in fault.detail.traits)
@@ -149,23 +207,14 @@ def _slip(found: Diagnosis, fault: Fault) -> str:
         return (
             f"An sd is used as a variance: in {where}, the sd of {traits} is the square root of the rules'."
         )
-    if fault.kind == "survival_in_reproduction":
-        ways = [species.ways[min(term.flow, len(species.ways)) - 1] for term in fault.terms]
-        needed = all(way.needs_survival for way in ways)
-        if fault.detail == -1:
-            return f"Survival is left out of {where}." + (
-                " In the rules, only survivors breed." if needed else ""
-            )
-        if needed:
-            return f"Survival is put into {where} twice."
-        return f"Survival is put into {where} once too often. In the rules, a parent need not survive."
-    choices = dict.fromkeys(found.recipe[term].build.eviction for term in fault.terms)
-    fates = " or ".join(f"{EVICTED[choice]} ('{choice}')" for choice in choices)
-    stated = variants.stated.eviction
-    return (
-        f"Eviction: in your {where}, those who pass an edge of the range {fates}. "
-        f"With this --grid they {EVICTED[stated]} ('{stated}')."
-    )
+    ways = [species.ways[min(term.flow, len(species.ways)) - 1] for term in fault.terms]
+    needed = all(way.needs_survival for way in ways)
+    if fault.detail == -1:
+        reason = " In the rules, only survivors breed." if needed else ""
+        return f"Survival is left out of {where}.{reason}"
+    if needed:
+        return f"Survival is put into {where} twice."
+    return f"Survival is put into {where} once too often. In the rules, a parent need not survive."
 
 
 def _place(variants: Variants, columns: np.ndarray) -> str:
@@ -196,11 +245,11 @@ def _other(found: Diagnosis, part: str) -> tuple[str, list[float] | None]:
         example = _shapes(variants, theirs, ours, "survivors" if part == GROWTH else "young")
     place = _place(variants, np.array([worst]))
     subject = part.capitalize() if part in (SURVIVAL, GROWTH) else f"The {part}"
-    sentence = f"{subject} differs {_some(places, 'states')}, and no usual slip explains it. "
+    parents = "for parents " if side else ""
+    sentence = f"{subject} differs {parents}{_some(places, 'states')}, and no usual slip explains it. "
     sentence += f"{place[0].upper()}{place[1:]}, {example}."
-    named = {fault.detail for fault in found.faults}
-    if part == SURVIVAL and variants.species.breeding_kills and NUMBER_OF_YOUNG in named:
-        sentence += " Breeding is fatal here, so a fault in its probability would change this and the young."
+    if part == SURVIVAL and variants.species.breeding_kills:
+        sentence += " Breeding is fatal here, so this is the share that survives and does not breed."
     if part == NUMBER_OF_YOUNG and differences.theirs[1].sum() < 1e-6 * differences.ours[1].sum():
         sentence += " If this is P alone, give F with a second --kernel."
     if found.guessed and part == differences.ranked[0]:

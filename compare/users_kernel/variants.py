@@ -50,10 +50,13 @@ class Term(NamedTuple):
 
 
 class Option(NamedTuple):
-    """How a term is made. `width` and `survival` count the extra times that it is multiplied by those."""
+    """How a term is made. `survival` counts the extra times that it is multiplied by that.
+
+    `width` is empty, or has the same count for the cells' width in each trait.
+    """
 
     build: Build
-    width: int = 0
+    width: tuple[int, ...] = ()
     survival: int = 0
 
     @property
@@ -91,11 +94,11 @@ def _misspread(one: Distribution, power: float) -> Distribution:
 class _MisspreadRates(Rates):
     spread: Spread
 
-    def vital(self, *where: Any) -> VitalRates:  # type: ignore[override]
+    def vital(self, *where: Any) -> VitalRates:
         rates = super().vital(*where)
         return replace(rates, growth=[self._changed("growth", branch) for branch in rates.growth])
 
-    def offspring(self, *where: Any) -> list[Become]:  # type: ignore[override]
+    def offspring(self, *where: Any) -> list[Become]:
         return [self._changed("offspring", branch) for branch in super().offspring(*where)]
 
     def _changed(self, rule: str, branch: Become) -> Become:
@@ -126,6 +129,7 @@ class Variants:
         nodes = density.mesh.traits
         outer = (nodes == nodes.min(axis=1, keepdims=True)) | (nodes == nodes.max(axis=1, keepdims=True))
         self.at_an_edge = outer.any(axis=0)[self.cells] & self.sized
+        self._widths_by_trait = density.mesh.widths_by_trait
         self.founders = founders_of(density)[self.places]
         self.rows = [np.flatnonzero(self.states == state) for state in range(len(density.numbers))]
         self.sampled = self._sampled_columns()
@@ -208,12 +212,20 @@ class Variants:
     def possible(self, builds: Iterable[Build]) -> list[Build]:
         return [build for build in builds if self.sample(build) is not None]
 
-    def factors(self, term: Term, width: int, survival: int, columns: np.ndarray) -> np.ndarray:
+    @property
+    def width_slips(self) -> list[tuple[int, ...]]:
+        traits = len(self.species.traits)
+        alone = [(-1, 0), (0, -1), (1, 0), (0, 1)] if traits == 2 else []
+        return [(-1,) * traits, (1,) * traits, *alone] if traits else []
+
+    def factors(self, term: Term, width: tuple[int, ...], survival: int, columns: np.ndarray) -> np.ndarray:
         """What a slip multiplies a term by. One into a state with no traits may take its source's width."""
-        rows, mean_width = self.rows[term.target], self.density.mesh.widths.mean()
-        widths = self.widths[rows] if self.sized[rows[0]] else np.array([mean_width])
+        widths = np.ones(1)
+        if width:
+            widths = (self._widths_by_trait ** np.array(width)[:, None]).prod(axis=0)
+            widths = widths if self.rows[term.target].size > 1 else widths.mean(keepdims=True)
         lives = np.where(self.survival[columns] > 0, self.survival[columns], 1.0 if survival < 0 else 0.0)
-        return np.outer(widths ** (width * self.scenario.model.steps_per_year), lives**survival)
+        return np.outer(widths**self.scenario.model.steps_per_year, lives**survival)
 
     def made(self, recipe: Recipe, *, sampled: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """P and F."""

@@ -44,12 +44,12 @@ def _denominator(ensemble: Ensemble) -> np.ndarray:
     return checklist.denominator(ensemble.tally.mean)[checklist.kind == "number"]
 
 
-def split_gap(experiment: Experiment, agents: Ensemble, lattice: Ensemble) -> dict[str, Part]:
+def split_gap(agents: Ensemble, lattice: Ensemble, *, stands_in: bool) -> dict[str, Part]:
     """The other parts add up to the mean gap; one run scatters about that by the noise."""
     checklist, denominator = agents.tally.checklist, _denominator(agents)
-    judged, ipm = (one[checklist.kind == "number"] / denominator for one in (checklist.ipm, experiment.ours))
+    judged, ipm = (one[checklist.kind == "number"] / denominator for one in (checklist.ipm, checklist.ours))
     free, hopping = np.array(agents.abundance) / denominator, np.array(lattice.abundance) / denominator
-    theirs = {} if experiment.ipm.theirs is None else {CONSTRUCTION: Estimate(*[judged - ipm] * 3)}
+    theirs = {CONSTRUCTION: Estimate(*[judged - ipm] * 3)} if stands_in else {}
     return {
         "sampling noise": spread_part(free),
         "finite size": mean_part(ipm - hopping),
@@ -79,10 +79,10 @@ def find_cause(
     checklist = experiment.checklist
     denominator = checklist.denominator(top.tally.mean)[check]
     construction = float(
-        (checklist.natural(checklist.ipm) - checklist.natural(experiment.ours))[check] / denominator
+        (checklist.natural(checklist.ipm) - checklist.natural(checklist.ours))[check] / denominator
     )
     on_lattice, free, own, when_small = (
-        float(checklist.gap(one.tally.mean, experiment.ours)[check])
+        float(checklist.gap(one.tally.mean, checklist.ours)[check])
         for one in (lattice, built_in, top, small_lattice)
     )
     # Without feedback the IPM is the exact mean of lattice agents. With it, their gap must fall with scale.

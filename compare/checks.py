@@ -205,9 +205,12 @@ class Checklist:
     """Every check of every quantity, laid end to end, with the IPM's value for each.
 
     A row is one quantity at one step. It has one check, or for a distribution one for each share.
+    `ours` has our own IPM's values, which are those of `ipm` unless a user's is judged.
     """
 
-    def __init__(self, quantities: Sequence[Quantity], ipm: Trajectory) -> None:
+    def __init__(
+        self, quantities: Sequence[Quantity], ipm: Trajectory, ours: Trajectory | None = None
+    ) -> None:
         self.quantities = quantities
         readings = [quantity.read(ipm, np.inf) for quantity in quantities]
         self.rows = [(quantity, int(step)) for quantity in quantities for step in quantity.steps]
@@ -216,6 +219,9 @@ class Checklist:
         self.row_starts = np.cumsum(self._widths) - self._widths
         sizes = self._sizes = [values.size for values, _ in readings]
         self.ipm, weights = self._flatten(readings)
+        self.ours = (
+            self._flatten([quantity.read(ours, np.inf) for quantity in quantities])[0] if ours else self.ipm
+        )
         self._usual_weight = np.where(weights > 0, weights, 1.0)
         self.kind = np.repeat([quantity.kind for quantity in quantities], sizes)
         self.species = np.repeat([quantity.species for quantity in quantities], sizes)

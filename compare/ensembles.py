@@ -176,12 +176,10 @@ class Experiment:
 
     def __init__(self, ipm: Projection, scenario: Scenario, workers: Workers) -> None:
         self.ipm, self.scenario, self.workers = ipm, scenario, workers
-        self.checklist = Checklist(
-            list_quantities(ipm.scenario, ipm.judged, ipm.cells, ipm.theirs), ipm.judged
-        )
-        numbers = [quantity for quantity in self.checklist.quantities if quantity.kind == "number"]
-        self._numbers_alone = Checklist(numbers, ipm.judged)
-        self.ours = self.checklist.read(ipm.run, np.inf)[0]  # our own IPM's value for each check
+        quantities = list_quantities(ipm.scenario, ipm.judged, ipm.cells, ipm.theirs)
+        self.checklist = Checklist(quantities, ipm.judged, ipm.run)
+        numbers = [quantity for quantity in quantities if quantity.kind == "number"]
+        self._numbers_alone = Checklist(numbers, ipm.judged, ipm.run)
         self.work = Workload.of(ipm.scenario, ipm.run, ipm.slow_draws)
         self.amounts = (*scenario.model.species_names, *(stock.name for stock in scenario.model.stocks))
         self.ensembles: list[Ensemble] = []

@@ -33,11 +33,13 @@ class Tally:
     def add(self, run: Trajectory) -> np.ndarray:
         """Count a run in, and return its value for each check."""
         values, weight = self.checklist.read(run, self.scale)
-        excess = values - self.checklist.ipm
+        excess = values - self.checklist.ours  # a user's could be so large as to round the run away
         weighted = excess * weight
         self._sums += (weight, weighted, weight**2, weighted * weight, weighted**2, weight > 0)
         self.replicates += 1
-        relative = (excess / self.checklist.denominator(self.checklist.ipm))[self._abundance]
+        relative = ((values - self.checklist.ipm) / self.checklist.denominator(self.checklist.ipm))[
+            self._abundance
+        ]
         self.errors.append(float(np.sqrt(np.mean(relative**2))))
         return values
 
@@ -57,8 +59,8 @@ class Tally:
 
     @property
     def mean(self) -> np.ndarray:
-        mean = self.checklist.ipm + self._excess
-        only_rounding = np.abs(mean) < 1e-12 * np.abs(self.checklist.ipm)
+        mean = self.checklist.ours + self._excess
+        only_rounding = np.abs(mean) < 1e-12 * np.abs(self.checklist.ours)
         return np.where(only_rounding, 0.0, mean)
 
     @property

@@ -78,6 +78,9 @@ class TheirKernel(OurIpm):
         from .users_kernel.vital_rates import kernel_tables
 
         given, found, compared = self.given, self.found, comparison.experiment.scenario
+        decides = found.is_another_model and summary["verdict"] != "differ"
+        if decides:
+            summary |= {"verdict": "differ", "cause": CONSTRUCTION, "replicates_needed": None}
         # An eviction choice that works is no fault, unless the user said that it was another.
         excused = summary["verdict"] == "agree" and not given.states_eviction
         faults = [fault for fault in found.faults if not (excused and fault.kind == "eviction")]
@@ -85,6 +88,7 @@ class TheirKernel(OurIpm):
             faults = [fault for fault in faults if not fault.slight]
         summary |= kernel_summary(found, faults, summary["verdict"])
         summary["kernel"] |= {
+            "slip_decides": decides,
             "matrices": len(given.matrices),
             "sources": [matrix.source for matrix in given.matrices],
             "blocks": given.kernel.order.names(found.variants.species),
@@ -152,7 +156,7 @@ class TheirProjection(OurIpm):
     ) -> Scenario:
         experiment, compared = comparison.experiment, comparison.experiment.scenario
         checklist, model = experiment.checklist, compared.ipm_model
-        gaps = np.abs(checklist.gap(experiment.ours))
+        gaps = np.abs(checklist.gap(checklist.ours))
         ours, most = "our IPM", percent(gaps.max())
         if any(one.traits for one in model.species):
             ours += f" on the {'grid' if self.has_grid else 'default grid'} {compared.grid}"

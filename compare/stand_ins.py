@@ -72,7 +72,7 @@ def with_likeliest_eviction(scenario: Scenario, series: Mapping[str, np.ndarray]
 
 
 def years_in_sight(ours: Projection, theirs: Trajectory) -> int:
-    """Up to the year in which theirs has far too many. Later, the agents would be lost in its rounding."""
+    """Up to the year in which theirs has far too many. Later years would add only larger gaps."""
     scenario = ours.scenario
     names, per_year = scenario.model.species_names, scenario.model.steps_per_year
     limits = {name: FAR_TOO_MANY * np.maximum.accumulate(np.maximum(ours.run[name], 1.0)) for name in names}

@@ -27,6 +27,7 @@ def verdict_lines(result: Result) -> list[str]:
 
 
 def _by_lambda_alone(result: Result) -> bool:
+    """Or by a slip in a user's kernel: the run itself did not differ."""
     return result.summary["verdict"] == "differ" != result.summary.get("verdict_of_the_run", "differ")
 
 
@@ -69,6 +70,11 @@ def _headline(result: Result) -> Iterator[str]:
     tolerance, years = f"{100 * summary['tolerance']:g}%", counted(summary["scenario"]["years"], "year")
     if not summary["mesa_check"]["matches"]:
         yield "Verdict: differ. Mesa agents and the array engine do not give the same animals."
+        return
+    if summary.get("kernel", {}).get("slip_decides"):
+        agreed = summary["verdict_of_the_run"] == "agree"
+        though = f", though {years} of its numbers are within {tolerance} of the agents'" if agreed else ""
+        yield f"Verdict: differ. Your kernel has a slip, so it is not the model of the rules{though}."
         return
     if _by_lambda_alone(result):
         though = f", though {years} of numbers agree" if summary["verdict_of_the_run"] == "agree" else ""

@@ -162,7 +162,7 @@ def _explained(experiment: Experiment, tolerance: float, cut_short: str) -> Comp
         experiment,
         judgement,
         list(_levels(experiment, top, real_size)),
-        split_gap(experiment, real_size, lattice),
+        split_gap(real_size, lattice, stands_in=experiment.ipm.theirs is not None),
         effect_of_classes(top, built_in) if engine == "mesa" and len(top.runs) > 1 else None,
         cause,
         mesa_check,

@@ -62,6 +62,8 @@ def test_a_kernel_that_explodes_is_compared_while_the_agents_can_be_seen(tmp_pat
     assert (result.verdict, kinds(result)) == ("differ", ["cell_width"])
     assert result.summary["scenario"]["years"] == 2
     assert result.summary["largest_gap"]["agents"] == pytest.approx(500, rel=0.05)
+    result = compared(sheep(Making(width=-20)))
+    assert result.summary["largest_gap"]["agents"] == pytest.approx(500, rel=0.05)
 
 
 @pytest.mark.slow
@@ -87,6 +89,14 @@ def test_each_kind_of_fault_gets_differ(name, slip):
     parts = (lives.T, births.T) if slip == "transposed" else (lives, births)
     result = compared((model, grid, *parts), years=4)
     assert (result.verdict, kinds(result)) == ("differ", ["other" if slip in UNLISTED else kind])
+
+
+def test_a_slip_gets_differ_though_its_effect_is_within_the_tolerance():
+    result = compared(sheep(Making(extra_survival=1)), years=2, tolerance=0.3, lambda_tolerance=0.05)
+    assert (result.verdict, result.summary["verdict_of_the_run"]) == ("differ", "agree")
+    assert "Your kernel has a slip" in result.lines()[0]
+    result = compared(sheep(Making(fecundity=1.002)), years=2)
+    assert (result.verdict, kinds(result)) == ("agree", [])
 
 
 def test_correcting_growth_alone_on_few_cells_is_all_the_grids_error():

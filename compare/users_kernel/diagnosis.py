@@ -16,10 +16,11 @@ from .matching import Form, UsersKernel, matched
 from .parts import GROWTH, NUMBER_OF_YOUNG, SIZE_OF_YOUNG, SURVIVAL, Differences, Pair, split
 from .slips import EXACT, UNEXPLAINED, constant_factor, distance
 from .turns import Turn, turned
-from .variants import Option, Recipe, Spread, Term
+from .variants import Build, Option, Recipe, Spread, Term
 
 Kind = Literal["transposed", "cell_width", "spread", "survival_in_reproduction", "eviction", "other"]
 _FAR_APART = 0.02  # a distance that is named even if it does little
+_TRIFLE = 0.1  # of the verdict's tolerances
 _MINOR_PART = 0.1  # of the main part's distance
 _AS_QUADRATURES_DIFFER = 2.0  # how many times further than two of ours another sound quadrature may lie
 _MOST_DECIMALS = 6  # that count as rounding
@@ -89,6 +90,19 @@ class Diagnosis:
         self.faults += self._slips(match.recipe)
         self.faults += [*(self._other_faults(mended) if unexplained else ()), *self._eviction()]
         self.grid = self._nearest_grid()
+
+    @property
+    def is_another_model(self) -> bool:
+        """Whether a usual slip is there for certain, and does more than a trifle."""
+        slips = [fault for fault in self.faults if fault.kind not in ("eviction", "other")]
+        return any(fault.effect.size >= _TRIFLE or self.distance >= _FAR_APART for fault in slips)
+
+    @property
+    def mixes_builds(self) -> bool:
+        """Whether its terms are built so differently that `grid` does not describe it."""
+        variants = self.variants
+        alike = variants.made(variants.rebuilt(Build(self.grid.quadrature, self.grid.eviction)))
+        return distance(self.ours, alike, self.pairing.weights(self.ours)) > 100 * EXACT
 
     @property
     def passes_bounds(self) -> bool:

@@ -58,7 +58,7 @@ def _how_built(found: Diagnosis) -> str:
     choices = _eviction_choices(found, found.variants.terms)
     if not found.grid.cells:
         return ""
-    if len(choices) < 2:
+    if len(choices) < 2 or not found.mixes_builds:
         return f" on the grid {found.grid}"
     each = listed(f"'{choice}' in {where}" for choice, where in choices.items())
     return f" on the grid {found.grid.renormalised()} with the eviction choices {each}"

@@ -129,6 +129,14 @@ def test_a_slip_is_named_though_the_coefficients_are_rounded_differently():
     assert faults(diagnosed(*in_one(sheep(how)))) == ["spread"]
 
 
+@pytest.mark.parametrize(
+    ("how", "small"), [(Making(growth_shift=0.002), True), (Making(fecundity=0.8), False)]
+)
+def test_rounded_coefficients_are_suspected_only_if_each_part_is_near(how, small):
+    found = diagnosed(*in_one(sheep(how)))
+    assert (len(faults(found)), "rounded coefficients" in found["kernel"]["finding"]) == (1, small)
+
+
 def test_the_sizes_at_which_a_part_differs_are_given():
     model, grid, lives, births = sheep(Making())
     z, _ = midpoints(1.6, 3.7, 50)

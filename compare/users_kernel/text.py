@@ -20,7 +20,7 @@ from .turns import Turn
 from .variants import Spread, Term, Variants
 
 _NOTICEABLE = 0.02  # of the largest difference in a column
-_SMALL = 0.02  # as a distance, and in λ
+_SMALL = 0.03  # of P and of F, and in λ
 _MOST_LISTED = 4
 
 
@@ -98,9 +98,14 @@ def _common_cause(found: Diagnosis, parts: Sequence[Any]) -> str:
     """What may lie behind the parts that differ."""
     if not parts or not found.grid.cells:
         return ""
-    if factor := constant_factor(found.theirs, found.ours, found.pairing.weights(found.theirs)):
+    weights = found.pairing.weights(found.theirs)
+    if factor := constant_factor(found.theirs, found.ours, weights):
         return f". Every entry is {number(factor)} times ours, so check the cell width too"
-    if max(found.distance, abs(found.effect.after - found.effect.before)) < _SMALL:
+    beyond_small = (
+        np.abs(one - own) - _SMALL * own for one, own in zip(found.theirs, found.ours, strict=True)
+    )
+    is_small = all(part.sum(axis=0) @ weights <= 0 for part in beyond_small)
+    if is_small and abs(found.effect.after - found.effect.before) < _SMALL:
         return ". The difference is small, and may be only rounded coefficients"
     if {GROWTH, SIZE_OF_YOUNG} <= {*parts}:
         return ". All its sizes are off, so first check that --grid has the range that you used"

@@ -4,7 +4,8 @@ import base64
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,8 +27,6 @@ YEARS = 500
 SCALES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
 RULES = {"Gauss panels (the default)": "panels", "Midpoints": "midpoint", "Nodes (as published)": "nodes"}
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and each browser tab has its own threads
-_LONGEST_DRAWING_SECONDS = 30
-_update_shown = solara.reactive(0)
 
 # SolaraViz always shows a tab bar, and cards for parameters and steps that this page has its own form of.
 _CSS = """
@@ -62,34 +61,48 @@ class Settings(NamedTuple):
         )
 
 
-def _wait_for_the_page(session: VirtualKernelContext) -> None:
+@contextmanager
+def _turn_to_step(session: VirtualKernelContext) -> Iterator[None]:
     """Play runs in a thread that Mesa ends only at Pause, and that Python waits for before it exits.
 
-    It must not outrun the drawing, or Solara would start the page over for ever.
+    It takes turns with clicks and with the drawing. A thread that draws starts over at each new step,
+    so steps that overlapped it could keep it drawing, and deaf to clicks, until Solara gave up the page.
     """
-    patience = time.monotonic() + _LONGEST_DRAWING_SECONDS
     while threading.main_thread().is_alive() and not session.closed_event.is_set():
         if PageStatus.CONNECTED not in list(session.page_status.values()):
             time.sleep(0.25)  # it may come back, as when a laptop wakes
-        elif _update_shown.peek() != update_counter.peek() and time.monotonic() < patience:
-            time.sleep(0.01)
-        else:
-            return
+            continue
+        with session.lock:  # Solara holds it while it answers a click
+            renderer = session.app_object
+            if renderer is not None and not renderer.thread_lock.locked():
+                yield
+                return
+        time.sleep(0.01)
     raise solara.util.CancelledError
+
+
+def _threads_started_by(session: VirtualKernelContext) -> set[threading.Thread]:
+    return {thread for thread in threading.enumerate() if getattr(thread, "current_context", None) is session}
 
 
 class Twins(mesa.Model):
     """What SolaraViz steps. Its Reset button makes another from the same `settings`, as they then stand."""
 
-    def __init__(self, settings: solara.Reactive[Settings]) -> None:
+    def __init__(self, settings: solara.Reactive[Settings], replacing: "Twins | None" = None) -> None:
         chosen = settings.peek()
         super().__init__(rng=chosen.seed)
         self.pair = SideBySide(chosen.scenario())
         self.session = get_current_context()
+        # Mesa's play takes one more step if it was asleep at Reset. After a change, it goes on.
+        self.ended_plays: set[threading.Thread] = (
+            replacing.ended_plays if replacing else _threads_started_by(self.session)
+        )
 
     def step(self) -> None:
-        _wait_for_the_page(self.session)
-        self.pair.take_step()
+        if threading.current_thread() in self.ended_plays:
+            raise solara.util.CancelledError
+        with _turn_to_step(self.session):
+            self.pair.take_step()
         self.running = self.pair.frame.step < self.pair.scenario.steps
 
 
@@ -132,8 +145,7 @@ _PLOTS = [
 
 @solara.component
 def Status(model: Twins) -> None:
-    update = update_counter.get()
-    solara.use_effect(lambda: _update_shown.set(update), [update])
+    update_counter.get()
     now, *counts = status_lines(model.pair.frame)
     with solara.Card(now, "Numbers are divided by the scale.", classes=["own", "status"]):
         for line in counts:
@@ -166,7 +178,7 @@ def Page() -> None:
 
     def change(name: str, value: Any) -> None:
         settings.value = settings.value._replace(**{name: value})
-        model.value = Twins(settings)
+        model.value = Twins(settings, replacing=model.value)
 
     solara.Title("ipmtwin")
     solara.Style(_CSS)

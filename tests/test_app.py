@@ -66,14 +66,32 @@ def test_a_busy_port_gets_a_message(cli):
 
 
 # The app, with a keyboard for every system: "ctrl-c", or any other line to count the runs that play.
+# The name of one of its two delays also starts that delay, which holds a brief race open.
 APP = """
-import signal, sys, threading, traceback
+import signal, sys, threading, time, traceback, types
 from ipmtwin.cli.main import main
+
+def slow_drawing():
+    import solara
+    from ipmtwin.cli import app_page
+    controls, start = app_page.Controls, app_page.SideBySide
+    def SlowControls(*arguments):
+        app_page.update_counter.get()
+        solara.use_effect(lambda: time.sleep(0.4))
+        controls(*arguments)
+    app_page.Controls = solara.component(SlowControls)
+    app_page.SideBySide = lambda scenario: time.sleep(3) or start(scenario)
+
+def long_interval():
+    from mesa.visualization import solara_viz
+    solara_viz.time = types.SimpleNamespace(sleep=lambda seconds: time.sleep(4))
 
 def keyboard():
     for line in open(0, closefd=False):
         if line.strip() == "ctrl-c":
             return signal.raise_signal(signal.SIGINT)
+        if line.strip() in ("slow_drawing", "long_interval"):
+            globals()[line.strip()]()
         stacks = map(traceback.extract_stack, sys._current_frames().values())
         print(sum(any(at.name == "step" for at in stack) for stack in stacks))
 
@@ -113,6 +131,32 @@ def page():
         browser.close()
 
 
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def slide_to_start(page, label):
+    page.locator(".v-input", has_text=label).locator(".v-slider").click(position={"x": 1, "y": 16})
+
+
+def first_shown(page, *texts):
+    """Whichever text the status shows first. `expect` looks only once a second, and would miss steps."""
+    find = "texts => texts.find(text => document.querySelector('.status').innerText.includes(text))"
+    return page.wait_for_function(find, arg=list(texts)).json_value()
+
+
+def playing(server, line=b"count"):
+    server.stdin.write(line + b"\n")
+    return int(server.stdout.readline())
+
+
+def wait_for_play_to_end(server):
+    deadline = time.monotonic() + 90
+    while playing(server):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
 @pytest.mark.slow
 @pytest.mark.mesa
 def test_the_app_in_a_browser(page, server, tmp_path):
@@ -129,12 +173,6 @@ def test_the_app_in_a_browser(page, server, tmp_path):
     page.on("pageerror", lambda error: faults.append(error))
     status, plots = page.locator(".status"), page.locator("img.plot")
 
-    def press(name):
-        page.get_by_role("button", name=name, exact=True).click()
-
-    def slide_to_start(label):
-        page.locator(".v-input", has_text=label).locator(".v-slider").click(position={"x": 1, "y": 16})
-
     def pictures():
         return [plot.get_attribute("src") for plot in plots.all()]
 
@@ -146,33 +184,64 @@ def test_the_app_in_a_browser(page, server, tmp_path):
     expect(plots).to_have_count(4)
     expect(status).to_contain_text("Elk: agents 10,000, IPM 10,000")
     at_start = pictures()
-    press("Step")
+    press(page, "Step")
     expect(status).to_contain_text("Step 1: Jun")
     expect_new(at_start)
 
-    press("▶")
+    press(page, "▶")
     expect(status).to_contain_text(re.compile(r"Step ([4-9]|\d\d+):"))
-    press("❚❚")
+    press(page, "❚❚")
     expect(page.get_by_role("button", name="Step")).to_be_enabled()
     page.screenshot(path=tmp_path / "stepped.png")
-    press("Reset")
+    press(page, "Reset")
     expect(status).to_contain_text("Step 0:")
     expect(plots.first).to_have_attribute("src", at_start[0])
 
-    slide_to_start("Population scale")
+    slide_to_start(page, "Population scale")
     expect(page.get_by_text("Population scale: 0.001")).to_be_visible()
     expect(plots.first).not_to_have_attribute("src", at_start[0])
-    slide_to_start("Wolves at the start")
+    slide_to_start(page, "Wolves at the start")
     expect(status).to_contain_text("Wolf: agents 0, IPM 0")
-    press("▶")
+    press(page, "▶")
     expect(status).to_contain_text(re.compile(r"Step ([3-9]|\d\d+):"))
-    slide_to_start("Months of snow")  # while it plays
+    slide_to_start(page, "Months of snow")  # while it plays
     expect(page.get_by_text("Months of snow: 0")).to_be_visible()
     expect(status).to_contain_text(re.compile(r"Step ([3-9]|\d\d+):"))
-    press("Reset")
+    press(page, "Reset")
     expect(status).to_contain_text(re.compile(r"Step 0:.*Wolf: agents 0, IPM 0", re.DOTALL))
     page.screenshot(path=tmp_path / "few.png")
     assert faults == []
+
+
+@pytest.mark.slow
+@pytest.mark.mesa
+def test_reset_is_heard_after_a_change_that_is_drawn_while_it_plays(page, server):
+    under_way = ["Jun", "Jul", "Aug", "Sep"]
+    page.goto(server.address)
+    press(page, "▶")
+    first_shown(page, *under_way)
+    playing(server, b"slow_drawing")
+    slide_to_start(page, "Wolves at the start")
+    first_shown(page, "Wolf: agents 0, IPM 0")
+    first_shown(page, *under_way)
+    press(page, "Reset")
+    assert first_shown(page, "Step 0:", "year 3") == "Step 0:"
+
+
+@pytest.mark.slow
+@pytest.mark.mesa
+def test_play_that_slept_through_reset_takes_no_step(page, server):
+    page.goto(server.address)
+    page.locator(".status").wait_for()
+    playing(server, b"long_interval")
+    press(page, "▶")
+    first_shown(page, "Step 1:")
+    press(page, "Reset")
+    first_shown(page, "Step 0:")
+    wait_for_play_to_end(server)
+    assert "Step 0:" in page.locator(".status").inner_text()
+    press(page, "▶")
+    first_shown(page, "Step 1:")
 
 
 @pytest.mark.slow
@@ -185,17 +254,10 @@ def test_leaving_the_page_ends_its_play_and_ctrl_c_ends_the_app(page, server):
         page.get_by_role("button", name="▶", exact=True).click()
         expect(page.locator(".status")).to_contain_text(re.compile(r"Step [1-9]"))
 
-    def playing():
-        server.stdin.write(b"count\n")
-        return int(server.stdout.readline())
-
     play()
-    assert playing() == 1
+    assert playing(server) == 1
     page.goto("about:blank")
-    deadline = time.monotonic() + 90
-    while playing():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
+    wait_for_play_to_end(server)
     play()
     server.stdin.write(b"ctrl-c\n")
     assert server.wait(90) == 130

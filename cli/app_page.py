@@ -97,12 +97,17 @@ class Twins(mesa.Model):
         self.ended_plays: set[threading.Thread] = (
             replacing.ended_plays if replacing else _threads_started_by(self.session)
         )
+        # Around Mesa's own wrapper: Mesa 3.5 schedules no more steps once one is cancelled inside it.
+        self.step = partial(self._step_in_turn, self.step)  # type: ignore[method-assign]
 
-    def step(self) -> None:
+    def _step_in_turn(self, step: Callable[[], None]) -> None:
         if threading.current_thread() in self.ended_plays:
             raise solara.util.CancelledError
         with _turn_to_step(self.session):
-            self.pair.take_step()
+            step()
+
+    def step(self) -> None:
+        self.pair.take_step()
         self.running = self.pair.frame.step < self.pair.scenario.steps
 
 

@@ -251,7 +251,7 @@ def test_leaving_the_page_ends_its_play_and_ctrl_c_ends_the_app(page, server):
 
     def play():
         page.goto(server.address)
-        page.get_by_role("button", name="▶", exact=True).click()
+        press(page, "▶")
         expect(page.locator(".status")).to_contain_text(re.compile(r"Step [1-9]"))
 
     play()

@@ -45,7 +45,7 @@ class Animal(mesa.Agent):
             setattr(self, name, float(traits[name]) if has_traits else math.nan)
         if quantities := population.species.quantities:
             self._add_methods([name for name in quantities if not hasattr(type(self), name)])
-        population.add(self)
+        population.add(self, mother)
 
     def step(self) -> None:
         """Breed if it is the season, then grow or die."""
@@ -103,6 +103,8 @@ class Animal(mesa.Agent):
             if population.breeds_once or mesa_breeding.happens(self, way):
                 mesa_breeding.give_birth(self, way)
         population.breeders += 1
+        if population.watcher is not None:
+            population.watcher.note_breeder(self)
 
     def grow(self) -> None:
         population, result, names = self.population, self.growth(), self.population.trait_names

@@ -2,7 +2,7 @@
 
 import weakref
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -199,7 +199,9 @@ class ArrayPopulation:
 
 
 def array_world(
-    scenario: Scenario, replicate: int = 0, population_class: "type[ArrayPopulation]" = ArrayPopulation
+    scenario: Scenario,
+    replicate: int = 0,
+    population_class: Callable[[Scenario, Species, np.random.Generator], ArrayPopulation] = ArrayPopulation,
 ) -> World:
     rng = np.random.default_rng(scenario.replicate_seed(replicate))
     populations = [population_class(scenario, species, rng) for species in scenario.ipm_model.species]

@@ -18,13 +18,28 @@ MOST_LIVES = 5_000_000  # of one species in one run; each takes about 200 bytes 
 Columns = dict[str, np.ndarray]
 
 
-class RecordedPopulation(ArrayPopulation):
+class FamilyPopulation(ArrayPopulation):
+    """The array engine's own animals, with a note of who was born to whom."""
+
+    def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
+        super().__init__(scenario, species, rng)
+        self.families: list[tuple[np.ndarray, np.ndarray]] = []  # the tags of young and of their parents
+
+    def give_birth(self, way: Way, parents: Block, litters: np.ndarray) -> list[Block]:
+        young = random_streams.young_tags(parents.tags, random_streams.key_of(way.stream, self.key), litters)
+        self.families.append((young, np.repeat(parents.tags, litters)))
+        return super().give_birth(way, parents, litters)
+
+    def young_and_parents(self) -> tuple[np.ndarray, np.ndarray]:
+        return joined([young for young, _ in self.families]), joined([old for _, old in self.families])
+
+
+class RecordedPopulation(FamilyPopulation):
     """The array engine's own animals, with a note of each arrival and departure."""
 
     def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
         super().__init__(scenario, species, rng)
         self.arrivals: list[tuple[int, Block]] = []  # with the first step at which they are counted
-        self.families: list[tuple[np.ndarray, np.ndarray]] = []  # the tags of young and of their parents
         self.departures: list[tuple[int, np.ndarray]] = []  # with the last step at which they were counted
         self._present, self._lives_begun = np.empty(0, np.int64), 0
 
@@ -32,8 +47,6 @@ class RecordedPopulation(ArrayPopulation):
         return self._note_arrivals(super().founders(number, start), self.env.step)  # type: ignore[attr-defined]
 
     def give_birth(self, way: Way, parents: Block, litters: np.ndarray) -> list[Block]:
-        young = random_streams.young_tags(parents.tags, random_streams.key_of(way.stream, self.key), litters)
-        self.families.append((young, np.repeat(parents.tags, litters)))
         return self._note_arrivals(super().give_birth(way, parents, litters), self.env.step + 1)  # type: ignore[attr-defined]
 
     def _note_arrivals(self, blocks: list[Block], step: int) -> list[Block]:
@@ -45,7 +58,7 @@ class RecordedPopulation(ArrayPopulation):
 
     def record_departures(self, step: int) -> None:
         """Note who has gone since the last step, whether by death or by a cull."""
-        present = _joined([block.tags for block in self.blocks])
+        present = joined([block.tags for block in self.blocks])
         self.departures.append((step - 1, np.setdiff1d(self._present, present, assume_unique=True)))
         self._present = present
 
@@ -53,7 +66,7 @@ class RecordedPopulation(ArrayPopulation):
         """A row per individual, in order of arrival. `parent` is a row, or -1 for one that was put in."""
         arrivals = [(step, block) for step, block in self.arrivals if step <= last_step]
         sizes = [block.tags.size for _, block in arrivals]
-        tags = _joined([block.tags for _, block in arrivals])
+        tags = joined([block.tags for _, block in arrivals])
         order = np.argsort(tags)
 
         def rows(wanted: np.ndarray) -> np.ndarray:
@@ -65,7 +78,7 @@ class RecordedPopulation(ArrayPopulation):
             last[rows(gone)] = step
         last[rows(self._present)], died[rows(self._present)] = last_step, False
 
-        young, parents = (_joined([family[side] for family in self.families]) for side in (0, 1))
+        young, parents = self.young_and_parents()
         counted = np.isin(young, tags)  # not those born in a step that was cut short
         young, parents = rows(young[counted]), rows(parents[counted])
         parent = np.full(tags.size, -1)
@@ -87,7 +100,7 @@ class RecordedPopulation(ArrayPopulation):
         }
 
 
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
+def joined(parts: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.empty(0, np.int64), *parts])
 
 

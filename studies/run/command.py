@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from ...agents.survey import Survey
 from ...ecology.errors import RuleError
 from ...ecology.limits import check_memory
 from ...ecology.scenario import Scenario, scale_text
@@ -22,14 +23,16 @@ from ...runs.engines import UNUSED_CLASSES, check_job, choose_engine, series_tab
 from ...runs.job import open_job
 from ...runs.job_size import check_size
 from ...runs.pools import DaskPool
+from ...runs.surveys import simulate_survey
 from ...runs.workers import Workers
+from . import field_data
 
 _ENGINE_WORDS = {"ipm": "the IPM", "agents": "agents", "mesa": "Mesa agents"}
 _BYTES_PER_ROW = 800  # some twenty columns, held as trajectories, as a table and while saving
 
 
 class Run(Result):
-    """`series` has a row for each replicate and step."""
+    """`series` has a row for each replicate and step; `individuals`, if asked for, for each one and year."""
 
     command = "run"
 
@@ -50,6 +53,11 @@ class Run(Result):
             if gone := summary["extinct"].get(name):
                 line += f"; extinct in {gone:,} of {len(end):,}" if len(end) > 1 else "; extinct"
             lines.append(line + ".")
+        if "individuals" in self.tables:
+            lines.append(
+                f"Saved {counted(len(self.individuals), 'row')} in the table of individuals; "
+                "`ipmtwin fit FOLDER` fits an IPM to them."
+            )
         return [*lines, self._how()]
 
     def _how(self) -> str:
@@ -112,15 +120,20 @@ def _unused_settings(scenario: Scenario, engine: str) -> Iterator[str]:
         yield UNUSED_CLASSES
 
 
-def _simulate_all(scenario: Scenario, engine: str, numbers: range, workers: Workers) -> Iterable[Trajectory]:
+def _simulate_all(
+    scenario: Scenario, engine: str, survey: Survey | None, numbers: range, workers: Workers
+) -> Iterable[Trajectory]:
     label = f"Running {_ENGINE_WORDS[engine]}"
+    one = (
+        partial(simulate_survey, scenario, engine, survey) if survey else partial(simulate, scenario, engine)
+    )
     if len(numbers) > 1 or isinstance(workers.pool, DaskPool):
-        return workers.map(label, partial(simulate, scenario, engine), numbers)
+        return workers.map(label, one, numbers)
     # A lone run stays in this process, where the bar can follow its steps.
     bar, steps = workers.bar, scenario.steps
     bar.begin(label, steps)
     try:
-        return [simulate(scenario, engine, numbers[0], lambda world, _: bar.show(label, world.step, steps))]
+        return [one(numbers[0], lambda world, _: bar.show(label, world.step, steps))]
     except RuleError as error:
         if engine != "ipm":
             error.args = (f"{label}: replicate {numbers[0]} failed: {error}",)
@@ -133,6 +146,9 @@ def run(
     engine: str | None = None,
     counts: FilePath | None = None,
     first_replicate: int = 0,
+    individuals: bool = False,
+    sample: int | None = None,
+    measurement_error: float | None = None,
     jobs: int | None = None,
     cluster: Any = None,
     out: FilePath | None = None,
@@ -145,30 +161,45 @@ def run(
             Mesa when there are `agent_classes`.
     counts: a file of yearly counts to draw over the plot of abundance.
     first_replicate: the number of the first replicate, to repeat one from a larger job.
+    individuals: also return `individuals`, a field study's table with a row for each individual and year.
+            It needs a species with one trait, and the default engine is then agents.
+    sample: mark only this many individuals a year, in each replicate and species. Implies `individuals`.
+    measurement_error: the SD of a normal error in each recorded size. Implies `individuals`.
     Other options are those of `load_scenario`. With `out`, the result is saved in that folder.
     """
     given = load_scenario(scenario, **options)
-    engine = choose_engine(given, engine, without=["lattice"])
+    recording = field_data.read_options(individuals, sample, measurement_error)
+    engine = (
+        field_data.choose_agents(given, engine)
+        if recording
+        else choose_engine(given, engine, without=["lattice"])
+    )
     check_whole("first_replicate", first_replicate, 0)
     overlay, notes = read_overlay(counts, given)
     notes += _unused_settings(given, engine)
     replicates = 1 if engine == "ipm" else given.replicates or 1
     check_size(given, engine, replicates, cluster)
     check_memory(replicates * (given.steps + 1) * _BYTES_PER_ROW, "Use fewer replicates or years.")
+    survey = field_data.plan_survey(given, recording, replicates) if recording else None
     numbers = range(first_replicate, first_replicate + replicates)
-    settings = {"engine": engine, "first_replicate": first_replicate}
+    settings = {"engine": engine, "first_replicate": first_replicate, **recording}
     with open_job("run", given, settings, jobs=jobs, cluster=cluster, out=out, progress=progress) as workers:
         check_job(given, engine, min(workers.count, replicates))
         settled = audited_grid(given) if engine == "ipm" else given
-        runs = dict(zip(numbers, _simulate_all(settled, engine, numbers, workers), strict=True))
+        runs = dict(zip(numbers, _simulate_all(settled, engine, survey, numbers, workers), strict=True))
     series = pd.concat([series_table(one, at) for at, one in runs.items()], ignore_index=True)
     stops = _stops(runs)
     extinct = {name: sum(one[name][-1] == 0 for one in runs.values()) for name in given.model.species_names}
+    tables, warnings = {"series": series, **overlay}, [*stops, *shared_warnings(settled, series)]
+    if survey:
+        tables["individuals"] = field_data.individuals_table(given.ipm_model, runs)
+        warnings += field_data.limit_warnings(runs, survey)
+        notes += field_data.species_left_out(given.ipm_model)
     return Run.of(
         settled,
         {**settings, "replicates": replicates, "extinct": extinct, "stopped": bool(stops)},
-        {"series": series, **overlay},
-        warnings=[*stops, *shared_warnings(settled, series)],
+        tables,
+        warnings=warnings,
         notes=notes,
         out=workers.destination,
     )

@@ -7,6 +7,7 @@ from .studies.run.command import run as run
 from .studies.mesh.command import mesh as mesh
 from .studies.analyse.command import analyse as analyse
 from .studies.viability.command import viability as viability
+from .studies.fit.command import fit as fit
 from .studies.sweep.command import sweep as sweep
 from .studies.calibrate.command import calibrate as calibrate
 from .studies.reproduce.command import reproduce as reproduce

@@ -18,7 +18,7 @@ POPULATION_NAMES = frozenset(
     | {"populationid", "populationname", "siteid", "sitename", "id", "unit", "plot", "series", "replicate"}
 )
 _DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
-_TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
+TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
 
 
 class Table:
@@ -139,7 +139,7 @@ class Table:
             if is_missing(cell) and not required:
                 cell = math.nan
             elif truth:
-                cell = _TRUTH.get(show(cell).casefold(), cell)
+                cell = TRUTH.get(show(cell).casefold(), cell)
             reading = number_readings(cell)
             if is_missing(cell):
                 raise InputError(f"{self.where(row.line)}: {self.names[column]!r} has no value. Fill it in.")

@@ -20,6 +20,7 @@ NAMES = [
     "mesh",
     "analyse",
     "viability",
+    "fit",
     "sweep",
     "calibrate",
     "reproduce",

@@ -122,8 +122,8 @@ def _tokens(text: str) -> Iterator[_Token]:
 class _Parser:
     """Precedence climbing."""
 
-    def __init__(self, text: str) -> None:
-        self.tokens = list(_tokens(text))[::-1]
+    def __init__(self, text: str, any_function: bool) -> None:
+        self.tokens, self.any_function = list(_tokens(text))[::-1], any_function
 
     def accept(self, sign: str) -> bool:
         found = self.tokens[-1][:2] == ("sign", sign)
@@ -186,7 +186,7 @@ class _Parser:
         return Number(_CONSTANTS[text]) if text in _CONSTANTS else Name(text)
 
     def call(self, function: str, depth: int) -> Call:
-        if function not in FUNCTIONS and function not in DENSITIES:
+        if not (self.any_function or function in FUNCTIONS or function in DENSITIES):
             raise InputError(f"unknown function {function[:40]!r}.")
         given: list[Node] = []
         keywords: list[tuple[str, Node]] = []
@@ -200,7 +200,8 @@ class _Parser:
             else:
                 given.append(self.expression(0, depth + 1))
         call = Call(function, tuple(given), tuple(keywords))
-        arguments(call)
+        if not self.any_function:
+            arguments(call)
         return call
 
 
@@ -209,11 +210,14 @@ def _too_deep() -> InputError:
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> Node:
-    """The tree of an R expression. The message of an InputError is written to follow a table and row."""
+def parse(text: str, any_function: bool = False) -> Node:
+    """The tree of an R expression. The message of an InputError is written to follow a table and row.
+
+    With `any_function`, the caller must check the calls.
+    """
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the formula is too long or too deeply nested: over {MAX_CHARACTERS:,} characters.")
-    parser = _Parser(text)
+    parser = _Parser(text, any_function)
     node = parser.expression(0, 0)
     if parser.tokens[-1].kind != "end":
         raise parser.unexpected("an operator")

@@ -3,10 +3,10 @@
 import re
 
 from ...wording import listed
+from ..python_text import LINE, docstring, number_text, quoted, statement
 from .flows import TRUNCATED
 from .identifiers import Identifiers
 from .nodes import product
-from .python_code import LINE, docstring, number_text, quoted, statement
 from .rules_code import Rules
 from .translation import Translation
 

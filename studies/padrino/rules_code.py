@@ -6,11 +6,12 @@ from dataclasses import replace
 from ...ecology.errors import InputError
 from ...ecology.species import Species, Trait
 from ...readers.padrino.formulas import Call, Node, Number, children
+from ..python_text import LINE, quoted, statement
 from .flows import Flow
 from .identifiers import Identifiers
 from .life_cycle import Birth, LifeCycle
 from .nodes import ONE, call, product, total
-from .python_code import LINE, Printer, quoted, statement
+from .python_code import Printer
 from .unified import Unified
 
 _DRAWS = {

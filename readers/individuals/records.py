@@ -1,0 +1,117 @@
+"""From a record for each individual and census to a row for each individual and year."""
+
+import numpy as np
+import pandas as pd
+
+from ...ecology.errors import InputError
+from ...ecology.scenario import Doubt
+from ..table import Table
+from .fates import DIED, EMPTY, GONE, LAST, LOST, RECRUIT, REPEATED, REVIVED, SURVIVED, UNMEASURED, lines_of
+
+_MOST_CLASHES = 0.02  # of the records. More mean that the id does not tell individuals apart
+
+
+def yearly_rows(records: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Each record becomes the year that it opens. A recruit's first also gives a row for the year before.
+
+    The index stays that of the records.
+    """
+    for role, words in (("id", "an id"), ("year", "a year")):
+        if (lacking := records[role].isna()).any():
+            raise InputError(
+                f"{table.source}: every record needs {words}. Fill in {lines_of(records, lacking)}."
+            )
+    censuses = np.unique(records["year"])
+    if not (np.diff(censuses) == 1).any():
+        shown = ", ".join(f"{year:.0f}" for year in censuses[:8])
+        raise InputError(
+            f"{table.source} has no two censuses a year apart ({shown}). If the model's step is longer than "
+            "a year, number the censuses 1, 2, 3. If a row already has next year's size, give --size-next."
+        )
+    repeated, clashing = _repeats(records, table)
+    rows = records[~repeated].sort_values(["id", "year"], kind="stable")
+    rows.loc[clashing[rows.index], ["size", "survival", "flowering", "young"]] = np.nan
+    rows["kind"] = _follow(rows, clashing[rows.index], censuses, table.notes)
+    first = rows[rows["kind"] != GONE].drop_duplicates("id")
+    new = first[np.isin(first["year"] - 1, censuses) & first["size"].notna()]
+    recruits = new.assign(year=new["year"] - 1, size_next=new["size"], kind=RECRUIT)
+    recruits[["size", "survival", "flowering", "young"]] = np.nan
+    rows.loc[rows["kind"] == LAST, ["flowering", "young"]] = np.nan  # their recruits were not counted
+    rows["parent_size"] = np.nan
+    left_out = records[repeated].assign(kind=REPEATED, young=np.nan)
+    return pd.concat([rows, left_out, recruits]).sort_values("line", kind="stable")
+
+
+def _repeats(records: pd.DataFrame, table: Table) -> tuple[pd.Series, pd.Series]:
+    """All but the first record of an individual and year; and those that disagree with another such."""
+    place = ["id", "year"]
+    repeated = records.duplicated(place)
+    differs = repeated & ~records.duplicated([*place, "size", "survival", "flowering", "young"])
+    clashing = differs.groupby([records["id"], records["year"]]).transform("any")
+    if differs.sum() > max(_MOST_CLASHES * len(records), 1):
+        one = records[differs].iloc[0]
+        same = (records["id"] == one["id"]) & (records["year"] == one["year"])
+        raise InputError(
+            f"{table.source}: {int(differs.sum()):,} records repeat an id within a year, as {one['id']!r} "
+            "does "
+            f"in {one['year']:.0f} ({lines_of(records, same)}). Keep one census a year. If ids start again "
+            "in each plot, give --id for both columns. If a row has next year's size, give --size-next."
+        )
+    if clashing.any():
+        table.notes.append(
+            Doubt(
+                "Records of one individual and year disagree, so its size there is taken as missing: "
+                f"{lines_of(records, clashing)}."
+            )
+        )
+    return repeated, clashing
+
+
+def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Set each record's survival and next size, and return its kind. `seen` are alive, though unmeasured."""
+    ids, year, said = rows["id"], rows["year"], rows["survival"].copy()
+    _blank_final_zeros(rows, notes)
+    measured = rows["size"].notna()
+    # The column tells either whether it is alive now, or whether it will be. Only the first has no size at 0.
+    looks_ahead = ((said == 0) & measured).sum() > ((said == 0) & ~measured).sum()
+    if said.notna().any():
+        meaning = "survival to the next census" if looks_ahead else "being alive at this census"
+        notes.append(f"Read the column of survival as {meaning}.")
+    dead_now = (said == 0) & (not looks_ahead)
+    alive = (measured | seen | (said == 1)) & ~dead_now
+    last_alive = year.where(alive).groupby(ids).transform("max")
+    follows = (ids.shift(-1) == ids) & (year.shift(-1) == year + 1)
+    rows["size_next"] = rows["size"].where(alive).shift(-1).where(follows)
+    lives = (last_alive > year) | ((said == 1) & looks_ahead)
+    dies = (said == 0) if looks_ahead else dead_now.shift(-1, fill_value=False) & follows
+    # Where deaths are written down, one that merely vanishes may have been lost.
+    vanishes = ~lives & ~dies & (dies.sum() < 0.5 * (alive & ~lives & np.isin(year + 1, censuses)).sum())
+    rows["survival"] = np.select([lives, dies | vanishes], [1.0, 0.0], np.nan)
+    cases = [
+        ~alive & ~(last_alive > year) & ~(dead_now & measured),
+        (dies & (last_alive > year)) | (dead_now & measured),
+        ~measured,
+        ~np.isin(year + 1, censuses),
+        rows["size_next"].notna(),
+        lives,
+        dies | vanishes,
+    ]
+    kinds = np.select(cases, [GONE, REVIVED, EMPTY, LAST, SURVIVED, UNMEASURED, DIED], LOST)
+    if (revived := pd.Series(kinds == REVIVED, rows.index)).any():
+        notes.append(
+            Doubt(f"Left out those who are called dead and yet were measured: {lines_of(rows, revived)}.")
+        )
+    if (vanishes & (kinds == DIED)).any():
+        notes.append("Those who are missing from a census and all later ones are taken as dead.")
+    return kinds
+
+
+def _blank_final_zeros(rows: pd.DataFrame, notes: list[str]) -> None:
+    """A size of 0 that nobody ever grows from, among positive sizes, marks a death."""
+    zero = rows["size"] == 0
+    last_positive = rows["year"].where(rows["size"] > 0).groupby(rows["id"]).transform("max")
+    first_positive = rows["year"].where(rows["size"] > 0).groupby(rows["id"]).transform("min")
+    between = zero & (rows["year"] < last_positive) & (rows["year"] > first_positive)
+    if zero.any() and not (rows["size"] < 0).any() and between.sum() <= _MOST_CLASHES * zero.sum():
+        rows.loc[zero, "size"] = np.nan
+        notes.append(f"Took a size of 0 as absence: {lines_of(rows, zero)}.")

@@ -49,11 +49,17 @@ def test_columns_are_found_by_the_names_that_people_use(names):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda t: t.assign(mass=1.5, mass_next=2.5), "several columns could hold the size.*'size', 'mass' with --size"),
+        (
+            lambda t: t.assign(mass=1.5, mass_next=2.5),
+            "several columns could hold the size.*'size', 'mass' with --size",
+        ),
         (lambda t: t.assign(fruits=3), "'seeds', 'fruits' with --young"),
         (lambda t: t.rename(columns={"size": "a", "size_next": "b"}), "no column seems to hold the size"),
         (lambda t: t.rename(columns={"size_next": "b"}), "--size-next.*--id and --year"),
-        (lambda t: t.assign(survival=t["survival"].replace(0, 2)), r"line \d+: 'survival' is '2'. Write 1 or 0"),
+        (
+            lambda t: t.assign(survival=t["survival"].replace(0, 2)),
+            r"line \d+: 'survival' is '2'. Write 1 or 0",
+        ),
         (lambda t: t.assign(seeds=-t["seeds"]), "cannot be negative"),
         (lambda t: t.assign(species=np.where(t.index % 2, "a", "b")), 'several species.*--where "species=b"'),
     ],
@@ -88,12 +94,18 @@ def test_every_row_is_accounted_for():
     assert list(found.rows["flowering"][[0, 1, 3, 4]]) == [1, 0, 1, 1]
     assert found.rows["young"][1] == 0
     notes = " ".join(found.notes)
-    for said in ("have a next size: line 9", "without flowering.*line 6", "as survival: line 10", "-999.*line 13"):
+    for said in (
+        "have a next size: line 9",
+        "without flowering.*line 6",
+        "as survival: line 10",
+        "-999.*line 13",
+    ):
         assert pd.Series([notes]).str.contains(said).item(), said
 
 
 @pytest.mark.parametrize(
-    ("name", "lived", "died"), [("status", "Alive", "DEAD"), ("dead", "0", "1"), ("died", "no", "yes"), ("dead", "alive", "dead")]
+    ("name", "lived", "died"),
+    [("status", "Alive", "DEAD"), ("dead", "0", "1"), ("died", "no", "yes"), ("dead", "alive", "dead")],
 )
 def test_survival_is_read_however_it_is_said(name, lived, died):
     found = read(f"size size_next {name}\n1.5 2.5 {lived}\n1.5 NA {died}\n1.6 NA {died}\n")
@@ -104,7 +116,10 @@ def test_clones_in_the_manner_of_ipmpack_need_a_choice():
     table = "size sizeNext surv offspringNext\n3.5 4.5 1 NA\n4.5 2.5 NA clonal\nNA 1.5 NA sexual\n"
     with pytest.raises(InputError, match=r"line 3 .*--unknown-fate"):
         read(table)
-    assert list(read(table, unknown_fate="recruit").rows.loc[1, ["kind", "parent_size"]]) == [fates.RECRUIT, 4.5]
+    assert list(read(table, unknown_fate="recruit").rows.loc[1, ["kind", "parent_size"]]) == [
+        fates.RECRUIT,
+        4.5,
+    ]
     assert read(table, unknown_fate="omit").followed.sum() == 1
 
 
@@ -157,7 +172,9 @@ def test_gaps_in_records_are_neither_deaths_nor_births():
 
 def test_ids_that_start_again_in_each_plot_need_both_columns():
     records, _ = followed_plants(15, 3)
-    both = pd.concat([records.assign(plot="A"), records.assign(plot="B", size=records["size"] + 1)], ignore_index=True)
+    both = pd.concat(
+        [records.assign(plot="A"), records.assign(plot="B", size=records["size"] + 1)], ignore_index=True
+    )
     with pytest.raises(InputError, match="give --id for both"):
         read(both)
     assert read(both, id=["plot", "id"]).followed.sum() == 2 * read(records).followed.sum()
@@ -203,8 +220,10 @@ def test_a_formula_that_is_not_understood_says_why(text, message):
 
 ARITHMETIC = st.recursive(
     st.sampled_from(["a", "2", "0.5"]),
-    lambda inner: st.builds("({} {} {})".format, inner, st.sampled_from("+-*/"), inner)
-    | st.builds(str.format, st.sampled_from(["(-{})", "({}^2)", "abs({})"]), inner),
+    lambda inner: (
+        st.builds("({} {} {})".format, inner, st.sampled_from("+-*/"), inner)
+        | st.builds(str.format, st.sampled_from(["(-{})", "({}^2)", "abs({})"]), inner)
+    ),
     max_leaves=6,
 )
 

@@ -74,7 +74,8 @@ def error_budget(
             replace(file, held=beyond == "hold" or file.needs_holding != ""), _too_few_recruits(file)
         )
     try:
-        found, why_held = converge(file, beyond, workers.bar)
+        with np.errstate(all="ignore"):  # far beyond the data, rates may overflow
+            found, why_held = converge(file, beyond, workers.bar)
         reading, cause = found.on_grid(grid if given else USUAL_GRID)
     except (RuleError, NotApplicable, Outgrown) as error:
         advice = " Try --beyond hold." if beyond == "extend" else ""

@@ -33,6 +33,7 @@ from .model_file import SPECIES, ModelFile, model_from
 USUAL_GRID = "100:midpoint:none"
 LAMBDA, STOCHASTIC = (SPECIES, "lambda"), (SPECIES, "stochastic_lambda")
 MOST_BEYOND = 0.5  # of λ's elasticity. With more, the regressions' tails would be the answer
+_SURELY_BEYOND, _ROUGH_CELLS = 0.9, 300
 _MOST_DENSE = 1500  # cells
 _QUICK_ERROR = 1e-4
 
@@ -140,21 +141,27 @@ def converge(file: ModelFile, beyond: str | None, bar: Bar) -> tuple[Converged, 
             f"--beyond extend cannot be: {partial} has no value at some sizes. Give --beyond hold."
         )
     why = f"{partial} has no value at some sizes" if partial else ""
-    if beyond != "hold" and not partial:
+    if beyond == "extend":
+        return Converged.of(file, bar), ""
+    if beyond is None and not partial:
         try:
-            found = Converged.of(file, bar)
-            share = found.shares_outside(*file.followed)[1]
-            if beyond == "extend" or share <= MOST_BEYOND:
-                return found, ""
-            why = (
-                f"extended, they give λ = {found.growth.rate:.4g}, and {share:.0%} of that rests on such "
-                "sizes"
-            )
+            if (share := _rough_share_beyond(file)) <= _SURELY_BEYOND:
+                found = Converged.of(file, bar)
+                if (share := found.shares_outside(*file.followed)[1]) <= MOST_BEYOND:
+                    return found, ""
+            why = f"{share:.0%} of λ's elasticity would then lie there"
         except (RuleError, NotApplicable, Outgrown):
-            if beyond == "extend":
-                raise
-            why = "extended, they give no λ that is free of the grid's edge"
+            why = "they would give no λ that is free of the grid's edge"
     return Converged.of(replace(file, held=True), bar), why if beyond is None else ""
+
+
+def _rough_share_beyond(file: ModelFile) -> float:
+    """It spares a long search for a range that holds individuals who grow for ever."""
+    (low, high), code = file.trait_range, file.code()
+    grid = Grid((_ROUGH_CELLS,), "bins", "pile", (((3 * low - high) / 2, (3 * high - low) / 2),))
+    found = growth(*Ipm(code, grid).parts().kernel)
+    inside = _cells(code, grid)[1][0].mesh.share_within(0, *file.followed)
+    return float((1 - inside) @ (found.stable * found.known_value))
 
 
 class StochasticGrowth(NamedTuple):

@@ -76,7 +76,7 @@ def error_budget(
     try:
         with np.errstate(all="ignore"):  # far beyond the data, rates may overflow
             found, why_held = converge(file, beyond, workers.bar)
-        reading, cause = found.on_grid(grid if given else USUAL_GRID)
+        reading, cause = found.on_grid(grid if given else USUAL_GRID.format(*file.trait_range))
     except (RuleError, NotApplicable, Outgrown) as error:
         advice = " Try --beyond hold." if beyond == "extend" else ""
         return _withheld(replace(file, held=beyond != "extend"), f"{error}{advice}")
@@ -92,9 +92,7 @@ def error_budget(
     _sample(budget, ipm, bool(given), resamples, seed, workers)
     whose = "your grid" if given else "the usual grid"
     budget.summary["mesh"] = {
-        "grid": grid_text(
-            {SPECIES: replace(reading.grids[SPECIES], ranges=tuple(reading.populations[0].mesh.ranges))}
-        ),
+        "grid": grid_text(reading.grids),
         "given": bool(given),
         "lambda": coarse,
         "converged_lambda": converged,

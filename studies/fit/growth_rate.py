@@ -30,7 +30,7 @@ from ...runs.progress import Bar
 from ..viability.branching import contribution
 from .model_file import SPECIES, ModelFile, model_from
 
-USUAL_GRID = "100:midpoint:none"
+USUAL_GRID = "100@{!r}..{!r}:midpoint:none"
 LAMBDA, STOCHASTIC = (SPECIES, "lambda"), (SPECIES, "stochastic_lambda")
 MOST_BEYOND = 0.5  # of λ's elasticity. With more, the regressions' tails would be the answer
 _SURELY_BEYOND, _ROUGH_CELLS = 0.9, 300

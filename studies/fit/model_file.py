@@ -114,7 +114,7 @@ class ModelFile:
         head.append(f"from ipmtwin import {', '.join(imported)}")
         if len(head[-1]) > LINE:
             head[-1] = "\n".join(["from ipmtwin import (", *(f"    {name}," for name in imported), ")"])
-        if "SMALLEST" in "".join(blocks):
+        if self._clips:
             low, high = map(_rounded, self.followed)
             head.append(f"SMALLEST, LARGEST = {low}, {high}  # the sizes that were followed")
         return "\n\n".join(head) + "\n\n\n" + body + "\n"
@@ -188,11 +188,10 @@ class ModelFile:
 
     def _species(self, rules: list[str]) -> str:
         low, high = map(number_text, self.trait_range)
-        sizes = self.data.rows["size"][self.data.followed]
-        lines = [
-            quoted(SPECIES) + ",",
-            f'[Trait("size", {low}, {high})],  # the sizes seen, and a tenth more at each end',
-        ]
+        trait = f'[Trait("size", {low}, {high})],  # the sizes seen, and a tenth more at each end'
+        if self._clips:  # a grid has cell edges at the ends of this range, and so on the rules' corners
+            trait = '[Trait("size", SMALLEST, LARGEST)],  # the default grid widens this as it needs'
+        sizes, lines = self.data.rows["size"][self.data.followed], [quoted(SPECIES) + ",", trait]
         lines += [f"{name}={name}," for name in rules]
         lines += [f"births={quoted(self.design.births)},"] if self.design.has_recruits else []
         start = f"Normal({_rounded(sizes.mean(), 5)}, {_rounded(sizes.std(), 5)})"
@@ -220,6 +219,10 @@ class ModelFile:
         """Those that the rules read, in their order."""
         code = "\n".join(line for _, lines in self._rules(False) for line in lines)
         return list(dict.fromkeys(re.findall(r"\bp\.(\w+)", code)))
+
+    @property
+    def _clips(self) -> bool:
+        return any("SMALLEST" in lines[0] for _, lines in self._rules(False))
 
     @property
     def _yearly(self) -> list[str]:

@@ -144,8 +144,8 @@ def in_order(found):
     return rows[["id", "year", "kind", *VALUES]].reset_index(drop=True)
 
 
-@settings(max_examples=25)
-@given(st.integers(0, 10_000), st.sampled_from(["absent", "blank", "zero", "status", "ahead"]))
+@settings(max_examples=30)
+@given(st.integers(0, 10_000), st.sampled_from(["absent", "blank", "zero", "status", "ahead", "every year"]))
 def test_records_give_the_rows_that_were_lived(seed, deaths):
     records, rows = followed_plants(15, 4, seed)
     dead = rows.loc[rows["survival"] == 0, ["id", "year"]].assign(year=lambda dead: dead["year"] + 1)
@@ -153,6 +153,8 @@ def test_records_give_the_rows_that_were_lived(seed, deaths):
         records = records.merge(rows[["id", "year", "survival"]], how="left")
     elif deaths == "status":
         records = pd.concat([records.assign(status="alive"), dead.assign(status="dead")])
+    elif deaths == "every year":
+        records = records.pivot(index="id", columns="year").stack(future_stack=True).reset_index()
     elif deaths != "absent":
         records = pd.concat([records, dead.assign(size=0.0 if deaths == "zero" else np.nan)])
     found = read(records.sample(frac=1, random_state=seed).reset_index(drop=True))

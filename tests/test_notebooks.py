@@ -21,8 +21,8 @@ def verdicts(notebook):
     return re.findall(r"(?m)^(?:Verdict: )?(agree|differ|inconclusive)\b", "\n".join(texts))
 
 
-def test_there_are_six_lessons():
-    assert [path.name[0] for path in NOTEBOOKS] == list("123456")
+def test_there_are_seven_lessons():
+    assert [path.name[0] for path in NOTEBOOKS] == list("1234567")
 
 
 @each_notebook

@@ -6,7 +6,19 @@ import pandas as pd
 from ...ecology.errors import InputError
 from ...ecology.scenario import Doubt
 from ..table import Table
-from .fates import DIED, EMPTY, GONE, LAST, LOST, RECRUIT, REPEATED, REVIVED, SURVIVED, UNMEASURED, lines_of
+from .fates import (
+    DIED,
+    GONE,
+    LAST,
+    LOST,
+    RECRUIT,
+    REPEATED,
+    REVIVED,
+    SIZELESS,
+    SURVIVED,
+    UNMEASURED,
+    lines_of,
+)
 
 _MOST_CLASHES = 0.02  # of the records. More mean that the id does not tell individuals apart
 
@@ -33,7 +45,7 @@ def yearly_rows(records: pd.DataFrame, table: Table) -> pd.DataFrame:
     rows.loc[clashing[rows.index], ["size", "survival", "flowering", "young"]] = np.nan
     rows["kind"] = _follow(rows, clashing[rows.index], censuses, table.notes)
     first = rows[rows["kind"] != GONE].drop_duplicates("id")
-    new = first[np.isin(first["year"] - 1, censuses) & first["size"].notna()]
+    new = first[np.isin(first["year"] - 1, censuses)]
     recruits = new.assign(year=new["year"] - 1, size_next=new["size"], kind=RECRUIT)
     recruits[["size", "survival", "flowering", "young"]] = np.nan
     rows.loc[rows["kind"] == LAST, ["flowering", "young"]] = np.nan  # their recruits were not counted
@@ -78,8 +90,9 @@ def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: li
         meaning = "survival to the next census" if looks_ahead else "being alive at this census"
         notes.append(f"Read the column of survival as {meaning}.")
     dead_now = (said == 0) & (not looks_ahead)
-    alive = (measured | seen | (said == 1)) & ~dead_now
+    alive = (measured | seen | (said == 1) | (rows["flowering"] > 0) | (rows["young"] > 0)) & ~dead_now
     last_alive = year.where(alive).groupby(ids).transform("max")
+    first_alive = year.where(alive).groupby(ids).transform("min")
     follows = (ids.shift(-1) == ids) & (year.shift(-1) == year + 1)
     rows["size_next"] = rows["size"].where(alive).shift(-1).where(follows)
     lives = (last_alive > year) | ((said == 1) & looks_ahead)
@@ -88,7 +101,7 @@ def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: li
     vanishes = ~lives & ~dies & (dies.sum() < 0.5 * (alive & ~lives & np.isin(year + 1, censuses)).sum())
     rows["survival"] = np.select([lives, dies | vanishes], [1.0, 0.0], np.nan)
     cases = [
-        ~alive & ~(last_alive > year) & ~(dead_now & measured),
+        ~year.between(first_alive, last_alive) & ~(dead_now & measured),
         (dies & (last_alive > year)) | (dead_now & measured),
         ~measured,
         ~np.isin(year + 1, censuses),
@@ -96,7 +109,7 @@ def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: li
         lives,
         dies | vanishes,
     ]
-    kinds = np.select(cases, [GONE, REVIVED, EMPTY, LAST, SURVIVED, UNMEASURED, DIED], LOST)
+    kinds = np.select(cases, [GONE, REVIVED, SIZELESS, LAST, SURVIVED, UNMEASURED, DIED], LOST)
     if (revived := pd.Series(kinds == REVIVED, rows.index)).any():
         notes.append(
             Doubt(f"Left out those who are called dead and yet were measured: {lines_of(rows, revived)}.")

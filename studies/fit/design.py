@@ -172,7 +172,7 @@ def design_for(
     if spread == "size" or "growth_sd" in formulas:
         plan.add("growth_sd", "spread", rows["size_next"], plan.rates["growth"].used)
     bred, young = _add_reproduction(plan, births, family)
-    if recruits.sum() >= FEWEST_RECRUITS:
+    if rows["size_next"][recruits].count() >= FEWEST_RECRUITS:
         with_parents = rows["parent_size"][recruits].notna().mean() >= _MOSTLY
         plan.add("recruit_size", "normal", rows["size_next"], recruits, with_parents)
     establishment = plan.terms("establishment", "1")

@@ -12,6 +12,7 @@ from ...estimates import CONFIDENCE
 from ...ipm.grid import grid_text, read_grids
 from ...ipm.long_run.resolvent import NotApplicable
 from ...runs.workers import Workers
+from ...wording import percent
 from .bootstrap import Resampling, error_at_the_ends, individual_of, intervals
 from .design import RECRUITMENT
 from .growth_rate import (
@@ -187,7 +188,8 @@ def _extrapolation(budget: Budget, found: Converged, why_held: str) -> None:
     share, elasticity = found.shares_outside(low, high)
     budget.summary["beyond"] = {"held": found.file.held, "share": share, "elasticity": elasticity}
     where = (
-        f"{share:.0%} of the stable population and {elasticity:.0%} of λ's elasticity lie outside the sizes "
+        f"{percent(share)} of the stable population and {percent(elasticity)} of λ's elasticity lie outside "
+        "the sizes "
         "that "
         f"were followed, {low:.4g} to {high:.4g}."
     )

@@ -84,7 +84,7 @@ def _mesh(mesh: Mapping[str, Any], has_interval: bool) -> str:
 
 
 def _model(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield f"Fitted to {summary['source']}, and written as model.py. Size is {summary['size_words']}."
+    yield f"Fitted to {summary['source']}. Size is {summary['size_words']}. The result's model.py has:"
     for rate in summary["rates"].values():
         yield f"  {rate['formula']}  ({_FAMILIES[rate['family']]}, {rate['rows']:,} rows)"
     if (ratio := summary["establishment"]) is not None:

@@ -62,8 +62,7 @@ def main():
         print(
             f"{model}, {fits['rows'].median():,.0f} rows: λ is {truth:.4f}, and its estimates average "
             f"{fits['lambda'].mean():.4f}. Covered {covered[-1]} of {len(fits)}; the interval was too high "
-            "in "
-            f"{(fits['low'] > truth).sum()}, too low in {(fits['high'] < truth).sum()}, and "
+            f"in {(fits['low'] > truth).sum()}, too low in {(fits['high'] < truth).sum()}, and "
             f"±{(fits['high'] - fits['low']).median() / 2:.3f} at the median."
         )
         for name, value in true_parameters(model).items():

@@ -39,7 +39,7 @@ def test_a_grid_of_ones_own_is_judged_against_the_sample():
     result = ipmtwin.fit(PLANTS, grid="60@0.5..3:midpoint:none", bootstrap=0, births="survivors")
     by_hand = lambda_by_hand(values_of(result), births="survivors", low=0.5, high=3, cells=60)
     assert result.summary["lambda"] == pytest.approx(by_hand, abs=1e-7)
-    assert "grow past its range. That matters." in str(result)
+    assert "grow outside its range. That matters." in str(result)
 
 
 def test_a_resample_is_a_fit_to_individuals_drawn_with_all_their_years():

@@ -116,6 +116,44 @@ def test_the_table_shows_how_births_and_survival_combine(kind):
     assert found == pytest.approx([at_risk["survival"].mean(), may_breed["flowering"].mean()])
 
 
+def blank_for(plants, column, rows):
+    return plants.assign(**{column: plants[column].mask(rows)})
+
+
+@pytest.mark.parametrize("kind", ["independent", "fatal"])
+@pytest.mark.parametrize("habit", ["no zeros", "only seeds", "no survival"])
+def test_blanks_for_what_did_not_happen_change_nothing(kind, habit):
+    plants = with_births(kind)
+    plants = plants.assign(seeds=plants["seeds"] + plants["flowering"])  # so that every flower shows
+    barren = plants["flowering"] == 0
+    written = {
+        "no zeros": blank_for(blank_for(plants, "seeds", barren), "flowering", barren),
+        "only seeds": blank_for(plants, "seeds", barren).drop(columns="flowering"),
+        "no survival": blank_for(
+            plants, "survival", (plants["survival"] == 0) & ~(barren & (kind == "fatal"))
+        ),
+    }
+    result = ipmtwin.fit(written[habit])
+    assert result.summary["births"] == kind
+    assert values_of(result) == pytest.approx(values_of(ipmtwin.fit(plants)))
+
+
+def test_a_year_whose_recruits_were_not_counted_is_named():
+    plants = marked_plants(600, years=3)
+    assert warned(
+        ipmtwin.fit(plants[plants["size"].notna() | (plants["year"] != 2001)]), "young of 2001 gave no"
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [("size", "'size' does not vary"), ("size_next", "were a copy")]
+)
+def test_sizes_that_hold_no_growth_are_refused(column, message):
+    same = PLANTS["size"] * 0 + 5 if column == "size" else PLANTS["size"].where(PLANTS["survival"] == 1)
+    with pytest.raises(InputError, match=message):
+        ipmtwin.fit(PLANTS.assign(**{column: same}))
+
+
 def grown_by(noise):
     return PLANTS.assign(
         size_next=PLANTS["size_next"].where(~OLD | (PLANTS["survival"] == 0), PLANTS["size"] + noise)

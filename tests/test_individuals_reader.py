@@ -1,6 +1,7 @@
 """Tables of marked individuals: which columns are taken, and what becomes of each row."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from marked_plants import followed_plants, marked_plants
 
 from ipmtwin import InputError
+from ipmtwin.ecology.scenario import Doubt
 from ipmtwin.readers.individuals import fates
 from ipmtwin.readers.individuals.columns import Chosen
 from ipmtwin.readers.individuals.table import read_individuals
@@ -241,3 +243,62 @@ def test_a_term_means_the_same_as_numbers_and_as_python(text):
         return
     assert evaluate(node, {"a": a}) == pytest.approx(expected)
     assert eval(written(node, {"a": "a"}, python=True)) == pytest.approx(expected)
+
+
+def doubts(found):
+    return " ".join(note for note in found.notes if isinstance(note, Doubt))
+
+
+RECORDS, YEARS = followed_plants(300)
+OTHER_PLOT = RECORDS.assign(id="other " + RECORDS["id"])
+DEATHS = YEARS.loc[YEARS["survival"] == 0, ["id", "year"]].assign(
+    year=lambda dead: dead["year"] + 1, status="dead"
+)
+
+
+@pytest.mark.parametrize(
+    ("parts", "doubt"),
+    [
+        ([RECORDS], "^$"),
+        ([YEARS], "^$"),
+        ([RECORDS, OTHER_PLOT.query("year > 2002")], "census of 2003, .* appeared.*a plot was added"),
+        ([RECORDS, OTHER_PLOT.query("year < 2004")], "census of 2004, .* vanished.*a plot was dropped"),
+        (
+            [RECORDS.assign(status="alive"), DEATHS.sample(frac=0.6, random_state=0)],
+            "no known fate.*too high",
+        ),
+        ([YEARS, YEARS.query("survival == 0")], "twice in one year.*exact copies"),
+        ([YEARS, YEARS.head(1).assign(id="typo", size=210)], f"far from nearly all.*line {len(YEARS) + 2}"),
+    ],
+)
+def test_a_table_that_may_mislead_is_doubted(parts, doubt):
+    assert re.search(doubt, doubts(read(pd.concat(parts, ignore_index=True))))
+
+
+def test_a_mistyped_year_is_no_census():
+    with pytest.raises(InputError, match=f"2006 has 1 of the records.*line {len(RECORDS) + 2}"):
+        read(pd.concat([RECORDS, RECORDS.tail(1).assign(year=2006)], ignore_index=True))
+
+
+NEW = YEARS["size"].isna()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        YEARS.assign(survival=YEARS["survival"].replace(0, np.nan)),
+        YEARS.assign(survival=YEARS["survival"].mask(NEW & (YEARS.index % 50 > 0), 1)),
+        YEARS.fillna({"size": 0, "size_next": 0, "survival": 1}),
+        YEARS.drop(columns="survival").assign(surveyed=1).fillna({"size": 0, "size_next": 0}),
+        pd.concat([RECORDS.assign(status="alive"), DEATHS.assign(size=2.0)], ignore_index=True),
+        pd.concat([RECORDS, RECORDS.query("year == 2005")[["id"]].assign(year=2006)], ignore_index=True),
+    ],
+    ids=["blank deaths", "recruits survive", "zeros", "surveyed", "the dead measured", "a year not visited"],
+)
+def test_other_habits_of_writing_give_the_same_rows(table):
+    pd.testing.assert_frame_equal(in_order(read(table)), in_order(read(YEARS)))
+
+
+def test_a_size_is_not_paired_with_another_measure():
+    with pytest.raises(InputError, match="'girth' a year later"):
+        read(YEARS.assign(girth=2.5), size="girth")

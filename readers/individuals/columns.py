@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...ecology.errors import InputError
+from ...ecology.scenario import Doubt
 from ..cells import words
 from ..table import Table
 from .values import is_yes_or_no
@@ -15,7 +16,7 @@ from .values import is_yes_or_no
 _SIZE = re.compile(
     r"(log|ln|sqrt)?(size|mass|weight|length|height|diam(eter)?|dbh|area|width|volume|biomass|leaves|svl|z)"
 )
-_SURVIVAL = re.compile(r"surv\w*|alive|live[ds]?|fate|status")
+_SURVIVAL = re.compile(r"surv(?!ey)\w*|alive|live[ds]?|fate|status")
 _DEATH = re.compile(r"dead|die[ds]?|death|mort\w*")
 _FLOWERING = re.compile(r"flower\w*|fl|repr\w*|bred|breed\w*|bolt\w*|fec\w*|fertile|pregnant")
 _YOUNG = re.compile(
@@ -148,12 +149,16 @@ class _Picker:
         if first is None:
             candidates = self.alike(second, later=False) if second is not None else []
             first = self.take(table.only(candidates or self._size_candidates(), "size", "--size"))
-        if chosen.size_next is None:
-            others = self.alike(first, later=True) or [
-                one for one in self._sized() if self.names[one].time == math.inf
-            ]
-            if others:
-                second = self.take(table.only(others, "next size", "--size-next"))
+        if chosen.size_next is None and (others := self.alike(first, later=True)):
+            second = self.take(table.only(others, "next size", "--size-next"))
+        elif chosen.size_next is None and (
+            others := [one for one in self._sized() if self.names[one].time == math.inf]
+        ):
+            raise InputError(
+                f"{table.where(table.header.line)}: no column seems to hold {table.names[first]!r} a year "
+                f"later. If one of {table.listed(others)} does, name it with --size-next. If a row is one "
+                "census, give --size-next none."
+            )
         return first, second
 
     def _sized(self) -> list[int]:
@@ -212,7 +217,27 @@ class _Picker:
         ]:
             advice = "; repeat it to multiply several, as stems by heads"
             found.young = [table.only(counts, "number of young, seeds or flowers", "--young", advice)]
+        self.note_late_breeding(found)
         return found
+
+    def note_late_breeding(self, found: Columns) -> None:
+        """As with `seeds_t1` beside `size_t` and `size_t1`."""
+        if found.size_next is None or self.names[found.size].time == (
+            later := self.names[found.size_next].time
+        ):
+            return
+        taken = [
+            one
+            for one in (found.flowering, *found.young)
+            if one is not None and self.names[one].stem != ("fec",)
+        ]
+        if late := [one for one in taken if self.names[one].time == later]:
+            self.table.notes.append(
+                Doubt(
+                    f"By its name, {self.table.listed(late)} belongs to the second census. It is taken as "
+                    "the breeding that gave that census its recruits."
+                )
+            )
 
 
 def pick_columns(table: Table, chosen: Chosen) -> Columns:

@@ -27,7 +27,6 @@ USES = {
 FOLLOWED = (SURVIVED, DIED, UNMEASURED, LOST)  # they have a first size, and can be believed
 UNKNOWN_FATES = ("survived", "recruit", "omit")
 _OFFSPRING_WORDS = ("clon", "ramet", "offspring", "recruit", "daughter", "asexual")
-_STRAYS = 0.1  # of those who did not flower. If more have young, the column means something else
 
 
 def lines_of(rows: pd.DataFrame, which: pd.Series) -> str:
@@ -39,9 +38,11 @@ def blank_zeros(rows: pd.DataFrame, notes: list[str]) -> None:
     if (rows[["size", "size_next"]] < 0).any(axis=None):
         return
     dead = (rows["size_next"] == 0) & (rows["survival"] == 0)
-    if rows["survival"].isna().all() and not (rows["size"] == 0).any():
+    if rows["survival"].isna().all() and not ((rows["size"] == 0).any() and rows["size_next"].isna().any()):
         dead = rows["size_next"] == 0
-    new = (rows["size"] == 0) & rows["survival"].isna() & rows["survival"].notna().any()
+    is_a_size = ((rows["size_next"] == 0) & ~dead).any()  # as the logarithm of one leaf is
+    new = (rows["size"] == 0) & (rows["survival"].isna() & rows["survival"].notna().any() | (not is_a_size))
+    new &= not (new & rows["size_next"].isna()).any()
     for column, zero, whose in (
         ("size_next", dead, "next size of the dead"),
         ("size", new, "first size of recruits"),
@@ -57,15 +58,25 @@ def kinds_of(rows: pd.DataFrame, table: Table, has_survival: bool, unknown_fate:
     if not has_survival:
         rows["survival"] = second.astype(float).where(first)
         notes.append("There is no column of survival, so those with no next size are taken as dead.")
+    elif not (rows["survival"] == 0).any() and (blank := first & ~second & rows["survival"].isna()).any():
+        rows.loc[blank, "survival"] = 0.0
+        lines = lines_of(rows, blank)
+        notes.append(
+            Doubt(f"Survival is never 0, so a blank with no next size is taken as a death: {lines}.")
+        )
     lived, died, unsaid = rows["survival"] == 1, rows["survival"] == 0, rows["survival"].isna()
     arrived = ~first & second & ~_was_alive(rows)
     new = arrived & unsaid
-    if not new.any() and arrived.any():
-        new = arrived
-        notes.append(
+    if (others := arrived & ~unsaid).sum() > new.sum():
+        text = (
             "Took rows with only a next size as recruits, though they have a survival: "
-            f"{lines_of(rows, new)}."
+            f"{lines_of(rows, others)}."
         )
+        notes.append(Doubt(text) if new.any() else text)
+        new = arrived
+    elif others.any():
+        lines = lines_of(rows, others)
+        notes.append(f"Left out rows with a survival but no first size. A recruit has neither: {lines}.")
     doubtful = first & second & unsaid
     choice = _unknown_fate(rows, doubtful, table, unknown_fate) if doubtful.any() else "survived"
     kind = {"survived": SURVIVED, "recruit": RECRUIT, "omit": OMITTED}[choice]
@@ -99,9 +110,8 @@ def _unknown_fate(rows: pd.DataFrame, doubtful: pd.Series, table: Table, given: 
             raise InputError(
                 f"{table.source}: {lines} have two sizes but no survival, and {table.names[column]!r} calls "
                 f"them {said[0][:60]!r}. Choose with --unknown-fate: `recruit` counts them among the "
-                "recruits, "
-                "with the first size as their parent's; `omit` leaves them out; `survived` takes them as "
-                "survivors."
+                "recruits, with the first size as their parent's; `omit` leaves them out; `survived` takes "
+                "them as survivors."
             )
     if given is None:
         table.notes.append(
@@ -115,32 +125,6 @@ def _unknown_fate(rows: pd.DataFrame, doubtful: pd.Series, table: Table, given: 
             )
         )
     return given or "survived"
-
-
-def flowering_is_credible(rows: pd.DataFrame) -> bool:
-    barren = rows["flowering"] == 0
-    strays = (barren & (rows["young"] > 0)).sum()
-    return bool(strays <= max(_STRAYS * barren.sum(), 2))
-
-
-def reconcile_breeding(rows: pd.DataFrame, notes: list[str]) -> None:
-    """Young prove that their parent bred, and one that did not breed has none."""
-    fruitful = rows["young"] > 0
-    if (strays := fruitful & (rows["flowering"] == 0)).any():
-        notes.append(
-            Doubt(
-                "Some have young without flowering, and are taken to have flowered: "
-                f"{lines_of(rows, strays)}."
-            )
-        )
-    rows.loc[fruitful, "flowering"] = 1.0
-    rows.loc[rows["flowering"] == 0, "young"] = 0.0
-
-
-def blanks_mean_none(rows: pd.DataFrame) -> bool:
-    """Whether young were written down only for those that had some."""
-    young = rows["young"][rows["survival"] == 1]
-    return bool(young.isna().mean() > _STRAYS and young.notna().any() and not (rows["young"] == 0).any())
 
 
 def align_recruits(rows: pd.DataFrame, notes: list[str]) -> None:

@@ -20,6 +20,7 @@ from .fates import (
     lines_of,
 )
 
+_FEWEST_IN_A_CENSUS = 0.05  # of the records of the year before or after
 _MOST_CLASHES = 0.02  # of the records. More mean that the id does not tell individuals apart
 
 
@@ -33,7 +34,8 @@ def yearly_rows(records: pd.DataFrame, table: Table) -> pd.DataFrame:
             raise InputError(
                 f"{table.source}: every record needs {words}. Fill in {lines_of(records, lacking)}."
             )
-    censuses = np.unique(records["year"])
+    _blank_zeros(records, table.notes)
+    censuses = _censuses(records, table)
     if not (np.diff(censuses) == 1).any():
         shown = ", ".join(f"{year:.0f}" for year in censuses[:8])
         raise InputError(
@@ -54,6 +56,22 @@ def yearly_rows(records: pd.DataFrame, table: Table) -> pd.DataFrame:
     return pd.concat([rows, left_out, recruits]).sort_values("line", kind="stable")
 
 
+def _censuses(records: pd.DataFrame, table: Table) -> np.ndarray:
+    """The years in which any were measured. Absence from one means death, so it must be a true one."""
+    years = np.unique(records["year"][records["size"].notna()])
+    counts = records["year"].value_counts()
+    for year in years:
+        beside = max((year - 1, year + 1), key=lambda other: counts.get(other, 0))
+        if counts[year] < _FEWEST_IN_A_CENSUS * counts.get(beside, 0):
+            raise InputError(
+                f"{table.source}: {year:.0f} has {counts[year]:,} of the records, and {beside:.0f} has "
+                f"{counts[beside]:,}. As a census, it would make deaths or recruits of nearly all. Mend or "
+                f"remove {lines_of(records, records['year'] == year)}; or if they did die, add a record of "
+                "each death."
+            )
+    return years
+
+
 def _repeats(records: pd.DataFrame, table: Table) -> tuple[pd.Series, pd.Series]:
     """All but the first record of an individual and year; and those that disagree with another such."""
     place = ["id", "year"]
@@ -65,9 +83,9 @@ def _repeats(records: pd.DataFrame, table: Table) -> tuple[pd.Series, pd.Series]
         same = (records["id"] == one["id"]) & (records["year"] == one["year"])
         raise InputError(
             f"{table.source}: {int(differs.sum()):,} records repeat an id within a year, as {one['id']!r} "
-            "does "
-            f"in {one['year']:.0f} ({lines_of(records, same)}). Keep one census a year. If ids start again "
-            "in each plot, give --id for both columns. If a row has next year's size, give --size-next."
+            f"does in {one['year']:.0f} ({lines_of(records, same)}). Keep one census a year. If ids start "
+            "again in each plot, give --id for both columns. If a row has next year's size, give "
+            "--size-next."
         )
     if clashing.any():
         table.notes.append(
@@ -82,10 +100,8 @@ def _repeats(records: pd.DataFrame, table: Table) -> tuple[pd.Series, pd.Series]
 def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: list[str]) -> np.ndarray:
     """Set each record's survival and next size, and return its kind. `seen` are alive, though unmeasured."""
     ids, year, said = rows["id"], rows["year"], rows["survival"].copy()
-    _blank_final_zeros(rows, notes)
     measured = rows["size"].notna()
-    # The column tells either whether it is alive now, or whether it will be. Only the first has no size at 0.
-    looks_ahead = ((said == 0) & measured).sum() > ((said == 0) & ~measured).sum()
+    looks_ahead = _looks_ahead(rows, censuses)
     if said.notna().any():
         meaning = "survival to the next census" if looks_ahead else "being alive at this census"
         notes.append(f"Read the column of survival as {meaning}.")
@@ -101,8 +117,8 @@ def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: li
     vanishes = ~lives & ~dies & (dies.sum() < 0.5 * (alive & ~lives & np.isin(year + 1, censuses)).sum())
     rows["survival"] = np.select([lives, dies | vanishes], [1.0, 0.0], np.nan)
     cases = [
-        ~year.between(first_alive, last_alive) & ~(dead_now & measured),
-        (dies & (last_alive > year)) | (dead_now & measured),
+        ~year.between(first_alive, last_alive),
+        (dies & (last_alive > year)) | dead_now & measured,
         ~measured,
         ~np.isin(year + 1, censuses),
         rows["size_next"].notna(),
@@ -119,12 +135,20 @@ def _follow(rows: pd.DataFrame, seen: pd.Series, censuses: np.ndarray, notes: li
     return kinds
 
 
-def _blank_final_zeros(rows: pd.DataFrame, notes: list[str]) -> None:
-    """A size of 0 that nobody ever grows from, among positive sizes, marks a death."""
-    zero = rows["size"] == 0
-    last_positive = rows["year"].where(rows["size"] > 0).groupby(rows["id"]).transform("max")
-    first_positive = rows["year"].where(rows["size"] > 0).groupby(rows["id"]).transform("min")
-    between = zero & (rows["year"] < last_positive) & (rows["year"] > first_positive)
-    if zero.any() and not (rows["size"] < 0).any() and between.sum() <= _MOST_CLASHES * zero.sum():
-        rows.loc[zero, "size"] = np.nan
-        notes.append(f"Took a size of 0 as absence: {lines_of(rows, zero)}.")
+def _looks_ahead(rows: pd.DataFrame, censuses: np.ndarray) -> bool:
+    """Whether the column of survival is about the next census, and not about being alive at this one."""
+    zero, measured = rows["survival"] == 0, rows["size"].notna()
+    if (zero & measured).sum() <= (zero & ~measured).sum():
+        return False
+    # Dead trees may be measured. But nobody marks the dead at the start, or knows next year's at the end.
+    first, last = (rows["survival"][measured & (rows["year"] == year)] for year in censuses[[0, -1]])
+    return bool(last.isna().mean() > 0.5 or (first == 0).mean() > zero.mean() / 2)
+
+
+def _blank_zeros(records: pd.DataFrame, notes: list[str]) -> None:
+    """A size of 0 among positive ones marks the dead or the dormant, unless it is the logarithm of 1."""
+    sizes, zero = records["size"], records["size"] == 0
+    of_two = np.abs(sizes[sizes > 0].min() - np.array([np.log(2), np.log10(2)])).min() < 0.005
+    if zero.any() and not (sizes < 0).any() and not of_two:
+        records.loc[zero, "size"] = np.nan
+        notes.append(f"Took a size of 0 as absence: {lines_of(records, zero)}.")

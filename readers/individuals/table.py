@@ -12,8 +12,9 @@ from ...ecology.scenario import Doubt
 from ..cells import is_missing, number_readings, show, tidy
 from ..rows import Reading, TableSource
 from ..table import Table
-from . import fates, values
+from . import breeding, fates, values
 from .columns import EXPECTED, Chosen, Columns, counts_deaths, pick_columns
+from .doubts import doubts_about
 from .records import yearly_rows
 
 NUMBERS = ("year", "size", "size_next", "survival", "flowering", "young", "parent_size")
@@ -85,7 +86,11 @@ def read_individuals(
     rows_read, filters = len(table.lines), _keep(table, where)
     columns = pick_columns(table, chosen)
     rows = _as_written(table, columns)
-    if columns.flowering is not None and chosen.flowering is None and not fates.flowering_is_credible(rows):
+    if (
+        columns.flowering is not None
+        and chosen.flowering is None
+        and not breeding.flowering_is_credible(rows)
+    ):
         table.notes.append(
             f"Many have young where {table.names[columns.flowering]!r} says no, so it is not taken for "
             "flowering. --flowering takes it."
@@ -96,28 +101,30 @@ def read_individuals(
     table.note_columns(roles | {"covariates": their_columns, "the choice of rows": filters})
     if columns.size_next is None:
         rows = yearly_rows(rows, table)
+        if filters:
+            text = (
+                "--where comes first, so one that enters the chosen rows is a recruit, and one that leaves "
+                "them is dead."
+            )
+            table.notes.append(text)
     else:
         fates.blank_zeros(rows, table.notes)
         fates.kinds_of(rows, table, columns.survival is not None, unknown_fate)
         fates.align_recruits(rows, table.notes)
-    if columns.flowering is None and fates.blanks_mean_none(rows):
-        counted = rows["young"].notna()
-        if not (counted & (rows["survival"] == 0)).any():
-            counted = counted.where(rows["survival"] == 1)
-        rows["flowering"] = counted.astype(float).where(rows["kind"].isin(fates.FOLLOWED))
-        table.notes.append(
-            Doubt("No count of young is 0 and many are blank, so a blank is taken as not breeding.")
-        )
+    if columns.flowering is not None:
+        breeding.read_blanks(rows, "flowering", table.names[columns.flowering], table.notes)
+    elif columns.young and chosen.flowering is None:
+        breeding.read_blanks(rows, "young", table.names[columns.young[0]], table.notes)
     if rows["flowering"].notna().any():
-        fates.reconcile_breeding(rows, table.notes)
+        breeding.reconcile(rows, table.notes)
     if log_size:
         _take_logarithms(rows, table)
+    rows = rows.rename_axis("record").reset_index()
+    covariates = covariates.loc[rows.pop("record")].reset_index(drop=True)
+    table.notes += map(Doubt, doubts_about(rows, is_long=columns.size_next is None))
     names = {role: [table.names[one] for one in held] for role, held in columns.by_role().items()}
-    covariates = covariates.loc[rows.index].reset_index(drop=True)
     counts = rows_read, len(table.lines)
-    return Individuals(
-        table.source, rows.reset_index(drop=True), names, covariates, known_as, *counts, log_size, table.notes
-    )
+    return Individuals(table.source, rows, names, covariates, known_as, *counts, log_size, table.notes)
 
 
 def _keep(table: Table, where: Mapping[str, object]) -> list[int]:
@@ -195,8 +202,7 @@ def _take_logarithms(rows: pd.DataFrame, table: Table) -> None:
     if (wrong := used & (rows[sizes] <= 0).any(axis=1)).any():
         raise InputError(
             f"{table.source}: --log-size needs sizes above 0, but not all are: "
-            f"{fates.lines_of(rows, wrong)}. "
-            "Write NA for a size that is not known. If the sizes are logarithms already, leave the option "
-            "out."
+            f"{fates.lines_of(rows, wrong)}. Write NA for a size that is not known. If the sizes are "
+            "logarithms already, leave the option out."
         )
     rows[sizes] = np.log(rows[sizes].where(rows[sizes] > 0))

@@ -40,10 +40,15 @@ def births_of(data: Individuals, given: str | None) -> Births:
         if (wanted := str(given).lower().replace("-", "_")) not in BIRTH_KINDS:
             raise unknown_name("kind of births", str(given), BIRTH_KINDS)
         kind, evidence = wanted, "as you chose"
+    if kind in FATAL and not (breeders.any() and (bred == 0).any()):
+        raise InputError(
+            f"{data.source}: breeding is fatal, {evidence}, so the table must say who bred and who did not. "
+            "Give --flowering, or write 0 for those with no young."
+        )
     if kind in FATAL and not data.has_flowering:
-        if not breeders.any():
-            raise InputError(f"--births {kind} needs to know who bred. Give --flowering or --young.")
         rows["flowering"] = bred
+    if kind == "survivors" and breeders.any() and died[breeders].all():
+        raise InputError(f"--births survivors cannot be: all {breeders.sum():,} breeders died. Try fatal.")
     if kind in FATAL and (spared := breeders & (survival == 1)).any():
         data.notes.append(
             Doubt(f"In the model breeding is fatal, but some breeders survived: {lines_of(rows, spared)}.")
@@ -52,8 +57,7 @@ def births_of(data: Individuals, given: str | None) -> Births:
         data.notes.append(
             Doubt(
                 f"In the model only survivors breed, but {lost.sum():,} of the dead did. Their young are "
-                "left "
-                "out, and all recruits are credited to the survivors."
+                "left out, and all recruits are credited to the survivors."
             )
         )
     survives = survival
@@ -64,18 +68,23 @@ def births_of(data: Individuals, given: str | None) -> Births:
 
 
 def _shown(survival: np.ndarray, bred: np.ndarray, dead_unseen: bool) -> tuple[str, str]:
-    fates, others = (
-        survival[(bred == 1) & np.isfinite(survival)],
-        survival[(bred != 1) & np.isfinite(survival)],
-    )
+    """Some leave the survival of a breeder blank where breeding kills."""
+    fates, others, dead = survival[bred == 1], survival[(bred != 1) & np.isfinite(survival)], survival == 0
     if not np.isfinite(bred).any():
         return "independent", "as the table does not say who bred"
-    if fates.size and not fates.any() and others.size and (1 - others.mean()) ** fates.size < _BY_CHANCE:
-        evidence = f"as all {fates.size:,} breeders died"
-        unseen = bred[(survival == 0) & (bred != 1)]
-        return "survivors_fatal" if unseen.size and np.isnan(unseen).all() else "fatal", evidence
+    if (
+        fates.size
+        and not (fates == 1).any()
+        and others.size
+        and (1 - others.mean()) ** fates.size < _BY_CHANCE
+    ):
+        unseen = bred[dead & (bred != 1)]
+        kind = "survivors_fatal" if unseen.size and np.isnan(unseen).all() else "fatal"
+        return kind, f"as none of the {fates.size:,} breeders was seen again"
     if dead_unseen:
         return "survivors", "as breeding is recorded only for survivors"
-    if (survival == 0).any() and fates.all():
-        return "survivors", f"as none of the {(survival == 0).sum():,} dead bred"
-    return "independent", f"as {(fates == 0).sum():,} of the dead bred" if not fates.all() else "as none died"
+    if (fates == 0).any():
+        return "independent", f"as {(fates == 0).sum():,} of the dead bred"
+    if dead.any() and (fates == 1).any():
+        return "survivors", f"as none of the {dead.sum():,} dead bred"
+    return "independent", "as the table shows nothing else"

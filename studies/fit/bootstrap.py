@@ -12,7 +12,6 @@ from ...ecology.errors import InputError
 from ...ecology.limits import Outgrown
 from ...ecology.scenario import Doubt
 from ...estimates import CONFIDENCE
-from ...readers.individuals.fates import lines_of
 from ...readers.individuals.table import Individuals
 from ...runs.workers import Workers
 from .design import Design
@@ -31,20 +30,15 @@ def individual_of(data: Individuals) -> np.ndarray:
     rows = data.rows
     numbers, ids = pd.factorize(rows["id"])
     named = data.followed & rows["id"].notna()
-    twice = rows[named].duplicated(["id", "year"], keep=False).reindex(rows.index, fill_value=False)
+    twice = rows[named].duplicated(["id", "year"], keep=False)
     if ids.size and (ids.size < _FEWEST_IDS or ("year" in data.columns and twice.sum() > named.sum() / 2)):
         data.notes.append(
             Doubt(
                 "The ids do not tell individuals apart, so the bootstrap takes each row for one. If ids "
-                "start "
-                "again in each plot, give --id for both columns."
+                "start again in each plot, give --id for both columns."
             )
         )
         numbers[:] = -1
-    elif "year" in data.columns and twice.any():
-        data.notes.append(
-            Doubt(f"Some ids occur twice in one year, and both rows are kept: {lines_of(rows, twice)}.")
-        )
     numbers[numbers < 0] = numbers.max() + 1 + np.arange((numbers < 0).sum())
     return numbers
 

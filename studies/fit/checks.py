@@ -8,15 +8,17 @@ from scipy import special, stats
 
 from ...readers.individuals.fates import lines_of
 from ...readers.individuals.table import Individuals
+from ...readers.padrino.formulas import names_in
 from ...wording import listed
 from .births import Births
 from .design import Design
-from .estimation import Estimates, RateFit, expected_young
+from .estimation import Estimates, RateFit, by_year, expected_young
 from .regressions import MOST_DISPERSION
 
 # A warning needs both: evidence, and an effect large enough to matter in a large table.
 _SIGNIFICANT, _CLEARLY = 0.01, 0.001
 _SKEWED, _HEAVY_TAILED, _UNEVEN, _OVERDISPERSED, _EXPLAINED = 0.5, 3.0, 1.3, 1.5, 0.002
+_UNEVEN_YEARS, _MUCH_UNCOUNTED = 0.2, 0.2  # a coefficient of variation, and a share
 _OUTLIER = 5.0  # standard deviations
 _FEW, _FEWEST_TESTED = 10, 20
 _LARGE_RECRUITS = 0.25  # their share above the median of the others
@@ -111,6 +113,7 @@ def fit_warnings(
     yield from _of_years(design, residuals, found)
     if "recruit_size" in residuals:
         yield from _of_recruits(data, design, births, found)
+        yield from _of_establishment(design, found) if found.errors.get("establishment") else ()
         if skew := _skew(residuals["recruit_size"].quantile, 2 * _SKEWED):
             yield (
                 f"Recruits' size is {skew}, but the model's is normal. In model.py, a Histogram can take "
@@ -133,9 +136,8 @@ def _of_any_rate(name: str, one: Residuals, design: Design) -> Iterator[str]:
         cause = "its terms divide the ones from the zeros perfectly, in all rows or in some group of them"
         yield (
             f"Separation in {name}: {cause if rarer else 'every row has the same outcome'}. R's glm would "
-            "give "
-            "infinite coefficients, so Firth's penalised likelihood was used. The data do not say how steep "
-            "this curve is, and the interval for λ may be too narrow."
+            "give infinite coefficients, so Firth's penalised likelihood was used. The data do not say how "
+            "steep this curve is, and the interval for λ may be too narrow."
         )
     elif rarer < _FEW:
         yield (
@@ -201,9 +203,8 @@ def _of_young(one: Residuals) -> Iterator[str]:
     ):
         yield (
             f"The number of young varies {misfit / freedom:.1f} times as much as a Poisson's. The interval "
-            "for λ "
-            "allows for that; the standard errors of young and the demographic stochasticity do not. Try "
-            "--litter negative-binomial."
+            "for λ allows for that; the standard errors of young and the demographic stochasticity do not. "
+            "Try --litter negative-binomial."
         )
     if one.fit.solution.scale > MOST_DISPERSION / 100:
         yield "The number of young varies no more than a Poisson's, so the negative binomial is one."
@@ -224,9 +225,52 @@ def _of_years(design: Design, residuals: dict[str, Residuals], found: Estimates)
             "and says nothing of others. Try --year-effects."
         )
     for name, errors in found.yearly_errors.items():
-        if (lacking := np.isnan(errors) & (found.yearly[name] == found.values[name])).any():
+        if (
+            name != "establishment"
+            and (lacking := np.isnan(errors) & (found.yearly[name] == found.values[name])).any()
+        ):
             years = listed(str(year) for year in np.array(design.years)[lacking])
             yield f"There are too few rows for {name} in {years}, so it has the average year's value there."
+
+
+def _of_establishment_by_year(design: Design, found: Estimates) -> Iterator[str]:
+    years, recruits = np.array(design.years).astype(str), by_year(design, design.recruits)
+    expected = found.young_by_year * found.values["establishment"]
+    if (empty := (recruits == 0) & (expected > -np.log(_CLEARLY))).any():
+        yield (
+            f"The young of {listed(years[empty])} gave no recruits at all. If recruits were not counted "
+            "then, establishment and λ are too low: leave those years out."
+        )
+    elif not design.yearly_establishment and (sown := expected > 0).sum() > 1:
+        misfit, freedom = (((recruits - expected)[sown]) ** 2 / expected[sown]).sum(), sown.sum() - 1
+        if stats.chi2.sf(misfit, freedom) < _CLEARLY and misfit > _UNEVEN_YEARS**2 * recruits.sum():
+            yield "Establishment differs between years, but is pooled. Try --year-effects."
+    if design.yearly_establishment and (unsown := expected == 0).any():
+        lost = (
+            f" The model has no seed bank, so it lacks the {recruits[unsown].sum():,.0f} recruits found then."
+        )
+        yield (
+            f"There were no young in {listed(years[unsown])}, so establishment is the "
+            f"average.{lost if recruits[unsown].any() else ''}"
+        )
+
+
+def _of_establishment(design: Design, found: Estimates) -> Iterator[str]:
+    if (design.year[design.recruits] >= 0).all():
+        yield from _of_establishment_by_year(design, found)
+    if (share := 1 - np.nansum(design.young) / found.young) > _MUCH_UNCOUNTED:
+        yield (
+            f"Many have no count of young, so {share:.0%} of all young are estimated from the fits. If a "
+            "blank means none, write 0."
+        )
+    births = (
+        term for name in ("breeding", "young") if name in design.rates for term in design.rates[name].terms
+    )
+    if any(name in design.covariates for term in births for one in term.factors for name in names_in(one)):
+        yield (
+            "Reproduction depends on a covariate, but establishment is one ratio for the whole table. If it "
+            "differs between groups, fit each by itself with --where."
+        )
 
 
 def _of_recruits(data: Individuals, design: Design, births: Births, found: Estimates) -> Iterator[str]:
@@ -237,7 +281,10 @@ def _of_recruits(data: Individuals, design: Design, births: Births, found: Estim
         )
     if "young" not in data.columns:
         whose = "breeder" if "breeding" in design.rates else "individual"
-        yield f"No column counts young, so every {whose} has the same number of recruits, whatever its size."
+        yield (
+            f"No column counts young, so every {whose} has the same number of recruits, whatever its size. "
+            "If one does, name it with --young."
+        )
     elif found.values["establishment"] > 1:
         yield (
             "There are more recruits than young. Some may be immigrants, or come from a seed bank, which "

@@ -7,6 +7,7 @@ from typing import Any
 from ...ecology.errors import InputError
 from ...ecology.limits import MAX_AGENTS
 from ...ecology.model import Model
+from ...ecology.scenario import Doubt
 from ...readers.individuals.columns import Chosen
 from ...readers.individuals.table import read_individuals
 from ...readers.model_formulas import read_formula
@@ -51,8 +52,8 @@ class Fit(Result):
 
         captions = {
             "error_budget": "What may separate λ from the growth of the real population, on one axis. The "
-            "sample and chance have 95% ranges; the other bars run from one answer to the other. None "
-            "allows for a wrong shape of curve, or for years unlike these.",
+            "sample has a 95% interval, and chance 1.96 standard deviations each way. The other bars run "
+            "from one answer to the other. None allows for a wrong shape of curve, or years unlike these.",
             "vital_rates": "Each fit over its data. Ones and zeros are spread a little, to be seen.",
             "residuals": "Quantile residuals. If a model is right they are standard normal at every size: "
             "level above, and on the diagonal below.",
@@ -190,7 +191,8 @@ def fit(
     if budget.ipm and combined.dead_unseen and combined.kind == "survivors":  # the table cannot settle it
         summary["lambda_if_independent"] = budget.rate_with_births("independent")
     summary["model_files"] = {MODEL_FILE: {"text": budget.file.code()}}
-    warnings = [*fit_warnings(data, design, combined, found, residuals), *budget.warnings]
+    of_the_table = [note for note in data.notes if isinstance(note, Doubt)]  # they may explain the rest
+    warnings = [*of_the_table, *fit_warnings(data, design, combined, found, residuals), *budget.warnings]
     return Fit.of(
         None, summary, fit_tables(budget, residuals), warnings=warnings, notes=data.notes, out=job.destination
     )

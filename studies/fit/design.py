@@ -93,6 +93,8 @@ def formulas_by_rate(formulas: Sequence[Formula], data: Individuals) -> dict[str
             raise InputError(f"The formula {formula.text!r}: {error}")
         if found.setdefault(rate, formula) is not formula:
             raise InputError(f"There are two formulas for {rate}. Keep one.")
+        if "year" in map(data.known_as.get, formula.names):
+            data.notes.append("In a formula the year is a factor. For a trend, use a copy of its column.")
         if not formula.is_raw:
             data.notes.append(
                 f"poly() gives plain powers in {rate}: the curve is R's, but not its coefficients."
@@ -166,6 +168,10 @@ def design_for(
             f"{data.source}: growth needs at least {FEWEST_ROWS} survivors with both sizes, and there are "
             f"{grew.sum()}. The rows are: {kinds}. "
             f"{next(note for note in data.notes if note.startswith('Took size'))}"
+        )
+    if rows["size"][followed].nunique() < 2:
+        raise InputError(
+            f"{data.source}: {data.columns['size'][0]!r} does not vary. Pick the size with --size."
         )
     plan.add("survival", "logistic", births.survives, followed)
     plan.add("growth", "normal", rows["size_next"], grew)

@@ -119,8 +119,7 @@ def _too_few_recruits(file: ModelFile) -> str:
     row = "is first seen after the first census" if file.data.is_long else "has a next size but no first size"
     return (
         f"the table has {'one recruit' if file.design.recruits.any() else 'no recruits'}, so nothing shows "
-        "how "
-        f"young join the population. A recruit {row}. With figures from elsewhere, give {lacking}"
+        f"how young join the population. A recruit {row}. With figures from elsewhere, give {lacking}"
     )
 
 
@@ -151,8 +150,7 @@ def _sample(budget: Budget, ipm: Ipm, is_given: bool, resamples: int, seed: int,
         )
         budget.warnings.append(
             f"{failed:,} of {resamples:,} resamples could not be fitted, or gave no λ: the model rests on a "
-            "few "
-            f"individuals. {effect}."
+            f"few individuals. {effect}."
         )
     if found[0].ends:
         budget.bars.append(
@@ -162,8 +160,7 @@ def _sample(budget: Budget, ipm: Ipm, is_given: bool, resamples: int, seed: int,
             size = f"by {error_there:.2g}" if np.isfinite(error_there) else "without limit"
             budget.warnings.append(
                 "In some resamples individuals outgrow the grid: a wider one moves an end of the interval "
-                f"{size}. "
-                "--beyond hold prevents that."
+                f"{size}. --beyond hold prevents that."
             )
 
 
@@ -189,9 +186,7 @@ def _extrapolation(budget: Budget, found: Converged, why_held: str) -> None:
     budget.summary["beyond"] = {"held": found.file.held, "share": share, "elasticity": elasticity}
     where = (
         f"{percent(share)} of the stable population and {percent(elasticity)} of λ's elasticity lie outside "
-        "the sizes "
-        "that "
-        f"were followed, {low:.4g} to {high:.4g}."
+        f"the sizes that were followed, {low:.4g} to {high:.4g}."
     )
     if found.file.held:
         reason = f" The regressions are not extended, since {why_held}." if why_held else ""

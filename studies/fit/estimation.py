@@ -10,6 +10,7 @@ from .regressions import Solution, Unfitted, first_redundant, inverse_link, solv
 
 SCALES = {"growth": "growth_sd", "young": "young_dispersion", "recruit_size": "recruit_size_sd"}
 _SPREAD_ROUNDS, _SPREAD_TOLERANCE = 100, 1e-6
+_LEAST_NOISE = 1e-4  # in growth, as a share of the sizes' sd
 _LEAST_SPREAD = 0.1  # of the estimate. A resample of a few recruits may hold only one of them
 
 
@@ -42,6 +43,7 @@ class Estimates:
     yearly: dict[str, np.ndarray] = field(default_factory=dict)
     yearly_errors: dict[str, np.ndarray] = field(default_factory=dict)
     young: float = 0.0  # the denominator of establishment
+    young_by_year: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def in_year(self, position: int) -> dict[str, float]:
         return self.values | {name: float(values[position]) for name, values in self.yearly.items()}
@@ -51,10 +53,10 @@ def fit_rate(
     rate: Rate, rows: np.ndarray, design: Design, response: np.ndarray, weights: np.ndarray | None = None
 ) -> RateFit:
     """`rows` may repeat. `response` and `weights` have a value for each of them."""
-    columns, by_year, years = rate.columns[rows], rate.by_year, len(design.years)
+    columns, varies, years = rate.columns[rows], rate.by_year, len(design.years)
     if (redundant := first_redundant(columns)) is not None:
         raise Unfitted(f"{rate.terms[redundant].label} does not vary, or only as other terms do")
-    if not by_year.any():
+    if not varies.any():
         found = solve(rate.family, columns, response, np.zeros(rows.size), weights)
         errors = np.sqrt(np.diag(found.covariance))
         return RateFit(
@@ -65,7 +67,7 @@ def fit_rate(
             np.tile(errors, (years, 1)),
             found,
         )
-    year, varying, shared = design.year[rows], columns[:, by_year], columns[:, ~by_year]
+    year, varying, shared = design.year[rows], columns[:, varies], columns[:, ~varies]
     own = [at for at in range(years) if first_redundant(varying[year == at]) is None]
     kept = np.isin(year, own)
     wide = np.hstack([shared, *(varying * (year == at)[:, None] for at in own)])[kept]
@@ -75,16 +77,22 @@ def fit_rate(
         rate.family, wide, response[kept], np.zeros(len(wide)), None if weights is None else weights[kept]
     )
     first, spreads = shared.shape[1], np.sqrt(np.diag(found.covariance))
-    coefficients, errors = np.full((2, by_year.size), np.nan)
-    coefficients[~by_year], errors[~by_year] = found.coefficients[:first], spreads[:first]
+    coefficients, errors = np.full((2, varies.size), np.nan)
+    coefficients[~varies], errors[~varies] = found.coefficients[:first], spreads[:first]
     # A mean of the years' coefficients would be ruled by a year in which none died, or none flowered.
-    offset = shared @ coefficients[~by_year]
-    coefficients[by_year] = solve(rate.family, varying, response, offset, weights).coefficients
+    offset = shared @ coefficients[~varies]
+    coefficients[varies] = solve(rate.family, varying, response, offset, weights).coefficients
     yearly, yearly_errors = np.tile(coefficients, (years, 1)), np.tile(errors, (years, 1))
-    places = np.ix_(np.array(own), by_year)
+    places = np.ix_(np.array(own), varies)
     yearly[places] = found.coefficients[first:].reshape(len(own), -1)
     yearly_errors[places] = spreads[first:].reshape(len(own), -1)
     return RateFit(rate, coefficients, errors, yearly, yearly_errors, found)
+
+
+def _with_noise(growth: RateFit) -> RateFit:
+    if growth.solution.scale <= _LEAST_NOISE * np.nanstd(growth.rate.size):
+        raise Unfitted("the next size is an exact function of size, as if its column were a copy")
+    return growth
 
 
 def _with_spread(growth: RateFit, rows: np.ndarray, design: Design) -> tuple[RateFit, RateFit]:
@@ -107,13 +115,17 @@ def estimate(design: Design, times: np.ndarray | None = None, whole: Estimates |
     for name, rate in design.rates.items():
         rows = np.repeat(np.arange(times.size), times * rate.used)
         try:
-            if rate.family == "spread":
+            if name == "growth" and whole is None:
+                found.fits[name] = _with_noise(fit_rate(rate, rows, design, rate.response[rows]))
+            elif rate.family == "spread":
                 found.fits["growth"], found.fits[name] = _with_spread(found.fits["growth"], rows, design)
             else:
                 found.fits[name] = fit_rate(rate, rows, design, rate.response[rows])
         except Unfitted as error:
             if not (whole and name == "recruit_size"):
-                raise Unfitted(f"{name} cannot be fitted: {error}. Give it a simpler --formula.") from None
+                raise Unfitted(
+                    f"{name} cannot be fitted: {error}. Check its columns, or give it a simpler --formula."
+                ) from None
             found.fits[name] = whole.fits[name]
     for name, fit in found.fits.items():
         _note_parameters(found, fit, SCALES.get(name))
@@ -148,11 +160,16 @@ def expected_young(
     return np.nan_to_num(np.where(np.isnan(bred), breeding, bred) * young)
 
 
+def by_year(design: Design, values: np.ndarray) -> np.ndarray:
+    return np.bincount(design.year + 1, values, len(design.years) + 1)[1:]
+
+
 def _note_establishment(found: Estimates, design: Design, times: np.ndarray) -> None:
     """Recruits over young. Young that nobody counted gave recruits too, so the fits stand in for them."""
     young, uncounted = design.young.copy(), np.flatnonzero(np.isnan(design.young))
     young[uncounted] = expected_young(found.fits, design, uncounted, design.bred[uncounted])
     found.young, recruits = float(times @ young), float(times @ design.recruits)
+    sown = found.young_by_year = by_year(design, times * young)
     if design.counted:
         found.values["establishment"] = 1.0
         return
@@ -161,10 +178,7 @@ def _note_establishment(found: Estimates, design: Design, times: np.ndarray) -> 
     ratio = found.values["establishment"] = recruits / found.young
     found.errors["establishment"] = np.sqrt(recruits) / found.young
     if design.yearly_establishment:
-        sown, grown = (
-            np.bincount(design.year + 1, times * one, len(design.years) + 1)[1:]
-            for one in (young, design.recruits)
-        )
+        grown = by_year(design, times * design.recruits)
         with np.errstate(all="ignore"):
             found.yearly["establishment"] = np.where(sown > 0, grown / sown, ratio)
             found.yearly_errors["establishment"] = np.where(

@@ -55,6 +55,7 @@ def formula_text(rate: Rate) -> str:
     labels = []
     for term in rate.terms:
         needs_i = any(isinstance(one, Call) and not one.function.isalnum() for one in term.factors)
+        needs_i &= not term.label.endswith("]")  # a factor's level
         label = f"I({term.label})" if needs_i and len(term.factors) == 1 else term.label
         labels += [f"{label}:year" if term.by_year else label] if term.factors else []
     first = rate.terms[0]

@@ -25,10 +25,8 @@ def error_budget(result: Result) -> Figure:
     for at, bar in enumerate(bars.itertuples()):
         colour, width = _COLOURS[bar.kind], bar.high - bar.low
         axes.barh(at, width, 0.5, bar.low, color=colour, edgecolor=colour, linewidth=1.5)
-        two_sided = bar.low < rate < bar.high and (
-            bar.kind in ("sample", "stochasticity") or "ipmtwin" in bar.source
-        )
-        text = f"±{number(width / 2, 2)}" if two_sided else number(width, 2)
+        is_range = bar.kind in ("sample", "stochasticity")
+        text = f"±{number(width / 2, 2)}" if is_range else number(width, 2)
         axes.annotate(
             text,
             (bar.high, at),

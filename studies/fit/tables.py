@@ -28,6 +28,7 @@ def model_summary(file: ModelFile, births: Births) -> dict[str, Any]:
         "kind": "set" if "establishment" in design.given else "counted" if design.counted else "fitted",
         "recruits": int(design.recruits.sum()),
         "young": found.young,
+        "young_counted": float(np.nansum(design.young)),
         "per": "young" if "young" in data.columns else "breeders" if data.has_flowering else "individuals",
     }
     held = {one.label: f"{found.values[name]:.6g}" for name, one in design.covariates.items()}

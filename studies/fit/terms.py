@@ -69,6 +69,7 @@ class Vocabulary:
     data: Individuals
     covariates: dict[str, Covariate] = field(default_factory=dict)
     baselines: dict[str, str] = field(default_factory=dict)  # the first level of each factor
+    first_levels: dict[Node, str] = field(default_factory=dict)  # the label of "none of the others"
     taken: set[str] = field(default_factory=lambda: set(_RESERVED))
 
     def new_name(self, wish: str, otherwise: str) -> str:
@@ -124,6 +125,7 @@ class Vocabulary:
             for level in levels[1:]
         ]
         first = reduce(lambda rest, mark: Call("-", (rest, mark)), marks, _ONE)
+        self.first_levels[first] = f"{label}[{show(levels[0])}]"
         return [first, *marks] if all_of_them else marks
 
     def _factor_name(self, node: Node) -> str | None:
@@ -146,6 +148,10 @@ class Vocabulary:
             factors = [node for node in term if not self._is_year(node)]
             earlier = plain.get(frozenset(factors), (factors, False))
             plain[frozenset(factors)] = earlier[0], earlier[1] or len(factors) < len(term)
+        for key, (factors, by_year) in list(plain.items()):  # levels differ from the first, so it varies too
+            for simpler in (key - {node} for node in factors if by_year and self._factor_name(node)):
+                if simpler in plain:
+                    plain[simpler] = plain[simpler][0], True
         found = []
         for key, (factors, by_year) in sorted(plain.items(), key=lambda item: len(item[0])):
             choices = [
@@ -163,9 +169,13 @@ class Vocabulary:
     def _term(self, rate: str, factors: tuple[Node, ...], by_year: bool) -> Term:
         labels = {name: one.label for name, one in self.covariates.items()}
         labels["size"] = "parent_size" if rate == "recruit_size" else "size"
-        label = ":".join(written(factor, labels) for factor in factors) or "intercept"
+        label = ":".join(self.first_levels.get(one) or written(one, labels) for one in factors) or "intercept"
         names = {name: name for name in labels}
-        wish = "slope" if factors == (SIZE,) else " ".join(written(factor, names) for factor in factors)
+        wish = (
+            "slope"
+            if factors == (SIZE,)
+            else " ".join(self.first_levels.get(one) or written(one, names) for one in factors)
+        )
         wish = wish.replace("^2", " squared").replace("^3", " cubed") or "intercept"
         return Term(label, self.new_name(f"{rate} {wish}", rate), factors, by_year)
 

@@ -12,7 +12,7 @@ from .model_file import BIRTHS
 
 _FAMILIES = {"logistic": "logistic", "normal": "normal", "poisson": "Poisson", "spread": "log-linear"}
 _FAMILIES |= {"negative-binomial": "negative binomial"}
-_CAUSES = {"eviction": "individuals grow past its range", "cells": "its cells are too wide"}
+_CAUSES = {"eviction": "individuals lie or grow outside its range", "cells": "its cells are too wide"}
 
 
 def sentences(summary: Mapping[str, Any], rows: pd.DataFrame) -> list[str]:
@@ -53,8 +53,7 @@ def _answer(summary: Mapping[str, Any]) -> Iterator[str]:
     if ends:
         yield (
             f"  The sample: about ±{number((ends[1] - ends[0]) / 2, 2)}, from {summary['resamples']:,} "
-            "resamples "
-            f"of {summary['individuals']:,} individuals."
+            f"resamples of {summary['individuals']:,} individuals."
         )
     yield f"  The mesh: {_mesh(mesh, bool(ends))}"
     chance = f"  Chance in a population of {summary['population']:,}:"
@@ -89,10 +88,9 @@ def _model(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"  {rate['formula']}  ({_FAMILIES[rate['family']]}, {rate['rows']:,} rows)"
     if (ratio := summary["establishment"]) is not None:
         if ratio["kind"] == "fitted":
-            yield (
-                f"  establishment = {number(ratio['value'])}  ({ratio['recruits']:,} recruits from "
-                f"{number(ratio['young'], 3)} {ratio['per']})"
-            )
+            young, more = number(ratio["young_counted"], 3), ratio["young"] - ratio["young_counted"]
+            young += f" {ratio['per']}" + (f", and about {more:,.0f} not counted" if more >= 0.5 else "")
+            yield f"  establishment = {number(ratio['value'])}  ({ratio['recruits']:,} recruits from {young})"
         else:
             reason = (
                 "as you set it" if ratio["kind"] == "set" else "there are exactly as many recruits as young"

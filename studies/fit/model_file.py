@@ -202,7 +202,7 @@ class ModelFile:
 
     def _model(self) -> str:
         lines = ["parameters = {", *(f"    {self._parameter(name)}" for name in self.parameters), "}"]
-        options = "parameters=parameters"
+        arguments = [quoted(self.name), f"[{SPECIES}]", "parameters=parameters", f"years={YEARS}"]
         if yearly := self._yearly:
             columns = {"year": map(str, self.design.years)}
             columns |= {name: map(_rounded, self.found.yearly[name]) for name in yearly}
@@ -210,10 +210,11 @@ class ModelFile:
             for name, values in columns.items():
                 text = f'"{name}": [{", ".join(values)}],'
                 lines += textwrap.wrap(text, LINE, initial_indent=" " * 4, subsequent_indent=" " * 8)
-            lines, options = [*lines, "}"], f"{options}, parameter_sets=pd.DataFrame(years)"
-        return "\n".join(
-            [*lines, f"model = Model({quoted(self.name)}, [{SPECIES}], {options}, years={YEARS})"]
-        )
+            lines.append("}")
+            arguments.append("parameter_sets=pd.DataFrame(years)")
+        if len(call := f"model = Model({', '.join(arguments)})") <= LINE:
+            return "\n".join([*lines, call])
+        return "\n".join([*lines, "model = Model(", *(f"    {one}," for one in arguments), ")"])
 
     @property
     def parameters(self) -> list[str]:

@@ -103,8 +103,8 @@ class Animal(mesa.Agent):
             if population.breeds_once or mesa_breeding.happens(self, way):
                 mesa_breeding.give_birth(self, way)
         population.breeders += 1
-        if population.watcher is not None:
-            population.watcher.note_breeder(self)
+        if population.recorder is not None:
+            population.recorder.note_breeder(self)
 
     def grow(self) -> None:
         population, result, names = self.population, self.growth(), self.population.trait_names

@@ -27,7 +27,7 @@ from .pickling import portable
 
 if TYPE_CHECKING:
     from .mesa_model import MesaModel
-    from .mesa_sightings import MesaWatcher
+    from .mesa_sightings import MesaRecorder
 
 _BUILT_IN = {kind.__name__: kind for kind in (Animal, Elk, Wolf)}
 _MOST_AGENTS = min(MAX_AGENTS, machine_memory() // (2 * BYTES_PER_MESA_AGENT))
@@ -75,7 +75,7 @@ class Rulebook:
 class MesaPopulation:
     """One species' agents. It implements `Population`."""
 
-    watcher: "MesaWatcher | None" = None  # only while individuals are recorded
+    recorder: "MesaRecorder | None" = None  # only while individuals are recorded
 
     def __init__(self, model: "MesaModel", scenario: Scenario, name: str, agent_class: type[Animal]) -> None:
         self.model, self.agent_class = model, agent_class
@@ -101,14 +101,14 @@ class MesaPopulation:
         if kind.species_name != self.species.name and len(self.model.populations) > 1:
             traits["species_name"] = self.species.name  # the class does not say which
         animal = kind(self.model, **traits)
-        if self.watcher is not None:  # a subclass's __init__ need not pass the mother on
-            self.watcher.note_birth(animal, traits.get("mother"))
+        if self.recorder is not None:  # a subclass's __init__ need not pass the mother on
+            self.recorder.note_birth(animal, traits.get("mother"))
 
     def add(self, animal: Animal, mother: Animal | None = None) -> None:
         self.agents.add(animal)
         self._listed = None
-        if self.watcher is not None:
-            self.watcher.note_arrival(animal, mother)
+        if self.recorder is not None:
+            self.recorder.note_arrival(animal, mother)
 
     def discard(self, animal: Animal) -> None:
         self.agents.discard(animal)

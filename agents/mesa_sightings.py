@@ -8,8 +8,8 @@ from .mesa_population import MesaPopulation
 from .sightings import Living, Sightings
 
 
-class MesaWatcher:
-    """Mesa's `Watcher`. It knows animals by `id`: a reference would keep the dead in users' AgentSets."""
+class MesaRecorder:
+    """Mesa's `Recorder`. It knows animals by `id`: a reference would keep the dead in users' AgentSets."""
 
     def __init__(self, population: MesaPopulation) -> None:
         self._population = population
@@ -20,7 +20,7 @@ class MesaWatcher:
         self._breeders: list[int] = []
         for animal in population.agents:
             self.note_arrival(animal, None)
-        population.watcher = self
+        population.recorder = self
 
     def note_arrival(self, animal: Animal, mother: Animal | None) -> None:
         tag = int(animal.tag)

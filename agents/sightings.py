@@ -37,13 +37,13 @@ class Sightings(NamedTuple):
     breeders: np.ndarray
 
 
-class Watcher(Protocol):
+class Recorder(Protocol):
     def sightings(self) -> Sightings:
         """Take a census, and forget the year that it ends."""
 
 
-class WatchedPopulation(FamilyPopulation):
-    """The array engine's `Watcher`."""
+class SurveyedPopulation(FamilyPopulation):
+    """The array engine's `Recorder`."""
 
     def __init__(self, scenario: Scenario, species: Species, rng: np.random.Generator) -> None:
         super().__init__(scenario, species, rng)

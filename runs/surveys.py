@@ -6,7 +6,7 @@ import numpy as np
 
 from ..agents.arrays import ArrayPopulation, array_world
 from ..agents.histories import Columns
-from ..agents.sightings import WatchedPopulation, Watcher
+from ..agents.sightings import Recorder, SurveyedPopulation
 from ..agents.survey import Register, Survey, can_be_surveyed, stacked
 from ..ecology.scenario import Scenario
 from ..ecology.species import Species
@@ -22,7 +22,7 @@ class _Fieldwork:
 
     def __init__(self, scenario: Scenario, survey: Survey, replicate: int) -> None:
         self._survey, self._seed = survey, scenario.replicate_seed(replicate)
-        self._watchers: dict[str, Watcher] = {}
+        self._recorders: dict[str, Recorder] = {}
         self._registers: dict[str, Register] = {}
         self._room = survey.most_rows
         self.years: dict[str, list[Columns]] = {}
@@ -37,14 +37,14 @@ class _Fieldwork:
 
     def _begin(self, world: World) -> None:
         for species in filter(can_be_surveyed, world.model.species):
-            watcher = self._watchers[species.name] = _watcher_of(world.populations[species.name])
-            first = watcher.sightings().living
+            recorder = self._recorders[species.name] = _recorder_of(world.populations[species.name])
+            first = recorder.sightings().living
             self._registers[species.name] = Register(species, self._survey, self._seed, first)
             self.years[species.name] = []
 
     def _close_year(self, year: int) -> None:
-        # Even when full, since that is what makes the watchers forget.
-        seen = {name: watcher.sightings() for name, watcher in self._watchers.items()}
+        # Even when full, since that is what makes the recorders forget.
+        seen = {name: recorder.sightings() for name, recorder in self._recorders.items()}
         if self.full_after is not None:
             return
         rows = {name: register.close_year(seen[name]) for name, register in self._registers.items()}
@@ -56,16 +56,16 @@ class _Fieldwork:
             self.years[name].append(columns)
 
 
-def _watcher_of(population: Any) -> Watcher:
-    if isinstance(population, WatchedPopulation):
+def _recorder_of(population: Any) -> Recorder:
+    if isinstance(population, SurveyedPopulation):
         return population
-    from ..agents.mesa_sightings import MesaWatcher  # late, since it brings in Mesa
+    from ..agents.mesa_sightings import MesaRecorder  # late, since it brings in Mesa
 
-    return MesaWatcher(population)
+    return MesaRecorder(population)
 
 
 def _array_population(scenario: Scenario, species: Species, rng: np.random.Generator) -> ArrayPopulation:
-    return (WatchedPopulation if can_be_surveyed(species) else ArrayPopulation)(scenario, species, rng)
+    return (SurveyedPopulation if can_be_surveyed(species) else ArrayPopulation)(scenario, species, rng)
 
 
 def simulate_survey(

@@ -14,7 +14,7 @@ from ...readers.individuals.table import Individuals
 from ...readers.model_files import RUN_NAME
 from ...readers.model_formulas import written
 from ...readers.padrino.formulas import Call, Node, Number
-from ..python_text import LINE, docstring, number_text, quoted, statement
+from ..python_source import LINE, docstring, number_text, quoted, statement
 from .design import Design, Rate
 from .estimation import Estimates
 

@@ -3,7 +3,7 @@
 import re
 
 from ...wording import listed
-from ..python_text import LINE, docstring, number_text, quoted, statement
+from ..python_source import LINE, docstring, number_text, quoted, statement
 from .flows import TRUNCATED
 from .identifiers import Identifiers
 from .nodes import product

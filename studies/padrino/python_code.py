@@ -4,7 +4,7 @@ import math
 
 from ...ecology.errors import InputError
 from ...readers.padrino.formulas import Call, Name, Node, Number
-from ..python_text import number_text
+from ..python_source import number_text
 from .nodes import NOW, ONE, ZERO, call
 from .unified import Unified
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...ecology.errors import InputError
 from ...ecology.species import Species, Trait
 from ...readers.padrino.formulas import Call, Node, Number, children
-from ..python_text import LINE, quoted, statement
+from ..python_source import LINE, quoted, statement
 from .flows import Flow
 from .identifiers import Identifiers
 from .life_cycle import Birth, LifeCycle
